@@ -1,0 +1,18 @@
+"""The sizes past which regcli refuses, before it takes the memory. See docs/input.md."""
+
+from regcli.errors import LimitError
+
+DESIGN_COLUMNS = 5_000
+RECORD_BYTES = 16 * 2**20
+FORMULA_CHARACTERS = 100_000
+FORMULA_NESTING = 100
+GROUPS = 1_000_000
+UNPACKED_BYTES = 2 * 2**30
+COVARIANCE_ROWS = 10_000
+SMOOTH_ROWS = 1_000_000
+SELECT_TERMS = {"all": 20, "best": 60}
+
+
+def check_design(columns: int, cause: str) -> None:
+    if columns > DESIGN_COLUMNS:
+        raise LimitError(f"The design would have more than {DESIGN_COLUMNS:,} columns, the limit.\n{cause}")
