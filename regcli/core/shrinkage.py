@@ -1,0 +1,67 @@
+"""Ridge and principal-component regression: two ways of damping the same singular values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from regcli.core.arrays import Array, Matrix, Number, Vector, length
+
+
+@dataclass(frozen=True)
+class Components:
+    """The singular value decomposition of W, the centred predictors at unit length."""
+
+    n: int
+    singular: Vector
+    loadings: Matrix  # predictors × components
+    effects: Vector  # of y at unit length
+    leftover: float  # the share of y's variation outside all components
+    means: Vector
+    scales: Vector
+    y_mean: float
+    y_scale: float
+
+    def ridge(self, k: Number) -> Array:
+        """How much of each component a ridge constant lets through."""
+        return self.singular**2 / (self.singular**2 + np.asarray(k)[..., None])
+
+    def first(self, count: int) -> Vector:
+        return (np.arange(len(self.singular)) < count).astype(float)
+
+    def standardized(self, passed: Array) -> Array:
+        return passed * self.effects / self.singular @ self.loadings.T
+
+    def coefficients(self, passed: Vector) -> Vector:
+        """The intercept and the slopes, in the original units."""
+        slopes = self.standardized(passed) * self.y_scale / self.scales
+        return np.append(self.y_mean - self.means @ slopes, slopes)
+
+    def unexplained(self, passed: Array) -> Number:
+        return self.leftover + np.square((1 - passed) * self.effects).sum(axis=-1)
+
+    def gcv(self, passed: Array) -> Number:
+        """n·SSE/(n − tr H)², as a share of SST. The trace counts the intercept."""
+        df = self.n - 1 - passed.sum(axis=-1)
+        return np.where(df > 1e-6, self.n * self.unexplained(passed) / df**2, np.inf)
+
+    def best_ridge(self) -> float:
+        """The constant with the least GCV: a coarse grid over all that matters, refined about its best."""
+        low, high = np.log(self.singular[-1] ** 2 * 1e-8), np.log(self.singular[0] ** 2 * 1e6)
+        for _ in range(5):
+            grid = np.linspace(low, high, 201)
+            best = int(np.argmin(self.gcv(self.ridge(np.exp(grid)))))
+            low, high = grid[max(best - 1, 0)], grid[min(best + 1, 200)]
+        return float(np.exp(grid[best]))
+
+
+def components(constant: float, columns: Matrix, y: Vector, n: int) -> Components:
+    """From a factor's coordinates: `constant` is the constant's length. A flat column gets no slope."""
+    scales, y_scale = length(columns[1:], axis=0), length(y[1:])
+    scales = np.where(scales > 1e-14 * length(columns, axis=0), scales, np.inf)
+    u, singular, vt = np.linalg.svd(columns[1:] / scales, full_matrices=False)
+    real = singular > 1e-12
+    unit_y = y[1:] / (y_scale or 1)
+    effects = unit_y @ u[:, real]
+    leftover = float(np.square(unit_y - u[:, real] @ effects).sum())
+    means, y_mean = columns[0] / constant, y[0] / constant
+    return Components(n, singular[real], vt[real].T, effects, leftover, means, scales, y_mean, y_scale)
