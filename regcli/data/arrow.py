@@ -1,0 +1,46 @@
+"""Arrow arrays as numpy arrays and back, by their buffers: pyarrow's own conversions import pandas."""
+
+from typing import Any
+
+import numpy as np
+
+from regcli.core.arrays import Array, Vector
+from regcli.data.block import Text
+
+
+def _whole(column: Any) -> Any:
+    if not hasattr(column, "num_chunks"):
+        return column
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+
+def _values(array: Any, dtype: type, missing: float) -> Array:
+    if not len(array):
+        return np.zeros(0, dtype)
+    validity, data = array.buffers()[:2]
+    stop = array.offset + len(array)
+    values: Array = np.frombuffer(data, dtype, stop)[array.offset :]
+    if array.null_count:
+        valid = np.unpackbits(np.frombuffer(validity, np.uint8), count=stop, bitorder="little")
+        values = np.where(valid[array.offset :], values, missing)
+    return values
+
+
+def doubles(column: Any) -> Vector:
+    return _values(_whole(column), np.float64, np.nan)
+
+
+def dictionary(column: Any) -> tuple[Array, list[Any]]:
+    """The codes and values of a dictionary column with 32-bit indices."""
+    array = _whole(column)
+    return _values(array.indices, np.int32, -1), array.dictionary.to_pylist()
+
+
+def text(column: Any) -> Text:
+    """Any column that Arrow can print."""
+    import pyarrow as pa
+
+    array = _whole(column)
+    if pa.types.is_dictionary(array.type):
+        array = array.dictionary_decode()
+    return Text(*dictionary(array.cast(pa.large_string()).dictionary_encode()))

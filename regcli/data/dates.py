@@ -1,0 +1,64 @@
+"""Dates and times as days since 1970-01-01."""
+
+import re
+from datetime import date
+from decimal import Context, Decimal
+
+_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_TIME = (
+    r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d{1,12})?))? ?(?P<half>[ap]m)?"
+    r" ?(?:z|utc|gmt|(?P<zone>[-+]\d\d)(?::?(?P<zone_minute>\d\d))?)?"
+)
+_DAYS = (
+    r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d{1,2})(?P=mark)(?P<day>\d{1,2})",
+    r"(?P<first>\d{1,2})(?P<mark>[-/.])(?P<next>\d{1,2})(?P=mark)(?P<year>\d{4}|\d\d)",
+    r"(?P<day>\d{1,2})\.?[- ]?(?P<name>[a-z]{3,9})\.?,?[- ]?(?P<year>\d{4}|\d\d)",
+    r"(?P<name>[a-z]{3,9})\.? (?P<day>\d{1,2}),? (?P<year>\d{4})",
+)
+_PATTERNS = [*(rf"{day}(?:(?:t|,? ){_TIME})?" for day in _DAYS), _TIME]
+_EPOCH = date(1970, 1, 1).toordinal()
+_LONG = Context(prec=60)
+
+
+def days(cell: str, order: str) -> str | None:
+    """The day count as decimal text, or None. `order`, dmy or mdy, settles dates such as 01/02/2024."""
+    text = cell.strip().lower()
+    if not 4 <= len(text) <= 50 or not (text[-1].isdigit() or text[-1] in "mzct"):
+        return None
+    for pattern in _PATTERNS:
+        if match := re.fullmatch(pattern, text, re.ASCII):
+            parts = {name: value for name, value in match.groupdict().items() if value}
+            try:
+                return str(_LONG.add(_day(parts, order), _LONG.divide(_seconds(parts), 86400)))
+            except (ValueError, StopIteration):
+                return None
+    return None
+
+
+def _day(parts: dict[str, str], order: str) -> int:
+    if "year" not in parts:
+        return 0
+    year = int(parts["year"])
+    if len(parts["year"]) == 2:
+        year += 2000 if year < 69 else 1900
+    if "name" in parts:
+        month = next(i for i, name in enumerate(_MONTHS, 1) if name.startswith(parts["name"]))
+        day = int(parts["day"])
+    elif "first" in parts:
+        # No country writes month.day.year with dots.
+        day_first = order == "dmy" or parts["mark"] == "."
+        day, month = (int(parts[key]) for key in (("first", "next") if day_first else ("next", "first")))
+    else:
+        month, day = int(parts["month"]), int(parts["day"])
+    return date(year, month, day).toordinal() - _EPOCH
+
+
+def _seconds(parts: dict[str, str]) -> Decimal:
+    hour, minute = int(parts.get("hour", 0)), int(parts.get("minute", 0))
+    if hour > 24 or minute > 59:
+        raise ValueError
+    if "half" in parts:
+        hour = hour % 12 + 12 * (parts["half"] == "pm")
+    zone = parts.get("zone", "+0")
+    shift = int(zone) * 60 + int(zone[0] + parts.get("zone_minute", "0"))
+    return (hour * 60 + minute - shift) * 60 + Decimal(parts.get("second", "0").replace(",", "."))

@@ -1,0 +1,110 @@
+"""Which encoding a text is in."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO
+
+from regcli.data.streams import Origin, Reader
+from regcli.errors import UsageError, quoted
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_LEGACY = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1255",
+    "cp1256",
+    "cp932",
+    "gb18030",
+    "cp949",
+    "big5",
+]
+_LEGACY += ["euc_jp", "koi8_r", "mac_roman", "cp850", "cp866"]
+
+
+def _as_windows_latin(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    bad = error.object[error.start : error.end]
+    return "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in bad), error.end
+
+
+codecs.register_error("regcli.latin", _as_windows_latin)
+
+
+def decode(data: bytes, encoding: str = "utf-8") -> str:
+    """A stray byte is read as Windows-1252, so that two different bytes never become the same level."""
+    return data.decode(encoding, "regcli.latin")
+
+
+def checked(name: str) -> str:
+    try:
+        "a".encode(name).decode(name, "regcli.latin")
+        return codecs.lookup(name).name.removesuffix("-sig")
+    except (LookupError, ValueError):
+        raise UsageError(f"--encoding {quoted(name)} is not known. Try utf-8, cp1252 or utf-16.") from None
+
+
+def detect(head: bytes) -> str:
+    for mark, name in _MARKS:
+        if head.startswith(mark):
+            return name
+    even, odd = head[0:2000:2].count(0), head[1:2000:2].count(0)
+    if max(even, odd) > len(head[:2000]) / 5 > 4 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    if head.isascii():
+        return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    bad = text.count("\ufffd")
+    good = len(text) - len(text.encode("ascii", "ignore")) - bad
+    return "utf-8" if good >= bad else _legacy(head)
+
+
+def _legacy(head: bytes) -> str:
+    """Statistics fail on a few letters, and lone accents among ASCII are nearly always Windows-1252."""
+    runs = re.findall(rb"[\x80-\xff]+", head)
+    western = not re.search(rb"[\x81\x8d\x8f\x90\x9d]|[a-z][\x80-\x89\xb9][a-z]", head)
+    if western and sum(len(run) for run in runs if len(run) > 2) <= sum(map(len, runs)) / 4:
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(
+        dict.fromkeys(re.findall(rb'[^,;\t\r\n"]{0,40}[\x80-\xff][^,;\t\r\n"]*', head[:100_000]))
+    )
+    best = from_bytes(words, cp_isolation=_LEGACY).best()
+    return best.encoding if best else "cp1252"
+
+
+def is_wide(encoding: str) -> bool:
+    """Whether line ends cannot be found in its bytes as they are."""
+    return "a\n".encode(encoding) != b"a\n"
+
+
+@dataclass(frozen=True)
+class Recoded:
+    """A stream of UTF-16 or the like, as UTF-8."""
+
+    origin: Origin
+    encoding: str
+
+    def open(self) -> IO[bytes]:
+        return io.BufferedReader(Reader(self._chunks()))
+
+    seekable = open
+
+    def _chunks(self) -> Iterator[bytes]:
+        decoder = codecs.getincrementaldecoder(self.encoding)()
+        with self.origin.open() as stream:
+            while data := stream.read(2**20):
+                yield decoder.decode(data).encode()
+        yield decoder.decode(b"", final=True).encode()

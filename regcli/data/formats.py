@@ -1,0 +1,104 @@
+"""Which reader an input needs, known by its content and never by its name."""
+
+import os
+import re
+from contextlib import ExitStack
+from typing import IO, Any
+
+from regcli.data import streams
+from regcli.data.delimited import Delimited
+from regcli.data.streams import Origin, Pipe, Unpacked, guarded
+from regcli.data.table import Table
+from regcli.errors import DataError, listed, printable
+from regcli.settings import Reading, refuse
+
+_MAGIC = {
+    rb"PAR1[\x00-\x1f]": "Parquet",
+    rb"ARROW1\0|\xff\xff\xff\xff": "Arrow",
+    rb"PK\x03\x04": "zip",
+    rb"\xd0\xcf\x11\xe0": "a workbook",
+    rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\0": "stata",
+    rb"\0{12}\xc2\xea\x81\x60": "sas7bdat",
+    rb"HEADER RECORD\*{7}LIB": "xport",
+    rb'(?:\xef\xbb\xbf)?\s*\{\s*"': "JSON Lines",
+}
+
+
+def open_table(data: Any, reading: Reading, cleanup: ExitStack) -> tuple[Table, Pipe | None]:
+    """The table, and the pipe behind it if it can be read only once."""
+    if isinstance(data, Table):
+        return data, None
+    if not isinstance(data, str | os.PathLike):
+        from regcli.data.columnar import in_memory
+
+        _check_overrides(reading, "a table in memory")
+        return in_memory("the data", data, reading), None
+    path = os.fspath(data)
+    name = "standard input" if path == "-" else printable(path)
+    with guarded(name):
+        origin = streams.origin_of(path, cleanup)
+    return _by_content(name, origin, reading, cleanup), origin if isinstance(origin, Pipe) else None
+
+
+def _by_content(name: str, origin: Origin, reading: Reading, cleanup: ExitStack, depth: int = 0) -> Table:
+    with guarded(name), origin.open() as stream:
+        magic = stream.read(64)
+    if depth < 3 and (method := streams.compression(magic)):
+        return _by_content(name, Unpacked(origin, method), reading, cleanup, depth + 1)
+    kind = next((kind for pattern, kind in _MAGIC.items() if re.match(pattern, magic)), "text")
+    if kind == "text":
+        _check_overrides(reading, kind)
+        return Delimited(name, origin, reading)
+    if kind == "JSON Lines":
+        from regcli.data.jsonl import JsonLines
+
+        _check_overrides(reading, kind)
+        return JsonLines(name, origin, reading)
+    with guarded(name, kind):
+        stream = cleanup.enter_context(origin.seekable())
+        if kind == "zip" and depth < 3 and (member := _only_member(name, stream)):
+            return _by_content(name, Unpacked(origin, "zip", member), reading, cleanup, depth + 1)
+        stream.seek(0)
+        return _binary(name, "a workbook" if kind == "zip" else kind, origin, stream, reading)
+
+
+def _binary(name: str, kind: str, origin: Origin, stream: IO[bytes], reading: Reading) -> Table:
+    _check_overrides(reading, kind)
+    if kind == "a workbook":
+        from regcli.data.workbook import sheet
+
+        return sheet(name, stream, reading)
+    from regcli.data import columnar
+
+    if kind == "Parquet":
+        return columnar.Parquet(name, origin, stream, reading)
+    if kind == "Arrow":
+        return columnar.arrow_file(name, stream, reading)
+    return columnar.statistical(name, stream, kind, reading)
+
+
+def _only_member(name: str, stream: IO[bytes]) -> str | None:
+    """The one file in a zip archive, or None if the archive is a workbook."""
+    import zipfile
+
+    entries = zipfile.ZipFile(stream).infolist()
+    names = [entry.filename for entry in entries if not entry.is_dir()]
+    if "content.xml" in names or any(member.startswith("xl/") for member in names):
+        streams.check_unpacked(sum(entry.file_size for entry in entries), name)
+        return None
+    names = [member for member in names if not re.search(r"(^|/)(__MACOSX/|\.DS_Store)", member)]
+    if len(names) != 1:
+        raise DataError(
+            f"{name} holds {len(names)} files: {listed(names)}.\nUnpack it, and name the ones to read."
+        )
+    return names[0]
+
+
+def _check_overrides(reading: Reading, kind: str) -> None:
+    reason = f"does not apply to {kind}"
+    if kind != "a workbook":
+        refuse(reason, sheet=reading.sheet)
+    if kind != "text":
+        refuse(reason, sep=reading.sep, encoding=reading.encoding)
+    if kind not in ("text", "a workbook"):
+        refuse(reason, skip=reading.skip, header=reading.header is not None)

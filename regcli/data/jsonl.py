@@ -1,0 +1,113 @@
+"""JSON Lines: an object on each line, whose keys are the columns."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from regcli.data import arrow, encoding, quoting, records
+from regcli.data.block import CellError, LineError, Parsed, Request, Text
+from regcli.data.columns import NUMBER, Column, infer_all
+from regcli.data.convert import assemble
+from regcli.data.streams import Origin, guarded, line_chunks
+from regcli.data.table import Table
+from regcli.errors import DataError, LimitError
+from regcli.settings import Reading
+
+# Numbers stay text, so that they follow the same rules, and keep the same digits, as in a CSV file.
+_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+
+
+def _objects(data: bytes) -> dict[int, dict[str, Any]]:
+    objects = {}
+    for line, text in enumerate(encoding.decode(data).split("\n")):
+        if text := text.strip("\ufeff \t\r"):
+            try:
+                objects[line] = {key.strip(): value for key, value in _DECODER.decode(text).items()}
+            except (ValueError, AttributeError, RecursionError):
+                raise LineError(
+                    line, "this line is not a JSON object.\nJSON Lines has one on each line."
+                ) from None
+    return objects
+
+
+def _cell(value: Any) -> str:
+    return value if isinstance(value, str) else "" if value is None else json.dumps(value)
+
+
+@dataclass(frozen=True)
+class Lines:
+    data: bytes
+    columns: Mapping[str, Column]
+    na: tuple[str, ...]
+
+    @property
+    def size(self) -> int:
+        return len(self.data)
+
+    def read(self, request: Request, carry: bytes, keep_total: bool) -> Parsed:
+        lines = quoting.count_lines(self.data)
+        if not request.exact and not request.cells:
+            with suppress(pa.ArrowException, CellError, UnicodeError):
+                if parsed := self._quickly(request, lines):
+                    return parsed
+        objects = _objects(self.data)
+        raw = {name: Text.of([_cell(row.get(name)) for row in objects.values()]) for name in request.names}
+        starts = list(objects)
+        try:
+            return Parsed(
+                assemble(raw, self.columns, request, self.na, len(starts)), lines, starts.__getitem__
+            )
+        except CellError as error:
+            raise LineError(starts[error.row], error.message) from None
+
+    def _quickly(self, request: Request, lines: int) -> Parsed | None:
+        import pyarrow.json
+
+        doubles = {name for name in request.numbers if self.columns[name].kind == NUMBER} - set(
+            request.labels
+        )
+        schema = pa.schema(
+            [(name, pa.float64() if name in doubles else pa.string()) for name in request.names]
+        )
+        table = pyarrow.json.read_json(
+            pa.BufferReader(self.data),
+            pyarrow.json.ReadOptions(use_threads=False, block_size=len(self.data) + 1),
+            pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore"),
+        )
+        if table.num_rows != lines or any(column.null_count == lines for column in table.columns):
+            return None
+        raw = {
+            name: (arrow.doubles if name in doubles else arrow.text)(table.column(name))
+            for name in request.names
+        }
+        return Parsed(assemble(raw, self.columns, request, self.na, lines), lines)
+
+
+class JsonLines(Table):
+    def __init__(self, name: str, origin: Origin, reading: Reading) -> None:
+        self.name, self._origin, self._na = name, origin, reading.na
+        chunks = self._chunks(2**18)
+        head = next(chunks)
+        self.sampled_whole = next(chunks, None) is None
+        try:
+            rows = list(_objects(head).values())
+        except LineError as error:
+            raise DataError(f"{name}, line {error.line + 1}: {error.message}") from None
+        names = [key for key in dict.fromkeys(key for row in rows for key in row) if key]
+        self.row_bytes = len(head) / len(rows)
+        self.columns = infer_all(
+            names, [[_cell(row.get(key)) for row in rows] for key in names], reading, "."
+        )
+
+    def _chunks(self, size: int) -> Iterator[bytes]:
+        with guarded(self.name), self._origin.open() as stream:
+            too_long = LimitError(f"{self.name}: {records.TOO_LONG.replace('this', 'a')}")
+            yield from line_chunks(stream, size, b"\n", lambda: too_long)
+
+    def pieces(self, request: Request, size: int, remote: bool = False) -> Iterator[Lines]:
+        columns = {column.name: column for column in self.columns}
+        return (Lines(data, columns, self._na) for data in self._chunks(size))

@@ -1,0 +1,107 @@
+"""Numbers as people write them: decimal commas, grouping, currencies, units, other minus signs."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from decimal import Decimal
+
+SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!")
+# What means "missing" among numbers. In a text column only the first two do.
+MISSING = ("", "NA", "N/A", "NaN", "null", "NULL", ".", "?", "n/a", "<NA>", "NaT", *SPREADSHEET_ERRORS)
+_MISSING = {mark.lower() for mark in MISSING} | {"-nan", "+nan"}
+
+PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+INFINITE = re.compile(r"[-+−]?(?:inf|infinity|∞)", re.IGNORECASE)
+_CURRENCY = (
+    r"(?:[A-Z]{0,3}[$¢-¥₠-⃀฿]|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|INR|SEK|NOK|DKK|PLN|BRL|MXN|ZAR"
+    r"|Rs\.?|kr\.?|Fr\.)"
+)
+_DECORATED = re.compile(
+    rf"(?P<sign>[-+]?) ?(?P<prefix>{_CURRENCY})? ?(?P<open>\(?)(?P<late_sign>[-+]?)"
+    r"(?P<body>[.,]?[0-9](?:[0-9.,']| (?=[0-9]))*)(?P<exponent>[eE][-+]?[0-9]+)?(?P<close>\)?)(?P<end_sign>-?)"
+    r" ?(?P<suffix>(?:[^\W\d_]|[%‰°$¢-¥₠-⃀฿])(?:(?:[^\W\d_]|[/°·.$€£]){0,11}|[^\W\d_]?[a-z/]{0,4}[mts]\^?[23]))?"
+)
+_SIGNS = str.maketrans(
+    {"−": "-", "–": "-", "‒": "-", "‐": "-", "’": "'", "\u200b": "", "\u200e": "", "\ufeff": ""}
+)
+_BODIES = {
+    point: re.compile(
+        rf"(?P<whole>[0-9]*|[1-9][0-9]{{0,2}}(?P<mark>[{marks}])(?:[0-9]{{2,3}}(?P=mark))*[0-9]{{3}})"
+        rf"(?:[{point}](?P<fraction>[0-9]*))?"
+    )
+    for point, marks in ((".", ", '"), (",", ". '"))
+}
+
+
+@dataclass(frozen=True)
+class Written:
+    """A number's readings as plain text, under a decimal point and under a decimal comma."""
+
+    point: str | None
+    comma: str | None
+    affix: str = ""
+
+    @property
+    def decimal(self) -> str | None:
+        """The decimal mark that this number proves."""
+        return "." if self.comma is None else "," if self.point is None else None
+
+    @property
+    def ambiguous(self) -> bool:
+        return self.decimal is None and self.point != self.comma
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING
+
+
+def parse(cell: str) -> Written | None:
+    text = cell.strip()
+    if len(text) > 1000:
+        return None
+    if text.isascii():
+        if text.isdigit():
+            return Written(text, text)
+    else:
+        text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
+    negative = text.startswith("(") and text.endswith(")")
+    match = _DECORATED.fullmatch(text[1:-1].strip() if negative else text)
+    if not match or bool(match["open"]) != bool(match["close"]):
+        return None
+    signs = (
+        "-" * negative + "-" * bool(match["open"]) + match["sign"] + match["late_sign"] + match["end_sign"]
+    )
+    if len(signs) > 1:
+        return None
+    readings = []
+    for pattern in _BODIES.values():
+        body = pattern.fullmatch(match["body"])
+        if body:
+            whole = body["whole"].replace(body["mark"], "") if body["mark"] else body["whole"]
+            fraction = "." + body["fraction"] if body["fraction"] else ""
+            readings.append(signs + whole + fraction + (match["exponent"] or ""))
+        else:
+            readings.append("")
+    affix = (match["prefix"] or "") + (match["suffix"] or "")
+    return Written(readings[0] or None, readings[1] or None, affix) if any(readings) else None
+
+
+def is_number(cell: str) -> bool:
+    return bool(PLAIN.fullmatch(cell) or parse(cell))
+
+
+def canonical(plain: str) -> str:
+    """One spelling for each value, so that 2, 2.0 and 02 are one level. Long identifiers keep every digit."""
+    if plain.isdigit():
+        return plain.lstrip("0") or "0"
+    value = float(plain)
+    if value.is_integer() and abs(value) < 1e30:
+        return str(int(value) if abs(value) < 2**53 else int(Decimal(plain)))
+    return repr(value)
+
+
+def level_order(levels: list[str]) -> list[str]:
+    """Numbers by value, text ignoring case."""
+    if all(map(PLAIN.fullmatch, levels)):
+        return sorted(levels, key=lambda level: (float(level), level))
+    return sorted(levels, key=lambda level: (level.casefold(), level.swapcase()))

@@ -1,0 +1,177 @@
+"""One or more inputs as a single table, with columns matched by name."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+from regcli.data.block import CellError, LineError, Request, Text
+from regcli.data.columns import DATE, EMPTY, NUMBER, Column, folded, infer
+from regcli.data.formats import open_table
+from regcli.data.table import Table
+from regcli.errors import DataError, UsageError, nearest, printable, quoted
+from regcli.notes import Note, info
+from regcli.settings import Reading
+
+
+class Source:
+    def __init__(self, data: Sequence[Any], reading: Reading, cleanup: ExitStack) -> None:
+        if not data:
+            raise UsageError("No data: name a file, or pipe one to standard input.")
+        if sum(isinstance(item, str) and item == "-" for item in data) > 1:
+            raise UsageError("Standard input (-) can be read only once.")
+        opened = [open_table(item, reading, cleanup) for item in data]
+        self.tables = [table for table, _ in opened]
+        self._pipes = [(pipe, table) for table, pipe in opened if pipe]
+        self._reading = reading
+        self._settled: set[str] = set()
+        self.rename({})
+
+    def rename(self, names: Mapping[str, str]) -> None:
+        """Give some columns other names, and let the later files' columns follow the first's."""
+        first = self.tables[0]
+        first.columns = [replace(c, name=names[c.name]) if c.name in names else c for c in first.columns]
+        self._exact, self._loose = _index(first.columns, str), _index(first.columns, folded)
+        for table in self.tables[1:]:
+            self._adopt_names(table)
+        self._columns = self._first_filled()
+
+    @property
+    def name(self) -> str:
+        return self.tables[0].name + (" and the other files" if len(self.tables) > 1 else "")
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.tables[0].columns]
+
+    @property
+    def distinct_names(self) -> list[str]:
+        """The names that stand for one column in every file."""
+        counts = [Counter(column.name for column in table.columns) for table in self.tables]
+        return [name for name in self.names if all(count[name] == 1 for count in counts)]
+
+    @property
+    def size(self) -> int | None:
+        sizes = [table.size for table in self.tables]
+        return None if None in sizes else sum(filter(None, sizes))
+
+    @property
+    def replayable(self) -> bool:
+        return all(pipe.replayable for pipe, _ in self._pipes)
+
+    def expect_one_pass(self, unless_rows: int) -> None:
+        """Let pipes forget what they have read, once it is clearly more than this many rows."""
+        for pipe, table in self._pipes:
+            pipe.allowance = 1.25 * unless_rows * table.row_bytes
+
+    def find(self, name: str) -> str | None:
+        """The column's own name. Names match exactly first, then ignoring case and outer spaces."""
+        found = self._exact.get(name) or self._loose.get(folded(name))
+        if found and len(found) > 1:
+            places = " and ".join(str(column.position + 1) for column in found)
+            raise DataError(
+                f"{self.tables[0].name} has more than one column named {quoted(name)} (columns {places}).\n"
+                "Rename one of them, or leave the name out of the model."
+            )
+        return found[0].name if found else None
+
+    def resolve(self, name: str) -> str:
+        found = self.find(name)
+        if found is None:
+            hint = nearest(name, self.names, "columns")
+            raise DataError(f"{self.tables[0].name} has no column {quoted(name)}.\n{hint}")
+        return found
+
+    def column(self, name: str) -> Column:
+        """What a column holds, reading on where the head of a file does not tell."""
+        if self._columns[name].kind == EMPTY:
+            self.settle([name])
+        return self._columns[name]
+
+    def settle(self, names: Iterable[str]) -> None:
+        names = set(names) - self._settled
+        self._settled |= names
+        for table in self.tables:
+            if not table.sampled_whole and (
+                undecided := {c.name for c in table.columns if c.undecided} & names
+            ):
+                self._read_on(table, undecided)
+                self._columns = self._first_filled()
+
+    def _first_filled(self) -> dict[str, Column]:
+        columns = [column for table in self.tables for column in table.columns]
+        return {column.name: column for column in sorted(columns, key=lambda c: c.kind == EMPTY)[::-1]}
+
+    def prepare(self, request: Request) -> list[Note]:
+        """Check that every file has the columns, and say how their numbers will be read."""
+        self.settle(request.names)
+        notes = []
+        for table in self.tables:
+            columns = _index(table.columns, str)
+            for name in request.names:
+                if len(columns.get(name, ())) != 1:
+                    raise DataError(
+                        f"{table.name} needs exactly one column named {quoted(name)}, as {self.tables[0].name} has.\n"
+                        "Files are read as one table, with their columns matched by name."
+                    )
+            notes += table.notes
+            for column in (columns[name][0] for name in request.numbers):
+                notes += self._remarks(column, table)
+        return list(dict.fromkeys(notes))
+
+    def _remarks(self, column: Column, table: Table) -> list[Note]:
+        name = printable(column.name)
+        if len(self.tables) > 1 and column.kind == NUMBER and column.affix != self.column(column.name).affix:
+            raise DataError(f"Column {name} has another unit in {table.name} than in the files before it.")
+        if column.kind == DATE:
+            return [info("date_as_days", f"{name} holds dates or times, counted in days since 1970-01-01.")]
+        if column.affix:
+            return [
+                info("unit_removed", f"{name} is in {quoted(column.affix)}; its numbers are kept as written.")
+            ]
+        return []
+
+    def _adopt_names(self, table: Table) -> None:
+        own = {column.name for column in table.columns}
+        spare = {key: found[0].name for key, found in self._loose.items() if found[0].name not in own}
+        table.columns = [
+            c if c.name in self._exact else replace(c, name=spare.get(folded(c.name), c.name))
+            for c in table.columns
+        ]
+
+    def _read_on(self, table: Table, open_names: set[str]) -> None:
+        """Judge columns that were empty or ambiguous in the sample by the first rows that tell."""
+        columns = {column.position: column for column in table.columns}
+        request, carry = Request(cells=tuple(open_names)), b""
+        for piece in table.pieces(request, 2**20):
+            try:
+                parsed = piece.read(request, carry, keep_total=False)
+            except (LineError, CellError):
+                break  # the pass proper will report it, with its line
+            carry = parsed.tail
+            for position, column in columns.items():
+                if column.name in open_names and column.undecided:
+                    columns[position] = self._judged_again(column, parsed.block.cells[column.name])
+            if not any(column.undecided for column in columns.values() if column.name in open_names):
+                break
+        table.columns = list(columns.values())
+
+    def _judged_again(self, column: Column, cells: Text) -> Column:
+        if column.kind == EMPTY:
+            filled = cells.lookup(cells.levels, "", object)
+            found = infer(column, filled[(filled != "") & (filled != "NA")], self._reading)
+            return (
+                replace(found, decimal=".")
+                if found.ambiguous and found.plain and not found.decimal
+                else found
+            )
+        found = infer(column, cells.levels, self._reading)
+        return replace(column, decimal=found.decimal, date_order=found.date_order)
+
+
+def _index(columns: Iterable[Column], key: Any) -> dict[str, list[Column]]:
+    index: dict[str, list[Column]] = {}
+    for column in columns:
+        index.setdefault(key(column.name), []).append(column)
+    return index

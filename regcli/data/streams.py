@@ -1,0 +1,243 @@
+"""Bytes from a file, a pipe or memory, which can be read again from the start, decompressed."""
+
+import io
+import math
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import IO, Any, Protocol
+
+from regcli import limits
+from regcli.errors import DataError, LimitError, RegcliError, printable
+
+_COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\0": "lzma", b"\x28\xb5\x2f\xfd": "zstd"}
+_IN_MEMORY = 24 * 2**20
+
+
+class Origin(Protocol):
+    def open(self) -> IO[bytes]:
+        """A new stream, at the start."""
+
+    def seekable(self) -> IO[bytes]: ...
+
+
+@dataclass(frozen=True)
+class File:
+    path: str
+
+    def open(self) -> IO[bytes]:
+        return open(self.path, "rb")
+
+    seekable = open
+
+
+@dataclass(frozen=True)
+class Memory:
+    data: bytes
+
+    def open(self) -> IO[bytes]:
+        return io.BytesIO(self.data)
+
+    seekable = open
+
+
+class Pipe:
+    """Keeps what it reads for a further pass, up to `allowance` bytes; past that it keeps nothing."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self.allowance: float = math.inf
+        self._stream = stream
+        self._copy: IO[bytes] | None = io.BytesIO()
+        self._taken = 0
+
+    @property
+    def replayable(self) -> bool:
+        return self._copy is not None
+
+    def open(self) -> IO[bytes]:
+        assert self.replayable
+        return io.BufferedReader(Reader(self._from_the_start()))
+
+    def seekable(self) -> IO[bytes]:
+        for _ in self._from_the_start():
+            pass
+        self._spill()
+        assert self._copy is not None
+        self._copy.flush()
+        stream = os.fdopen(os.dup(self._copy.fileno()), "rb")
+        stream.seek(0)
+        return stream
+
+    def close(self) -> None:
+        if self._copy is not None:
+            self._copy.close()
+        self._copy = None
+
+    def _from_the_start(self) -> Iterator[bytes]:
+        position = 0
+        while data := self._replay(position) if position < self._taken else self._take():
+            position += len(data)
+            yield data
+
+    def _replay(self, position: int) -> bytes:
+        assert self._copy is not None
+        self._copy.seek(position)
+        return self._copy.read(2**20)
+
+    def _take(self) -> bytes:
+        data = self._stream.read(2**20)
+        self._taken += len(data)
+        if self._taken > max(self.allowance, _IN_MEMORY):
+            self.close()
+        if self._copy is not None:
+            try:
+                if self._taken > _IN_MEMORY:
+                    self._spill()
+                self._copy.seek(0, os.SEEK_END)
+                self._copy.write(data)
+            except OSError as error:
+                raise DataError(
+                    f"The piped input may be needed twice, and no temporary copy can be written: {error.strerror}.\n"
+                    "Set TMPDIR to a folder with room, or name a file."
+                ) from None
+        return data
+
+    def _spill(self) -> None:
+        if isinstance(self._copy, io.BytesIO):
+            import tempfile
+
+            held, self._copy = self._copy, tempfile.TemporaryFile()  # noqa: SIM115
+            self._copy.write(held.getbuffer())
+
+
+class Reader(io.RawIOBase):
+    """A stream over an iterator of byte strings."""
+
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks, self._held = chunks, memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        if not self._held:
+            self._held = memoryview(next(filter(None, self._chunks), b""))
+        count = min(len(buffer), len(self._held))
+        buffer[:count], self._held = self._held[:count], self._held[count:]
+        return count
+
+
+def origin_of(path: str, cleanup: ExitStack) -> Origin:
+    if path != "-" and os.path.isfile(path):
+        return File(os.path.abspath(path))
+    if os.path.isdir(path):
+        raise DataError(
+            f"{printable(path)} is a folder.\nName the files in it, as in {printable(path)}/*.csv."
+        )
+    if path != "-" and not os.path.exists(path):
+        from difflib import get_close_matches
+
+        folder, name = os.path.split(path)
+        close = get_close_matches(
+            name, os.listdir(folder or ".") if os.path.isdir(folder or ".") else [], n=1
+        )
+        hint = f"Did you mean {printable(os.path.join(folder, close[0]))}?" if close else "Check the path."
+        raise DataError(f"{printable(path)}: no such file.\n{hint}")
+    pipe = Pipe(sys.stdin.buffer if path == "-" else cleanup.enter_context(open(path, "rb")))  # noqa: SIM115
+    cleanup.callback(pipe.close)
+    return pipe
+
+
+@dataclass(frozen=True)
+class Unpacked:
+    """What is inside a compressed stream, or a zip archive's only file."""
+
+    origin: Origin
+    method: str
+    member: str = ""
+
+    def open(self) -> IO[bytes]:
+        return io.BufferedReader(Reader(self._chunks()))
+
+    def seekable(self) -> IO[bytes]:
+        import tempfile
+
+        copy = tempfile.TemporaryFile()  # noqa: SIM115
+        for chunk in self._chunks():
+            copy.write(chunk)
+            check_unpacked(copy.tell(), "The compressed file")
+        copy.seek(0)
+        return copy
+
+    def _chunks(self) -> Iterator[bytes]:
+        with self.origin.seekable() if self.member else self.origin.open() as packed:
+            stream: Any
+            if self.member:
+                import zipfile
+
+                stream = zipfile.ZipFile(packed).open(self.member)
+            elif self.method in ("gzip", "zstd"):
+                import pyarrow
+
+                stream = pyarrow.CompressedInputStream(packed, self.method)
+            else:
+                stream = __import__(self.method).open(packed)
+            with stream:
+                yield from iter(lambda: stream.read(2**20), b"")
+
+
+def compression(magic: bytes) -> str | None:
+    method = next((name for start, name in _COMPRESSIONS.items() if magic.startswith(start)), None)
+    return None if method == "bz2" and magic[4:10] not in (b"1AY&SY", b"\x17rE8P\x90") else method
+
+
+def check_unpacked(size: int, name: str) -> None:
+    if size > limits.UNPACKED_BYTES:
+        raise LimitError(
+            f"{name} must be read whole, and unpacks to more than 2 GB, the limit.\n"
+            "Save it as CSV or uncompressed Parquet, which stream."
+        )
+
+
+@contextmanager
+def guarded(name: str, kind: str = "") -> Iterator[None]:
+    """Turns whatever a decompressor or a format's library raises on a damaged file into one message."""
+    try:
+        yield
+    except (RegcliError, KeyboardInterrupt, SystemExit, GeneratorExit, MemoryError):
+        raise
+    except BaseException as error:  # a panic in a Rust library is no Exception
+        if isinstance(error, OSError) and error.strerror:
+            raise DataError(f"Cannot read {name}: {error.strerror}.") from None
+        raise DataError(
+            f"{name} is cut off or damaged{f' as {kind}' if kind else ''}: {printable(str(error)[:200])}\n"
+            "Copy or export the file again."
+        ) from None
+
+
+def line_chunks(
+    stream: IO[bytes], size: int, newline: bytes, too_long: Callable[[], Exception]
+) -> Iterator[bytes]:
+    """The stream in stretches that end with a line, each as soon after a multiple of `size` as it can."""
+    over = 0
+    while data := stream.read(size - over % size):
+        if data.endswith(newline):
+            over = 0
+        else:
+            rest = read_line(stream, newline)
+            if len(rest) > limits.RECORD_BYTES:
+                raise too_long()
+            data, over = data + rest, len(rest)
+        yield data
+
+
+def read_line(stream: Any, newline: bytes) -> bytes:
+    """Up to and with the next line end, giving up just past the limit on a record."""
+    if newline == b"\n":
+        return stream.readline(limits.RECORD_BYTES + 1)
+    line = bytearray()
+    while len(line) <= limits.RECORD_BYTES and not line.endswith(newline) and (ahead := stream.peek(1)):
+        line += stream.read(ahead.find(newline) + 1 or len(ahead))
+    return bytes(line)
