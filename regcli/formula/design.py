@@ -1,0 +1,214 @@
+"""From terms to columns of numbers.
+
+A column is known by its key: for each of its variables, a level or a part. Blocks are factored with a
+column for every level that they hold; R's coding is then a choice among those, made once all are known.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from math import prod
+
+import numpy as np
+
+from regcli import limits
+from regcli.core.arrays import Array, Matrix, Vector
+from regcli.data import numbers
+from regcli.data.block import Block, CellError, Text
+from regcli.errors import ModelError, listed, printable, quoted
+from regcli.formula.expressions import Evaluator, State
+from regcli.formula.terms import Formula, Term
+from regcli.formula.variables import Variable
+
+Key = tuple[tuple[str, str], ...]  # sorted, so that a:b and b:a are one column
+CONSTANT: Key = ()
+INTERCEPT = "(Intercept)"
+Values = Mapping[str, Text | Mapping[str, Vector]]
+
+
+def key_of(variable: Variable, part: str = "") -> Key:
+    return ((variable.key, part),)
+
+
+def evaluated(variables: Iterable[Variable], block: Block, state: State) -> Values:
+    evaluate = Evaluator(block, state)
+    return {v.key: v.levels(evaluate).compact() if v.is_factor else v.columns(evaluate) for v in variables}
+
+
+def keys_in(terms: Iterable[Term], values: Values) -> list[Key]:
+    """The constant, and each term's columns for the combinations of levels that occur."""
+    keys = {CONSTANT: None}
+    for term in terms:
+        factors = {name: found for name in term if isinstance(found := values[name], Text)}
+        parts = [
+            [(name, part) for part in found] for name in term if not isinstance(found := values[name], Text)
+        ]
+        for cell in _cells(list(factors.values())):
+            levels = [(name, text.levels[code]) for (name, text), code in zip(factors.items(), cell)]
+            keys.update(dict.fromkeys(tuple(sorted([*levels, *chosen])) for chosen in product(*parts)))
+        limits.check_design(len(keys) // 3, "Cross fewer factors, or merge their rare levels.")
+    return list(keys)
+
+
+def _cells(factors: Sequence[Text]) -> Iterable[Sequence[int]]:
+    if len(factors) < 2:
+        return product(*(range(len(text.levels)) for text in factors))
+    cell = factors[0].codes
+    for text in factors[1:]:
+        _, first, cell = np.unique(
+            cell * np.int64(len(text.levels)) + text.codes, return_index=True, return_inverse=True
+        )
+    return zip(*(text.codes[first].tolist() for text in factors))
+
+
+def build(keys: Sequence[Key], values: Values, block: Block, rows: slice = slice(None)) -> Matrix:
+    zero, one = Evaluator(block).converted([0, 1])
+    codes = {
+        name: {level: j for j, level in enumerate(v.levels)}
+        for name, v in values.items()
+        if isinstance(v, Text)
+    }
+    matrix = np.empty(
+        (len(block.rows[rows]), len(keys)), dtype=float if block.exact is None else object, order="F"
+    )
+    for j, key in enumerate(keys):
+        column, member = one, None
+        for name, part in key:
+            found = values[name]
+            if isinstance(found, Text):
+                match = found.codes[rows] == codes[name].get(part, -1)
+                member = match if member is None else member & match
+            else:
+                column = found[part][rows] if column is one else column * found[part][rows]
+        matrix[:, j] = column if member is None else np.where(member, column, zero)
+    return matrix
+
+
+def check_width(formula: Formula, level_counts: Mapping[str, int]) -> None:
+    sizes = {
+        v.key: level_counts.get(v.key, 2) - 1 if v.is_factor else len(v.parts) for v in formula.predictors
+    }
+    cause = "Use fewer terms."
+    if factors := [v for v in formula.predictors if v.is_factor]:
+        widest = max(factors, key=lambda v: sizes[v.key])
+        cause = (
+            f"{printable(widest.name)} has at least {sizes[widest.key] + 1:,} levels. If it is an identifier, leave it "
+            "out with --exclude; for a model of each level, use --by."
+        )
+    limits.check_design(
+        formula.intercept + sum(prod(sizes[key] for key in term) for term in formula.terms), cause
+    )
+
+
+@dataclass(frozen=True)
+class Design:
+    formula: Formula
+    state: State
+    found_levels: Mapping[str, Sequence[str]]  # by the factor's key, in any order
+    every_level: bool = False  # a column for the reference levels too
+
+    @cached_property
+    def levels(self) -> dict[str, list[str]]:
+        """Each factor's levels, with its reference first."""
+        levels = {}
+        for factor in self.formula.predictors:
+            if factor.is_factor:
+                ordered = numbers.level_order(list(self.found_levels[factor.key]))
+                first = ordered[0] if factor.reference is None else _matcher(ordered).get(factor.reference)
+                if first is None:
+                    raise ModelError(
+                        f"{printable(factor.name)} has no level {quoted(factor.reference or '')} in the rows used.\n"
+                        f"Its levels are: {listed(ordered)}."
+                    )
+                levels[factor.key] = [first, *(level for level in ordered if level != first)]
+        return levels
+
+    @cached_property
+    def coding(self) -> list[list[list[str]]]:
+        """For each term and each of its variables, the parts or levels that get a column.
+
+        As in R, a factor drops its reference level when the rest of the term is within an earlier term.
+        """
+        known, terms = self.formula.known, self.formula.terms
+        stands_for_intercept = not self.formula.intercept
+        coding = []
+        for place, term in enumerate(terms):
+            choices = []
+            for key in term:
+                if not known[key].is_factor:
+                    choices.append(list(known[key].parts))
+                    continue
+                rest = set(term) - {key}
+                contrast = not rest or any(rest.issubset(earlier) for earlier in terms[:place])
+                choices.append(
+                    self.levels[key][contrast and not (stands_for_intercept or self.every_level) :]
+                )
+                stands_for_intercept = False
+            coding.append(choices)
+        limits.check_design(sum(prod(map(len, choices)) for choices in coding), "Cross fewer factors.")
+        return coding
+
+    @cached_property
+    def _columns(self) -> list[tuple[int, Key]]:
+        """Each column's term, and its key in the term's own order. The first variable varies fastest."""
+        columns = [(-1, CONSTANT)] if self.formula.intercept else []
+        for place, (term, choices) in enumerate(zip(self.formula.terms, self.coding)):
+            columns += [(place, tuple(zip(term, parts[::-1]))) for parts in product(*choices[::-1])]
+        return columns
+
+    @cached_property
+    def keys(self) -> list[Key]:
+        return [tuple(sorted(key)) for _, key in self._columns]
+
+    @cached_property
+    def names(self) -> list[str]:
+        def named(variable: str, part: str) -> str:
+            return self.formula.known[variable].name + (f"[{part}]" if part else "")
+
+        return [":".join(named(*pair) for pair in key) or INTERCEPT for _, key in self._columns]
+
+    @cached_property
+    def columns_of(self) -> dict[Term, list[int]]:
+        columns: dict[Term, list[int]] = {term: [] for term in self.formula.terms}
+        for j, (place, _) in enumerate(self._columns):
+            if place >= 0:
+                columns[self.formula.terms[place]].append(j)
+        return columns
+
+    @cached_property
+    def degrees(self) -> Array:
+        """Each column's degree as a polynomial in the file's columns."""
+        return np.array(
+            [sum(self.formula.known[name].degree_of(part) for name, part in key) for key in self.keys]
+        )
+
+    def matrix(self, block: Block) -> tuple[Matrix, Vector]:
+        """X and the offset, for rows with no missing value."""
+        values = dict(evaluated(self.formula.predictors, block, self.state))
+        for key in self.levels:
+            values[key] = self._known_levels(key, values[key], block)
+        evaluate = Evaluator(block, self.state)
+        offset = sum((evaluate(offset.argument) for offset in self.formula.offsets), evaluate.constant("0"))
+        return build(self.keys, values, block), offset
+
+    def _known_levels(self, key: str, text: object, block: Block) -> Text:
+        assert isinstance(text, Text)
+        matched = text.relabelled(_matcher(self.levels[key]).get)
+        if (matched.codes < 0).any():
+            row = int(matched.codes.argmin())
+            raise CellError(
+                block.rows[row],
+                f"{printable(self.formula.known[key].name)} is {quoted(text.levels[text.codes[row]])}, a level "
+                f"that the model has not seen.\nIts levels are: {listed(self.levels[key], 20)}.",
+            )
+        return matched
+
+
+def _matcher(levels: Sequence[str]) -> dict[str, str]:
+    """From each acceptable spelling to its level: another file may say 1 for 01, or TRUE for true."""
+    matcher = {numbers.canonical(level): level for level in levels if numbers.PLAIN.fullmatch(level)}
+    for level in levels:
+        if level.lower() in ("true", "false"):
+            matcher |= dict.fromkeys((level.lower(), level.upper(), level.title()), level)
+    return matcher | {level: level for level in levels}

@@ -1,0 +1,280 @@
+"""Checking an expression against a table's columns, and computing it for a block."""
+
+import operator
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from regcli.core.arrays import Array, Matrix, Number, Vector, is_long, like, rounded
+from regcli.data import dates, numbers
+from regcli.data.block import Block, CellError, Request
+from regcli.data.columns import DATE, TEXT, Column
+from regcli.errors import DataError, FormulaError, printable, quoted
+from regcli.formula import functions
+from regcli.formula.syntax import COMPARISONS, Node, check_length, column_node, parse
+
+_ARITHMETIC = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+}
+_COMPARE = dict(
+    zip(COMPARISONS, (operator.eq, operator.ne, operator.lt, operator.le, operator.gt, operator.ge))
+)
+
+
+class Schema(Protocol):
+    """The columns that names may refer to: those of the data, or of a saved model."""
+
+    @property
+    def names(self) -> list[str]: ...
+    def find(self, name: str) -> str | None: ...
+    def resolve(self, name: str) -> str: ...
+    def column(self, name: str) -> Column: ...
+
+
+@dataclass(frozen=True)
+class Summary:
+    mean: Number
+    sd: Number
+    low: Number
+    high: Number
+
+
+@dataclass(frozen=True)
+class State:
+    """What transforms have learned from the fitted rows, by the text of their argument."""
+
+    summaries: Mapping[str, Summary] = field(default_factory=dict)
+    polynomials: Mapping[str, Matrix] = field(default_factory=dict)  # from Chebyshev's to orthonormal ones
+
+
+def column_or_expression(text: str, schema: Schema) -> Node:
+    """A value that is a column's whole name is that column, whatever it contains."""
+    check_length(text)
+    if (name := schema.find(text)) is not None:
+        return column_node(name)
+    try:
+        return parse(text)
+    except FormulaError:
+        if not any(sign in text for sign in "+*/^:(`~"):
+            schema.resolve(text)  # more likely a misspelt name than a bad expression
+        raise
+
+
+def checked(node: Node, schema: Schema) -> Node:
+    """The expression with the columns' own names. Text columns may only be compared."""
+    if node.kind == "name":
+        name = schema.resolve(node.text)
+        column = schema.column(name)
+        if column.kind == TEXT and column.spellings:
+            true = Node("logical", "TRUE", node.source, node.at)
+            test = Node("chain", "", node.source, node.at, (replace(node, text=name), true), ("==",))
+            return Node("brackets", "", node.source, node.at, (test,))
+        if column.kind == TEXT:
+            raise DataError(
+                f"Column {printable(name)} holds text, but numbers are needed for {quoted(node.source)}.\n"
+                "Choose a numeric column, or pass --na for words that mean a missing value."
+            )
+        return replace(node, text=name)
+    if node.kind == "call":
+        return _checked_call(node, schema)
+    if node.kind == "chain" and node.operators[0] in COMPARISONS:
+        return _checked_comparison(node, schema)
+    if node.kind == "chain" and node.operators[0] in ("=", "~", ":"):
+        hint = {
+            "=": "To compare, write ==.",
+            ":": "To multiply, write *.",
+            "~": "It comes once, after the response.",
+        }
+        raise node.error(f'"{node.operators[0]}" cannot be used here. {hint[node.operators[0]]}')
+    if node.kind in ("dot", "string", "keyword") or node.text == "~":
+        raise node.error(
+            "A number or a column is needed here. Put backticks around an awkward name: `my name`."
+        )
+    return replace(node, children=tuple([checked(child, schema) for child in node.children]))
+
+
+def _checked_call(call: Node, schema: Schema) -> Node:
+    found = functions.arguments(call)
+    if call.text in functions.WHOLE_TERM:
+        raise call.error(f"{call.text}() must stand as a term of its own, not inside an expression.")
+    if "lambda" in found and any(
+        part.kind not in ("number", "unary", "chain", "brackets") for part in found["lambda"].walk()
+    ):
+        raise found["lambda"].error("A number is needed here.")
+    return replace(
+        call, children=tuple([checked(found[name], schema) for name in sorted(found, reverse=True)])
+    )
+
+
+def _checked_comparison(node: Node, schema: Schema) -> Node:
+    if len(node.children) > 2:
+        raise node.error("Compare two things at a time, as in a < x & x < b.")
+    sides = [
+        replace(side, text=schema.resolve(side.text)) if side.kind == "name" else side
+        for side in node.children
+    ]
+    kinds = [schema.column(side.text).kind if side.kind == "name" else side.kind for side in sides]
+    if TEXT not in kinds and "string" not in kinds:
+        return replace(node, children=tuple([checked(side, schema) for side in sides]))
+    if kinds == [TEXT, TEXT]:
+        return replace(node, text="text", children=tuple(sides))
+    column = next((i for i, side in enumerate(sides) if side.kind == "name"), None)
+    if column is None or sides[1 - column].kind not in ("string", "number", "logical"):
+        raise node.error('Text can only be compared with a quoted value, as in type == "prof".')
+    value = sides[1 - column]
+    if kinds[column] == DATE:
+        readings = {dates.days(value.text, order) for order in ("dmy", "mdy")}
+        if len(readings) > 1 or None in readings:
+            raise value.error('Write the date as "2024-12-31".')
+        sides[1 - column] = replace(value, kind="number", text=str(readings.pop()))
+    elif kinds[column] != TEXT and numbers.PLAIN.fullmatch(value.text):
+        sides[1 - column] = replace(value, kind="number")
+    elif value.kind == "number":
+        sides[1 - column] = replace(value, kind="string")
+    return replace(node, children=tuple(sides))
+
+
+def _compares_text(node: Node) -> bool:
+    if node.kind != "chain" or node.operators[0] not in COMPARISONS:
+        return False
+    kinds = {side.kind for side in node.children}
+    return node.text == "text" or ("name" in kinds and bool(kinds & {"string", "logical"}))
+
+
+def needs(node: Node) -> Request:
+    """The columns that a checked expression reads."""
+    as_text = [side for part in node.walk() if _compares_text(part) for side in part.children]
+    names = [part for part in node.walk() if part.kind == "name"]
+    labels = set(map(id, as_text))
+    return Request(
+        tuple(dict.fromkeys(part.text for part in names if id(part) not in labels)),
+        tuple(dict.fromkeys(part.text for part in names if id(part) in labels)),
+    )
+
+
+def degree(node: Node) -> float:
+    """As a polynomial in the columns. Any other function counts as one degree more than its argument."""
+    degrees = list(map(degree, node.children))
+    if node.kind == "chain" and node.operators[0] == "^":
+        exponent = node.children[1].bare
+        power = float(exponent.text) if exponent.kind == "number" else 0.5
+        return min(degrees[0] * power if power.is_integer() else 2 * max(degrees), 1000)
+    if node.kind == "chain" and node.operators[0] in "*/":
+        return degrees[0] + sum(d * (2 if op == "/" else 1) for op, d in zip(node.operators, degrees[1:]))
+    if node.kind == "chain" and node.operators[0] not in "+-":
+        return 0
+    bends = node.kind == "call" and node.text not in ("I", *functions.LEARNED)
+    return 1 if node.kind == "name" else max(degrees, default=0) + (bends and any(degrees))
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    """Computes in the block's precision. Truth is 1, falsehood 0, and missing is NaN."""
+
+    block: Block
+    state: State = field(default_factory=State)
+    active: Array | bool = True  # the rows in which a value outside a function's domain is an error
+
+    def __call__(self, node: Node) -> Vector:
+        if node.kind == "name":
+            return (self.block.exact or self.block.numbers)[node.text]
+        if node.kind in ("number", "logical"):
+            return self.constant({"TRUE": "1", "FALSE": "0"}.get(node.text, node.text))
+        if node.kind == "chain":
+            return self._chain(node)
+        inner = self(node.children[0])
+        if node.kind == "call" and node.text != "I":
+            return self.finite(self._call(node, inner), node, inner)
+        if node.text == "!":
+            return self.converted(1 - _truth(inner))
+        return -inner if node.text == "-" else inner
+
+    def converted(self, values: Any) -> Array:
+        return like(values, np.zeros(0, dtype=float if self.block.exact is None else object))
+
+    def constant(self, text: str) -> Vector:
+        return np.broadcast_to(self.converted([text]), len(self.block))
+
+    def finite(self, result: Vector, node: Node, *inputs: Vector) -> Vector:
+        """The result, unless it is undefined somewhere that its inputs are not."""
+        undefined = ~np.isfinite(rounded(result))
+        if undefined.any():
+            undefined &= self.active & ~np.isnan(rounded(inputs)).any(axis=0)
+        if not undefined.any():
+            return result
+        row = int(undefined.argmax())
+        values = ", ".join(
+            f"{printable(name)} is {self.block.numbers[name][row]:g}" for name in needs(node).numbers
+        )
+        raise CellError(
+            self.block.rows[row],
+            f"{printable(str(node)[:200])} is undefined or infinite{f' where {values}' if values else ''}.\n"
+            "Use another transform, or leave such rows out with --where.",
+        )
+
+    def _chain(self, node: Node) -> Vector:
+        if _compares_text(node):
+            return self.converted(self._compare_text(node))
+        value = self(node.children[0])
+        for sign, child in zip(node.operators, node.children[1:]):
+            if sign in "&|":
+                # The right side matters, and must be defined, only where the left has not decided.
+                left, decisive = _truth(value), float(sign == "|")
+                right = _truth(replace(self, active=self.active & (left != decisive))(child))
+                decided = (left == decisive) | (right == decisive)
+                value = self.converted(np.where(decided, decisive, left * right))
+            elif sign in _COMPARE:
+                other = self(child)
+                missing = np.isnan(rounded(value)) | np.isnan(rounded(other))
+                value = self.converted(np.where(missing, np.nan, _COMPARE[sign](value, other)))
+            else:
+                other = self(child)
+                value = self.finite(_ARITHMETIC[sign](value, other), node, value, other)
+        return value
+
+    def _compare_text(self, node: Node) -> Vector:
+        compare, logical = _COMPARE[node.operators[0]], any(side.kind == "logical" for side in node.children)
+        sides, missing = [], np.zeros(len(self.block), dtype=bool)
+        for side in node.children:
+            if side.kind == "name":
+                text = self.block.labels[side.text]
+                levels = (
+                    [{"1": "TRUE", "0": "FALSE"}.get(v, v.upper()) for v in text.levels]
+                    if logical
+                    else text.levels
+                )
+                sides.append(text.lookup(levels, "", object))
+                missing |= text.codes < 0
+            else:
+                sides.append(np.array([side.text.strip()], dtype=object))
+        return np.where(missing, np.nan, compare(*sides))
+
+    def _call(self, call: Node, x: Vector) -> Vector:
+        if call.text in functions.LEARNED:
+            summary = self.state.summaries[str(call.children[0])]
+            return (x - summary.mean) / (summary.sd if call.text == "scale" else 1)
+        if call.text == "boxcox":
+            power = self(call.children[1])
+            log = apply("log", x)
+            return np.where(rounded(power) == 0, log, apply("expm1", power * log) / power)
+        return apply(call.text, x)
+
+
+def apply(function: str, x: Vector) -> Vector:
+    if function == "abs":
+        return abs(x)
+    if is_long(x):
+        from regcli.core import long
+
+        return long.apply(function, x)
+    return getattr(np, {"asin": "arcsin"}.get(function, function))(x)
+
+
+def _truth(values: Vector) -> Vector:
+    return np.sign(abs(rounded(values)))

@@ -1,0 +1,237 @@
+"""One parser for formulas, conditions and hypotheses. It builds a tree, and evaluates nothing."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from regcli import limits
+from regcli.errors import FormulaError, LimitError, printable, quoted
+
+_NAME = r"(?:[^\W\d]|\.(?!\d))[\w.]*"
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"|(?P<name>{_NAME})"
+    r"|(?P<backticked>`(?:[^`\\]|\\.)*`)"
+    r"""|(?P<string>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
+    r"|(?P<operator>\*\*|&&|\|\||[<>=!]=|[-−+*/:^~&|!<>=(),])",
+    re.DOTALL,
+)
+_SYNONYMS = {"**": "^", "&&": "&", "||": "|", "−": "-"}
+COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+_LEVELS = [
+    ("=",),
+    ("~",),
+    ("|",),
+    ("&",),
+    ("not",),
+    COMPARISONS,
+    ("+", "-"),
+    ("*", "/"),
+    (":",),
+    ("sign",),
+    ("^",),
+]
+_BINDING = {operator: strength for strength, operators in enumerate(_LEVELS, 1) for operator in operators}
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """A leaf (name, number, string, dot), a call, brackets, a unary operator, or a chain.
+
+    A chain is a run of operators that bind equally, so a sum of thousands of terms is still a flat tree.
+    """
+
+    kind: str
+    text: str
+    source: str
+    at: int
+    children: tuple["Node", ...] = ()
+    operators: tuple[str, ...] = ()  # between a chain's children
+
+    def error(self, cause: str) -> FormulaError:
+        return pointing(self.source, self.at, cause)
+
+    def walk(self) -> Iterator["Node"]:
+        waiting = [self]
+        while waiting:
+            node = waiting.pop()
+            yield node
+            waiting += reversed(node.children)
+
+    @property
+    def bare(self) -> "Node":
+        """Without outer brackets or I()."""
+        wrapped = self.kind == "brackets" or (self.kind, self.text, len(self.children)) == ("call", "I", 1)
+        return self.children[0].bare if wrapped else self
+
+    def __str__(self) -> str:
+        """As R would print it. Two nodes mean the same when this is the same."""
+        parts = list(map(Node.__str__, self.children))
+        if self.kind == "chain":
+            tight = self.operators[0] in (":", "^")
+            glue = [op if tight or op == "/" else f" {op} " for op in self.operators]
+            return parts[0] + "".join(op + part for op, part in zip(glue, parts[1:]))
+        if self.kind in ("call", "brackets"):
+            return f"{self.text}({', '.join(parts)})"
+        if self.kind == "keyword":
+            return f"{self.text} = {parts[0]}"
+        if self.kind == "string":
+            return string_literal(self.text)
+        return name_literal(self.text) if self.kind == "name" else self.text + "".join(parts)
+
+
+def name_literal(name: str) -> str:
+    plain = re.fullmatch(_NAME, name) and name not in (".", "TRUE", "FALSE")
+    return name if plain else "`" + re.sub(r"([`\\])", r"\\\1", name) + "`"
+
+
+def string_literal(text: str) -> str:
+    return '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
+
+
+def column_node(name: str) -> Node:
+    return Node("name", name, name, 0)
+
+
+def pointing(source: str, at: int, cause: str) -> FormulaError:
+    start = max(at - 50, 0)
+    before = ("…" if start else "") + printable(source[start:at])
+    after = printable(source[at : start + 72]) + ("…" if len(source) > start + 72 else "")
+    return FormulaError(f"{cause}\n    {before}{after}\n    {' ' * len(before)}^")
+
+
+# Given the text and a position: a name that starts there and its end, if the caller knows one.
+NameFinder = Callable[[str, int], tuple[str, int] | None]
+
+
+def parse(source: str, known_name: NameFinder | None = None, limited: bool = True) -> Node:
+    """A saved formula has its "." written out, and so is not `limited` in length."""
+    if limited:
+        check_length(source)
+    parser = _Parser(source, known_name)
+    node = parser.expression(0)
+    if parser.token.kind != "end":
+        raise parser.unexpected()
+    return node
+
+
+def check_length(source: str) -> None:
+    if len(source) > limits.FORMULA_CHARACTERS:
+        raise LimitError(
+            f"The formula is longer than {limits.FORMULA_CHARACTERS:,} characters, the limit.\n"
+            "Write . for all the other columns."
+        )
+
+
+def split_list(text: str) -> list[str]:
+    """Split at the commas that are outside brackets and quotes."""
+    items, depth, start = [], 0, 0
+    for match in re.finditer(r"""`[^`]*`|"[^"]*"|(?<!\w)'[^']*'|[][(),]""", text):
+        depth += (match[0] in "([") - (match[0] in ")]")
+        if match[0] == "," and depth <= 0:
+            items.append(text[start : match.start()])
+            start = match.end()
+    return [item.strip() for item in [*items, text[start:]] if item.strip()]
+
+
+def _tokens(source: str, known_name: NameFinder | None) -> Iterator[Node]:
+    at = 0
+    while at < len(source):
+        if source[at].isspace():
+            at += 1
+        elif known_name and (found := known_name(source, at)):
+            yield Node("name", found[0], source, at)
+            at = found[1]
+        elif match := _TOKEN.match(source, at):
+            kind, text = str(match.lastgroup), match[0]
+            if kind in ("backticked", "string"):
+                kind, text = kind.replace("backticked", "name"), re.sub(r"""\\([\\`"'])""", r"\1", text[1:-1])
+            elif text in (".", "TRUE", "FALSE"):
+                kind = "dot" if text == "." else "logical"
+            yield Node(kind, _SYNONYMS.get(text, text) if kind == "operator" else text, source, at)
+            at = match.end()
+        elif source[at] in "`\"'":
+            raise pointing(source, at, "This quote is never closed.")
+        else:
+            cause = f"{quoted(source[at])} has no meaning here. Put backticks around a name that has it: `my name`."
+            raise pointing(source, at, cause)
+    yield Node("end", "", source, at)
+
+
+class _Parser:
+    def __init__(self, source: str, known_name: NameFinder | None) -> None:
+        self.source, self._tokens = source, _tokens(source, known_name)
+        self.token = next(self._tokens)
+        self._brackets = self._depth = 0
+
+    @property
+    def operator(self) -> str:
+        return self.token.text if self.token.kind == "operator" else ""
+
+    def advance(self) -> Node:
+        token, self.token = self.token, next(self._tokens, self.token)
+        return token
+
+    def unexpected(self) -> FormulaError:
+        if self.token.kind == "end":
+            return self.token.error("A closing bracket or a value is missing at the end.")
+        if self.operator:
+            return self.token.error(f"{quoted(self.operator)} is not expected here.")
+        return self.token.error(
+            "An operator is missing here. Put backticks around a name with spaces: `my name`."
+        )
+
+    def expression(self, weakest: int) -> Node:
+        """Everything whose operators bind more strongly than `weakest`."""
+        self._depth += 1
+        if self._brackets > limits.FORMULA_NESTING or self._depth > 2 * limits.FORMULA_NESTING + 5:
+            raise LimitError(
+                f"The formula has more than {limits.FORMULA_NESTING} levels of nesting, the limit.\n"
+                "Compute the inner part as a column of the file."
+            )
+        node = self.operand()
+        while (strength := _BINDING.get(self.operator, 0)) > weakest:
+            at, children, operators = self.token.at, [node], []
+            while _BINDING.get(self.operator) == strength:
+                operators.append(self.advance().text)
+                children.append(self.expression(strength - (operators[0] == "^")))
+            node = Node("chain", "", self.source, at, tuple(children), tuple(operators))
+        self._depth -= 1
+        return node
+
+    def operand(self) -> Node:
+        if self.operator in ("-", "+", "!", "~"):
+            sign = self.advance()
+            inner = self.expression(_BINDING[{"!": "not", "~": "~"}.get(sign.text, "sign")])
+            return Node("unary", sign.text, self.source, sign.at, (inner,))
+        if self.operator == "(":
+            at, inside = self.token.at, self.arguments()
+            if len(inside) != 1 or inside[0].kind == "keyword":
+                raise pointing(
+                    self.source, at, "These brackets must hold one expression. To compare, write ==."
+                )
+            return Node("brackets", "", self.source, at, inside)
+        if self.operator or self.token.kind == "end":
+            raise self.unexpected()
+        leaf = self.advance()
+        if leaf.kind == "name" and self.operator == "(":
+            return Node("call", leaf.text, self.source, leaf.at, self.arguments())
+        return leaf
+
+    def arguments(self) -> tuple[Node, ...]:
+        self._brackets += 1
+        found: list[Node] = []
+        self.advance()
+        while self.operator != ")":
+            if found and self.operator != ",":
+                raise self.unexpected()
+            if found:
+                self.advance()
+            node = self.expression(_BINDING["="])
+            if self.operator == "=" and node.kind == "name":
+                self.advance()
+                node = Node("keyword", node.text, self.source, node.at, (self.expression(_BINDING["="]),))
+            found.append(node)
+        self.advance()
+        self._brackets -= 1
+        return tuple(found)
