@@ -1,0 +1,1 @@
+"""A specification and its data to a fitted model."""

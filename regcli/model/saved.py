@@ -1,0 +1,215 @@
+"""Saved models: versioned JSON with the factor and the formula's state. See docs/saved-models.md."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from regcli import __version__
+from regcli.core.arrays import Array, is_long, triangle
+from regcli.core.fit import Sandwich
+from regcli.data.columns import Column, folded
+from regcli.data.streams import guarded
+from regcli.errors import DataError, RegcliError, nearest, printable, quoted
+from regcli.files import replacing
+from regcli.formula.design import CONSTANT, Design, key_of
+from regcli.formula.expressions import State, Summary, checked, needs
+from regcli.formula.syntax import parse
+from regcli.formula.terms import Expander, request_of, sides
+from regcli.formula.variables import numeric
+from regcli.model import profiling
+from regcli.model.gathering import Factor, Plan
+from regcli.model.learning import lessons
+from regcli.model.model import Model, Profile, solve
+from regcli.notes import Note
+
+FORMAT, VERSION = "regcli-model", 1
+_PURE_ERROR_CELLS = 200_000
+_LARGEST_FILE = 2**30
+
+
+@dataclass(frozen=True)
+class SavedColumns:
+    """The schema of a saved model: the columns that it uses."""
+
+    columns: Mapping[str, Column]
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.columns)
+
+    def find(self, name: str) -> str | None:
+        return (
+            name
+            if name in self.columns
+            else next((n for n in self.columns if folded(n) == folded(name)), None)
+        )
+
+    def resolve(self, name: str) -> str:
+        if (found := self.find(name)) is None:
+            raise DataError(
+                f"The saved model has no column {quoted(name)}.\n{nearest(name, self.columns, 'columns')}"
+            )
+        return found
+
+    def column(self, name: str) -> Column:
+        return self.columns[name]
+
+
+def document(model: Model) -> dict[str, Any]:
+    formula, state, fit = model.formula, model.design.state, model.fit
+    profile = profiling.profile(model)
+    pure = None if model.generalized or model.shrinkage else profiling.pure_error(model, _PURE_ERROR_CELLS)
+    used = request_of([formula]) | needs(model.weights) if model.weights else request_of([formula])
+    own = {frozenset(term) for term in Plan([formula]).terms}
+    keys = [key for key in model.factor.keys if key == CONSTANT or frozenset(name for name, _ in key) in own]
+    content = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": f"regcli {__version__}",
+        "formula": formula.text(flagless=False),
+        "variables": [variable.key for variable in formula.predictors],
+        "columns": {
+            n: {"kind": (c := model.schema.column(n)).kind, "logical": list(c.spellings)} for n in used.names
+        },
+        "factors": [variable.name for variable in formula.predictors if variable.forced],
+        "weights": str(model.weights) if model.weights else None,
+        "baseline": model.baseline_asked,
+        "vcov": model.vcov,
+        "generalized": dict(model.generalized),
+        "shrinkage": dict(model.shrinkage),
+        "precision": "exact" if model.exact else "double",
+        "digits": model.digits,
+        "n": fit.n,
+        "n_dropped": model.n_dropped,
+        "rank": fit.rank,
+        "log_weights": model.factor.log_weights,
+        "summaries": {
+            key: _written(np.array([s.mean, s.sd, s.low, s.high])) for key, s in state.summaries.items()
+        },
+        "polynomials": {key: _written(weights) for key, weights in state.polynomials.items()},
+        "keys": keys,
+        "factor": _written(_own_triangle(model.factor, keys)),
+        "sandwich": {"root": _written(fit.sandwich.root), "df": fit.sandwich.df} if fit.sandwich else None,
+        "reach": profile.reach,
+        "ranges": profile.columns,
+        "pure_error": [float(pure.length), pure.df] if pure else None,
+        "notes": [asdict(note) for note in model.notes],
+    }
+    return content | {"sha256": _checksum(json.dumps(content))}
+
+
+def save(content: Mapping[str, Any], path: str) -> None:
+    lines = ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
+    with replacing(path) as file:
+        file.write(f"{{\n{lines}\n}}\n".encode())
+
+
+def _own_triangle(factor: Factor, keys: list[Any]) -> Array:
+    return factor.root if len(keys) == len(factor.keys) else triangle(factor.columns(keys))
+
+
+def _written(values: Array) -> Any:
+    """Long numbers as decimal strings, which JSON readers leave alone."""
+    return np.frompyfunc(str, 1, 1)(values).tolist() if is_long(values) else values.tolist()
+
+
+def _checksum(text: str) -> str:
+    """Of the values, so that reformatting the file is no damage."""
+    content = json.loads(
+        text, parse_int=lambda digits: float(digits) + 0.0, parse_float=lambda digits: float(digits) + 0.0
+    )
+    content.pop("sha256", None)
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def load(path: str) -> Model:
+    name = printable(path)
+    foreign = DataError(
+        f"{name} is not a saved regcli model.\nMake one with: regcli fit DATA -y COLUMN --save FILE"
+    )
+    damaged = DataError(
+        f"{name} is a damaged model: it was cut off or edited after it was saved.\nFit and save it again."
+    )
+    with guarded(name), open(path, "rb") as file:
+        data = file.read(4096)
+        if not data.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
+            raise foreign
+        data += file.read(_LARGEST_FILE)
+    try:
+        text = data.decode("utf-8-sig")
+        content = json.loads(text)
+    except (ValueError, RecursionError):
+        raise damaged if FORMAT.encode() in data[:4096] else foreign from None
+    if content.get("format") != FORMAT:
+        raise foreign
+    version = content.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise DataError(
+            f"{name} has format version {version}, from a newer regcli; this one reads up to version {VERSION}.\n"
+            "Upgrade regcli, or fit and save the model again."
+        )
+    try:
+        if version != VERSION or content["sha256"] != _checksum(text):
+            raise ValueError
+        return _model(content)
+    except (RegcliError, ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError):
+        raise damaged from None
+
+
+def _model(content: Mapping[str, Any]) -> Model:
+    def numbers(values: Any, dimensions: int) -> Array:
+        if content["precision"] == "exact":
+            from regcli.core import long
+
+            array = long.array(values)
+        else:
+            array = np.array(values, dtype=float)
+        if array.ndim != dimensions or not np.isfinite(array.astype(float)).all():
+            raise ValueError
+        return array
+
+    described = content["columns"].items()
+    schema = SavedColumns({n: Column(n, 0, c["kind"], spellings=tuple(c["logical"])) for n, c in described})
+    left, right = sides(content["formula"], limited=False)
+    expander = Expander(schema, content["factors"], list)
+    for key in content["variables"]:  # their order names the interactions
+        expander.expand(parse(key))
+    formula = expander.formula(numeric(left or right, schema), [right])
+    state = State(
+        {key: Summary(*numbers(values, 1)) for key, values in content["summaries"].items()},
+        {key: numbers(values, 2) for key, values in content["polynomials"].items()},
+    )
+    keys = [tuple((str(name), str(part)) for name, part in key) for key in content["keys"]]
+    factor = Factor(keys, numbers(content["factor"], 2), int(content["n"]), float(content["log_weights"]))
+    design = Design(formula, state, factor.levels(formula.predictors))
+    fit = solve(design, factor)
+    learned = all(lesson.known(state) for round_ in lessons(formula.variables) for lesson in round_)
+    whole = factor.root.shape[1] == len(keys) and key_of(formula.response) in keys
+    if not (learned and whole and fit.rank == content["rank"] <= fit.n):
+        raise ValueError
+    if sandwich := content["sandwich"]:
+        root = np.array(sandwich["root"], dtype=float).reshape(-1, fit.rank)
+        fit = replace(fit, sandwich=Sandwich(root, int(sandwich["df"])))
+    ranges = {
+        name: (float(low), float(mean), float(high)) for name, (low, mean, high) in content["ranges"].items()
+    }
+    pure = content["pure_error"]
+    return Model(
+        design,
+        factor,
+        fit,
+        schema,
+        content["baseline"],
+        str(content["vcov"]),
+        checked(parse(content["weights"]), schema) if content["weights"] else None,
+        dict(content["generalized"]),
+        {str(method): float(value) for method, value in content["shrinkage"].items()},
+        int(content["digits"]),
+        int(content["n_dropped"]),
+        tuple(Note(**note) for note in content["notes"]),
+        profile=Profile(float(content["reach"]), ranges, (float(pure[0]), int(pure[1])) if pure else None),
+    )

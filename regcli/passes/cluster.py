@@ -1,0 +1,154 @@
+"""The same tasks on a dask.distributed cluster whose workers see the same files."""
+
+import logging
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from regcli import __version__
+from regcli.errors import DataError, RegcliError, listed, printable
+from regcli.passes.executors import Item, in_order
+
+_CONNECT_SECONDS = 4
+_WORKERLESS_SECONDS = 20
+
+
+class Cluster:
+    remote = True
+
+    def __init__(self, address: str, paths: list[str], cleanup: ExitStack) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise RegcliError(
+                "--scheduler needs dask.distributed, which is not installed.\n"
+                'In regcli\'s folder, run: pip install ".[cluster]"'
+            ) from None
+        logger = logging.getLogger("distributed")
+        cleanup.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
+        cleanup.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("ignore", module="distributed")
+        self._name = printable(address)
+        target = address if address != "local" else cleanup.enter_context(_local_cluster(cleanup))
+        try:
+            client = distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)
+            self._client = cleanup.enter_context(client)
+            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+        except Exception:  # dask raises many kinds, by protocol
+            raise RegcliError(
+                f"No scheduler with a worker answers at {self._name}.\n"
+                "Check the address (as in tcp://host:8786), and that `dask scheduler` and `dask worker` are running."
+            ) from None
+        self._check_workers(paths)
+
+    def _check_workers(self, paths: list[str]) -> None:
+        views = self._client.run(_view, paths, on_error="return")
+        if strangers := [
+            w for w, view in views.items() if not isinstance(view, tuple) or view[0] != __version__
+        ]:
+            raise RegcliError(
+                f"regcli {__version__} is not installed on the workers {listed(strangers)}.\nInstall it there."
+            )
+        for place, path in enumerate(paths):
+            if blind := [worker for worker, view in views.items() if view[1][place] != _stamp(path)]:
+                raise DataError(
+                    f"The workers {listed(blind)} cannot see {printable(path)}, or see another file there.\n"
+                    "Put it on storage that every machine mounts at the same path."
+                )
+
+    def map(self, task: Callable[[Item], Any], items: Iterable[Item]) -> Iterator[tuple[Item, Any]]:
+        # Sent once; and as a computed value, not a scattered one, it outlives the worker that holds it.
+        shared = self._client.submit(_unpacked, _Parcel(task), pure=False)
+
+        def submit(item: Item) -> _Awaited:
+            return _Awaited(
+                self._client.submit(_run, shared, _Parcel(item), pure=False), self._client, self._name
+            )
+
+        with threadpool_limits(1, "blas"):
+            yield from in_order(submit, items, 4 * max(sum(self._client.nthreads().values()), 1))
+
+
+class _Parcel:
+    """Keeps dask from looking inside a value for tasks of its own."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+@dataclass(frozen=True)
+class _Awaited:
+    future: Any
+    client: Any
+    name: str
+
+    def result(self) -> Any:
+        try:
+            while True:
+                try:
+                    return self.future.result(timeout=_WORKERLESS_SECONDS)
+                except TimeoutError:
+                    if not self.client.nthreads():
+                        raise ConnectionError("no worker is left") from None
+        except RegcliError:
+            raise
+        except Exception as error:
+            raise RegcliError(
+                f"The cluster at {self.name} failed: {printable(str(error)[:300] or type(error).__name__)}\n"
+                "See its logs, or run without --scheduler."
+            ) from None
+
+    def cancel(self) -> None:
+        self.future.release()
+
+
+def _local_cluster(cleanup: ExitStack) -> Any:
+    import tempfile
+
+    import dask
+    from distributed import LocalCluster
+
+    scratch = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="regcli-", ignore_cleanup_errors=True))
+    cleanup.enter_context(dask.config.set({"temporary-directory": scratch}))
+    loopback = "127.0.0.1:0"
+    return LocalCluster(
+        host="127.0.0.1",
+        threads_per_worker=1,
+        dashboard_address=loopback,
+        worker_dashboard_address=loopback,
+        scheduler_kwargs={"dashboard": False},
+        silence_logs=logging.CRITICAL,
+    )
+
+
+def _stamp(path: str) -> tuple[int, bytes] | None:
+    try:
+        with open(path, "rb") as file:
+            return os.fstat(file.fileno()).st_size, file.read(1024)
+    except OSError:
+        return None
+
+
+def _view(paths: list[str]) -> tuple[str, list[tuple[int, bytes] | None]]:
+    return __version__, [_stamp(path) for path in paths]
+
+
+def _unpacked(parcel: _Parcel) -> Any:
+    return parcel.content
+
+
+@cache
+def _single_blas_thread() -> None:
+    threadpool_limits(1, "blas")
+
+
+def _run(task: Callable[[Any], Any], item: _Parcel) -> Any:
+    _single_blas_thread()
+    return task(item.content)

@@ -1,0 +1,69 @@
+"""Which rows of a block a model uses: --where, missing values and weights."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from regcli.core.arrays import Array, Vector, rounded
+from regcli.data.block import Block, CellError, Request
+from regcli.errors import printable
+from regcli.formula.expressions import Evaluator, needs
+from regcli.formula.syntax import Node
+
+Group = str | None  # None stands for all rows, when there is no --by
+# Rows lost to missing values, by group and column; the column None counts each row once.
+Dropped = Counter[tuple[Group, str | None]]
+
+
+@dataclass(frozen=True)
+class Selection:
+    used: Request  # a row needs a value in each of these
+    where: Node | None = None
+    weights: Node | None = None
+    by: str | None = None
+    extra: Request = Request()  # noqa: RUF009  (read, but may be missing)
+
+    @property
+    def required(self) -> Request:
+        request = self.used | Request(labels=(self.by,) if self.by else ())
+        return request | needs(self.weights) if self.weights else request
+
+    @property
+    def request(self) -> Request:
+        request = self.required | self.extra
+        return request | needs(self.where) if self.where else request
+
+    def apply(self, block: Block) -> tuple[Block, Dropped]:
+        if self.where:
+            block = block[abs(rounded(Evaluator(block)(self.where))) > 0]
+        dropped: Dropped = Counter()
+        gaps = {name: gap for name in self.required.names if (gap := block.missing(name)).any()}
+        if gaps:
+            incomplete = np.any(list(gaps.values()), axis=0)
+            for name, gap in [*gaps.items(), (None, incomplete)]:
+                dropped.update({(group, name): count for group, count in self._by_group(block, gap)})
+            block = block[~incomplete]
+        if self.weights:
+            block = replace(block, weights=(weights := row_weights(self.weights, block)))
+            block = block if weights.all() else block[weights > 0]
+        return block, dropped
+
+    def _by_group(self, block: Block, rows: Array) -> list[tuple[Group, int]]:
+        if self.by is None:
+            return [(None, int(rows.sum()))]
+        groups = block.labels[self.by]
+        counts = Counter(groups.codes[rows].tolist())
+        return [(groups.levels[code] if code >= 0 else None, count) for code, count in counts.items()]
+
+
+def row_weights(expression: Node, block: Block) -> Vector:
+    weights = Evaluator(block)(expression)
+    if (negative := rounded(weights) < 0).any():
+        row = int(negative.argmax())
+        raise CellError(
+            block.rows[row],
+            f"the weight {printable(str(expression))} is negative ({float(weights[row]):g}).\n"
+            "Weights are inverse variances. Correct the cell, or leave the row out with --where.",
+        )
+    return weights
