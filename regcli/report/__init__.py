@@ -1,0 +1,1 @@
+"""The Report types, and a renderer for each output format."""

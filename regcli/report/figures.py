@@ -1,0 +1,110 @@
+"""Plots as PNG, SVG or PDF."""
+
+import io
+import logging
+import math
+import textwrap
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from regcli.errors import printable
+from regcli.report.types import Layer, Plot
+
+MOST_PLOTS = 48
+_COLOURS = (
+    "#1f6fb2",
+    "#d9731a",
+    "#2a9160",
+    "#b8405e",
+    "#7a5fb0",
+    "#8a6d3b",
+    "#3aa6b5",
+    "#c9a400",
+    "#666666",
+    "#e08fc0",
+)
+_STYLE = {
+    "text.parse_math": False,  # users' names are text, whatever dollar signs they hold
+    "axes.formatter.use_mathtext": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "font.size": 9,
+    "svg.hashsalt": "regcli",
+    "legend.frameon": False,
+}
+
+
+def image(plots: Sequence[Plot], kind: str) -> bytes:
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    across = 1 if len(plots) == 1 else 2 if len(plots) in (2, 4) else 3
+    down = math.ceil(len(plots) / across)
+    height = max(4.2 if len(plots) == 1 else 3.5, *(0.22 * len(plot.y_names) + 1 for plot in plots))
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
+        figure = Figure(figsize=(across * (6.4 if across == 1 else 4.6), down * height), layout="constrained")
+        for place, plot in enumerate(plots, 1):
+            _draw(figure.add_subplot(down, across, place), plot)
+        stream = io.BytesIO()
+        figure.savefig(stream, format=kind, dpi=120, metadata={"Date": None} if kind == "svg" else None)
+    return stream.getvalue()
+
+
+def _short(text: str, most: int = 48) -> str:
+    return printable(text if len(text) <= most else text[: most - 1] + "…")
+
+
+def _draw(axes: Any, plot: Plot) -> None:
+    legend = {}
+    for layer in plot.layers:
+        if layer.kind == "guide":  # it never widens the view
+            axes.autoscale_view()
+            limits = axes.get_xlim(), axes.get_ylim()
+            artist = _layer(axes, layer)
+            axes.set(xlim=limits[0], ylim=limits[1])
+        else:
+            artist = _layer(axes, layer)
+        if layer.label:
+            legend[_short(layer.label, 30)] = artist
+    if plot.log_x:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("")
+    if plot.y_names:
+        axes.set_yticks(range(len(plot.y_names)), [_short(name, 32) for name in plot.y_names])
+        axes.set_ylim(len(plot.y_names) - 0.5, -0.5)
+    captions = [line for remark in plot.remarks for line in textwrap.wrap(printable(remark), 60)]
+    axes.set(
+        title=_short(plot.title),
+        xlabel="\n".join([_short(plot.x_label), *captions]),
+        ylabel=_short(plot.y_label, 40),
+    )
+    if 0 < len(legend) <= 14:
+        axes.legend(list(legend.values()), list(legend), fontsize=8)
+
+
+def _layer(axes: Any, layer: Layer) -> Any:
+    colour, x, y = _COLOURS[layer.colour % len(_COLOURS)], layer.x, layer.y
+    if layer.kind == "points":
+        crowded = len(x) > 500
+        return axes.scatter(
+            x, y, s=5 if crowded else 16, c=colour, alpha=0.4 if crowded else 0.75, lw=0, rasterized=crowded
+        )
+    if layer.kind == "marks":
+        return axes.scatter(x, y, s=45, marker="D", c=colour, edgecolors="white", zorder=5)
+    if layer.kind == "line":
+        return axes.plot(x, y, color=colour, lw=1.6)[0]
+    if layer.kind == "guide":
+        return axes.plot(x, y, color="#777777", lw=0.9, ls="--", zorder=0)[0]
+    if layer.kind == "band":
+        return axes.fill_between(x, y, layer.y2, color=colour, alpha=0.14, lw=0)
+    if layer.kind == "intervals":
+        return axes.hlines(y, x, layer.y2, color=colour, lw=1.6)
+    for text, point in zip(layer.texts, np.column_stack([x, y])):
+        axes.annotate(_short(text, 24), point, xytext=(4, 3), textcoords="offset points", fontsize=8)
+    return None
