@@ -1,0 +1,85 @@
+"""A sample of the fitted rows, for what cannot be streamed: plots and the likes of Shapiro-Wilk."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from regcli.core.arrays import Array, Matrix, Vector
+from regcli.data.block import Block
+from regcli.model.model import Model, Rows
+
+DRAWN_POINTS = 3_000
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Rows drawn at random, and extreme ones beside them. A small file is all there."""
+
+    block: Block  # its `rows` count from the start of the data
+    random: Array  # whether each row belongs to the random part
+    q: Matrix
+    weighted_residual: Vector
+    y: Vector
+    fitted: Vector
+    residual: Vector
+
+    def __len__(self) -> int:
+        return len(self.block)
+
+    def __getitem__(self, rows: Array) -> "Sample":
+        return Sample(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def shifted(self, before: int) -> "Sample":
+        return replace(self, block=replace(self.block, rows=self.block.rows + before))
+
+    @staticmethod
+    def joined(parts: Sequence["Sample"]) -> "Sample":
+        arrays = (
+            np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Sample)[1:]
+        )
+        return Sample(Block.joined([part.block for part in parts]), *arrays)
+
+
+def whole(rows: Rows) -> Sample:
+    everything = np.ones(len(rows.y), dtype=bool)
+    return Sample(
+        rows.block.in_doubles(),
+        everything,
+        rows.q,
+        rows.weighted_residual,
+        rows.y,
+        rows.fitted,
+        rows.residual,
+    )
+
+
+def extremes(*measures: Vector, count: int = 3) -> Array:
+    """The rows at either end of each measure."""
+    orders = [np.argpartition(np.nan_to_num(m), [count, -count]) for m in measures if len(m) > 2 * count]
+    return np.concatenate(
+        [order[ends] for order in orders for ends in (slice(count), slice(-count, None))]
+        or [np.arange(len(measures[0]))]
+    )
+
+
+def thinned(sample: Sample, share: float, keep: Array) -> Sample:
+    if share >= 1:
+        return sample
+    random = sample.random & (np.random.default_rng(sample.block.index).random(len(sample)) < share)
+    chosen = random.copy()
+    chosen[keep] = True
+    return replace(sample, random=random)[chosen]
+
+
+def for_drawing(model: Model) -> Sample:
+    def thin(rows: Rows) -> Any:
+        keep = extremes(rows.weighted_residual, rows.fitted, count=1)
+        return thinned(whole(rows), DRAWN_POINTS / model.fit.n, keep)
+
+    return Sample.joined([part.shifted(before) for before, part in model.map_rows(thin)])
+
+
+def caption(shown: int, n: int) -> list[str]:
+    return [f"A sample of {shown:,} of the {n:,} rows, with the extreme ones kept."] if shown < n else []

@@ -1,0 +1,89 @@
+"""The entry point, and the one place where errors become messages and exit codes."""
+
+import os
+import signal
+import sys
+from contextlib import suppress
+from typing import NoReturn
+
+import click
+
+from regcli import __version__
+from regcli.cli import anova, corr, diagnose, fit, ftest, glh, power, predict, select, smooth
+from regcli.errors import RegcliError, UsageError, printable
+
+EXIT_CODES = {
+    0: "Done.",
+    1: "The data or the model cannot be used. Standard output is empty.",
+    2: "The options are wrong.",
+    3: "The report has a warning, and --strict was given.",
+    130: "Interrupted.",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[m.command for m in (fit, anova, ftest, glh, predict, diagnose, select, corr, smooth, power)],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80},
+    epilog="\b\nExample:\n  regcli fit houseprice.csv --y Price\n\nregcli COMMAND --help lists a command's options.",
+)
+@click.version_option(__version__, message="regcli %(version)s")
+def cli() -> None:
+    """Linear regression on the command line.
+
+    DATA is one or more files, read as one table, or - for standard input.
+    """
+
+
+def run(arguments: list[str] | None = None) -> int:
+    try:
+        return cli.main(arguments, "regcli", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "regcli"
+        return _failed(f"{error.format_message()}\nSee {command} --help.", 2)
+    except RegcliError as error:
+        return _failed(str(error), 2 if isinstance(error, UsageError) else 1)
+    except MemoryError:
+        return _failed(
+            "There is not enough memory.\nUse fewer columns, levels or groups, or fewer --threads.", 1
+        )
+    except RecursionError:
+        return _failed(
+            "The formula's nesting is past the limit.\nCompute the inner part as a column of the file.", 1
+        )
+    except OSError as error:
+        return _failed(f"{error.strerror or error}.\nCheck the free space for the output, and in TMPDIR.", 1)
+    except (click.Abort, KeyboardInterrupt):
+        return 130
+
+
+def _failed(message: str, code: int) -> int:
+    with suppress(OSError):
+        print("Error:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+    return code
+
+
+def _terminated(number: int, _: object) -> NoReturn:
+    raise SystemExit(128 + number)
+
+
+def main() -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    # As an exception, so that temporary files are removed on the way out.
+    signal.signal(signal.SIGTERM, _terminated)
+    code = run()
+    try:
+        sys.stdout.flush()
+    except (OSError, AttributeError):  # keep Python from complaining about it again as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    sys.exit(code)

@@ -1,0 +1,195 @@
+"""Where a report goes, and in which format."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from importlib import import_module
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from regcli.errors import LimitError, UsageError
+from regcli.files import replacing
+from regcli.settings import refuse
+
+if TYPE_CHECKING:
+    from regcli.report.types import Report
+
+_EXTENSIONS = {
+    "json": "json",
+    "csv": "csv",
+    "tsv": "tsv",
+    "md": "markdown",
+    "markdown": "markdown",
+    "tex": "latex",
+    "html": "html",
+    "htm": "html",
+}
+_PICTURES = ("png", "svg", "pdf")
+_HELD_IN_MEMORY = 8 * 2**20
+# For a console that cannot show them.
+_PLAIN_SIGNS = {
+    "─": "-",
+    "σ": "sigma",
+    "²": "2",
+    "λ": "lambda",
+    "ρ": "rho",
+    "χ": "chi",
+    "…": "...",
+    "é": "e",
+    "·": ".",
+}
+_PLAIN_SIGNS |= {"│": "|", "‾": "-", **dict.fromkeys("┌┐└┘", "+")}
+
+
+def _extension(path: str | None) -> str:
+    return os.path.splitext(path or "")[1][1:].lower()
+
+
+@dataclass(frozen=True)
+class Target:
+    format: str
+    path: str | None
+    table: str | None
+    digits: int
+    raw_text: bool
+    plot: str | None
+
+    @staticmethod
+    def of(options: dict[str, Any]) -> "Target":
+        """Takes its options out of the dictionary."""
+        chosen, path, plot = options.pop("format"), options.pop("output"), options.pop("plot", None)
+        if options.pop("json"):
+            refuse(f"and --format {chosen} cannot be used together", json=chosen not in (None, "json"))
+            chosen = "json"
+        if chosen is None and _extension(path) in (*_PICTURES, "xlsx", "parquet", "gz"):
+            raise UsageError(
+                f"-o cannot write .{_extension(path)} files. Use .csv, .json, .html, .md or .tex; for pictures, --plot."
+            )
+        if plot is not None and _extension(plot) not in _PICTURES:
+            raise UsageError("--plot needs a file that ends in .png, .svg or .pdf.")
+        chosen = chosen or _EXTENSIONS.get(_extension(path), "table")
+        raw_text = options.pop("raw_text")
+        refuse("applies to CSV and TSV output only", raw_text=raw_text and chosen not in ("csv", "tsv"))
+        return Target(
+            chosen,
+            None if path == "-" else path,
+            options.pop("table"),
+            options.pop("digits") or 4,
+            raw_text,
+            plot,
+        )
+
+    @property
+    def on_terminal(self) -> bool:
+        return self.format == "table" and self.path is None and sys.stdout.isatty()
+
+
+def write(report: "Report", target: Target, before_showing: Callable[[], None]) -> None:
+    """Nothing reaches standard output before the whole report is made: an error may come with the last row."""
+    plots = report.plots()
+    if target.table or target.format in ("csv", "tsv"):
+        report = report.only(target.table or report.section_names()[0])
+    picture = b""
+    if target.plot:
+        from regcli.report.figures import MOST_PLOTS, image
+
+        if len(plots) > MOST_PLOTS:
+            raise LimitError(
+                f"--plot draws at most {MOST_PLOTS} plots, the limit.\nTake fewer groups with --where."
+            )
+        picture = image(plots, _extension(target.plot))
+
+    def save_picture() -> None:
+        if target.plot:
+            with replacing(target.plot) as file:
+                file.write(picture)
+
+    if target.path is not None:
+        with replacing(target.path) as file:
+            file.writelines(_rendered(report, target))
+            save_picture()
+        return
+    held = _held(_rendered(report, target))
+    save_picture()
+    before_showing()
+    sys.stdout.flush()
+    for data in held:
+        if target.format == "table" and sys.stdout.encoding.lower() != "utf-8":
+            sys.stdout.write(
+                data.decode().translate(
+                    {
+                        ord(sign): plain
+                        for sign, plain in _PLAIN_SIGNS.items()
+                        if not sign.encode(sys.stdout.encoding, "ignore")
+                    }
+                )
+            )
+        else:
+            sys.stdout.buffer.write(data)
+    sys.stdout.flush()
+
+
+def _held(pieces: Iterator[bytes]) -> Iterable[bytes]:
+    """All the pieces, with what is too much for memory in a temporary file."""
+    first, size = [], 0
+    for piece in pieces:
+        first.append(piece)
+        if (size := size + len(piece)) > _HELD_IN_MEMORY:
+            break
+    else:
+        return [b"".join(first)]
+    import tempfile
+
+    spill = tempfile.TemporaryFile()  # noqa: SIM115
+    spill.writelines(first)
+    spill.writelines(pieces)
+    spill.seek(0)
+
+    def replayed() -> Iterator[bytes]:
+        with spill:
+            yield from iter(lambda: spill.read(2**20) + spill.readline(), b"")
+
+    return replayed()
+
+
+def _rendered(report: "Report", target: Target) -> Iterator[bytes]:
+    if target.format in ("csv", "tsv"):
+        from regcli.report import delimited
+
+        return delimited.render(
+            report, delimited.Style("," if target.format == "csv" else "\t", target.raw_text)
+        )
+    if target.format == "table":
+        texts = _terminal(report, target)
+    else:
+        renderer = import_module(f"regcli.report.{target.format}").render
+        texts = renderer(report) if target.format == "json" else renderer(report, target.digits)
+    return (text.encode(errors="backslashreplace") for text in texts)
+
+
+def _terminal(report: "Report", target: Target) -> Iterator[str]:
+    from regcli.report.terminal import lines
+
+    width = int(columns) if (columns := os.environ.get("COLUMNS", "")).isdecimal() else 0
+    if not width and target.on_terminal:
+        width = os.get_terminal_size(sys.stdout.fileno()).columns
+    found = lines(report, target.digits, max(width or 80, 30), draw=target.on_terminal)
+    if not target.on_terminal or os.environ.get("NO_COLOR"):
+        yield from (f"{text}\n" for text, _ in found)
+        return
+    from rich.console import Console
+    from rich.segment import Segment, Segments
+    from rich.style import Style
+
+    console = Console()
+    while batch := list(islice(found, 1000)):
+        # Segments are never read as markup.
+        segments = [
+            part
+            for text, style in batch
+            for part in (Segment(text, Style.parse(style or "none")), Segment.line())
+        ]
+        with console.capture() as captured:
+            console.print(Segments(segments), end="", crop=False)
+        yield captured.get()

@@ -1,0 +1,50 @@
+"""A progress bar on standard error, which appears only once the work has taken a while."""
+
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+_PATIENCE = 0.7  # seconds
+
+
+class Bar:
+    def __init__(self) -> None:
+        self._start = time.monotonic()
+        self._bar: Any = None
+        self._task: Any = None
+        self._label = ""
+
+    def __call__(self, label: str, done: float, total: float | None) -> None:
+        if self._bar is None and time.monotonic() - self._start > _PATIENCE:
+            from rich.console import Console
+            from rich.progress import Progress, TimeElapsedColumn
+
+            columns = [*Progress.get_default_columns()[:3], TimeElapsedColumn()]
+            console = Console(stderr=True)
+            self._bar = Progress(
+                *columns, console=console, transient=True, redirect_stdout=False, redirect_stderr=False
+            )
+            self._bar.start()
+        if self._bar is not None:
+            if label != self._label:
+                if self._task is not None:
+                    self._bar.remove_task(self._task)
+                self._label, self._task = label, self._bar.add_task(label, total=total)
+            self._bar.update(self._task, completed=done)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+
+@contextmanager
+def progress_bar() -> Iterator[Bar | None]:
+    bar = Bar() if sys.stderr.isatty() and not os.environ.get("NO_COLOR") else None
+    try:
+        yield bar
+    finally:
+        if bar:
+            bar.close()
