@@ -1,1 +1,39 @@
-__version__ = "1.0.0"
+"""Linear regression: a function for each command of the regcli tool.
+
+Only the names in `__all__` are public. Every module below this one may change in any release.
+"""
+
+from regcli.api.functions import anova, corr, diagnose, fit, ftest, glh, power, predict, select, smooth
+from regcli.api.result import Result
+from regcli.errors import (
+    DataError,
+    FormulaError,
+    LimitError,
+    ModelError,
+    RegcliError,
+    RegcliWarning,
+    UsageError,
+)
+from regcli.version import __version__
+
+__all__ = [
+    "DataError",
+    "FormulaError",
+    "LimitError",
+    "ModelError",
+    "RegcliError",
+    "RegcliWarning",
+    "Result",
+    "UsageError",
+    "__version__",
+    "anova",
+    "corr",
+    "diagnose",
+    "fit",
+    "ftest",
+    "glh",
+    "power",
+    "predict",
+    "select",
+    "smooth",
+]

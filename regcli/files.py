@@ -8,6 +8,8 @@ from typing import IO
 
 from regcli.errors import DataError, UsageError, printable
 
+PICTURES = ("png", "svg", "pdf")
+
 
 @contextmanager
 def replacing(path: str) -> Iterator[IO[bytes]]:
@@ -45,6 +47,16 @@ def _beside(target: str) -> Iterator[IO[bytes]]:
     finally:
         with suppress(FileNotFoundError, NotADirectoryError):
             os.unlink(draft)
+
+
+def extension(path: str | None) -> str:
+    return os.path.splitext(path or "")[1][1:].lower()
+
+
+def picture_format(path: str) -> str:
+    if extension(path) not in PICTURES:
+        raise UsageError("--plot needs a file that ends in .png, .svg or .pdf.")
+    return extension(path)
 
 
 def check_outputs(outputs: Iterable[object], inputs: Iterable[object]) -> None:

@@ -120,11 +120,12 @@ def _refuse_empty_cells(model: Model) -> None:
             columns = model.factor.columns([tuple(sorted(zip(term, cell))) for cell in cells])
             if empty := [
                 ":".join(filter(None, cell))
-                for cell, filled in zip(cells, columns.astype(bool).any(axis=0))
+                for cell, filled in zip(cells, np.count_nonzero(columns, axis=0))
                 if not filled
             ]:
                 raise ModelError(
-                    f"Type 3 sums of squares are undefined, because {printable(model.formula.label(term))} has empty "
+                    "Type 3 sums of squares are undefined, "
+                    f"because {printable(model.formula.label(term))} has empty "
                     f"cells ({listed(empty, 4)}).\nUse --type 2."
                 )
 
@@ -157,7 +158,8 @@ def lack_of_fit_test(model: Model, pure: ErrorTerm) -> FTest:
 def _add_lack_of_fit(report: Report, model: Model, alpha: float) -> None:
     if model.fit.sandwich or model.generalized:
         raise ModelError(
-            "The lack-of-fit test needs independent errors of equal variance, which this model does not assume."
+            "The lack-of-fit test needs independent errors of equal variance, "
+            "which this model does not assume."
         )
     pure = profiling.pure_error(model)
     if pure is None:

@@ -60,7 +60,8 @@ def _variables(source: Source, job: Job) -> tuple[list[Variable], list[Note]]:
     )
     if len(variables) < 2:
         raise DataError(
-            f"Correlations need two or more numeric columns.\nThe columns of {source.name} are: {listed(source.names)}."
+            "Correlations need two or more numeric columns.\n"
+            f"The columns of {source.name} are: {listed(source.names)}."
         )
     return variables, notes
 
@@ -106,7 +107,8 @@ def _report(model: Model, names: list[str], rho: float | None, level: float) -> 
     else:
         count = f"{(p < alpha).sum()} of the {len(r)} pairs"
         remarks = [
-            f"Reject ρ = {rho or 0:g} at the {tables.percent(alpha)} level for {count}: those with |{name}| above {critical:.2f}."
+            f"Reject ρ = {rho or 0:g} at the {tables.percent(alpha)} level for {count}: "
+            f"those with |{name}| above {critical:.2f}."
         ]
     notes = [note for note in model.notes if note.code == "rows_dropped"]
     if flat := [column for column, own in zip(names, matrix.diagonal()) if np.isnan(own)]:

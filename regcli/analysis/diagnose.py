@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from regcli.analysis import harness, sampling, tables
-from regcli.analysis.commands import Suggester
+from regcli.analysis import advice, harness, sampling, tables
+from regcli.analysis.advice.case import Case
+from regcli.analysis.advice.commands import Suggester
 from regcli.analysis.examination import Examination, examine
-from regcli.analysis.findings import Adviser
 from regcli.analysis.sampling import Sample
 from regcli.core import collinearity
 from regcli.core.arrays import rounded
@@ -73,7 +73,7 @@ def run(
             return report
         found = examine(model, job.level, top, time)
         report.sections += [
-            _findings(Adviser(found, Suggester(job, model, own_options), label)),
+            _findings(Case(found, Suggester(job, model, own_options), label)),
             _checks(found),
         ]
         inflation, eigenvalues = _collinearity(model)
@@ -83,7 +83,10 @@ def run(
         ]
         report.sections += [inflation, eigenvalues, _influential(found, label, top)]
         if found.box_cox and not found.complete:
-            message = f"Box-Cox used a random sample of {len(found.random):,} rows, so its interval is wider than need be."
+            message = (
+                f"Box-Cox used a random sample of {len(found.random):,} rows, "
+                "so its interval is wider than need be."
+            )
             report.notes.append(info("sampled", message))
         if display.plots:
             from regcli.analysis.diagnostic_plots import plots
@@ -94,8 +97,8 @@ def run(
     return harness.for_each_model("diagnose", job, cleanup, Needs(rows_again=True, roles=roles), describe)
 
 
-def _findings(adviser: Adviser) -> Table:
-    findings = adviser.findings()
+def _findings(case: Case) -> Table:
+    findings = advice.findings(case)
     columns = {
         name: [getattr(finding, name) for finding in findings] for name in ("code", "message", "suggestion")
     }
@@ -104,7 +107,7 @@ def _findings(adviser: Adviser) -> Table:
         if findings
         else ["No findings: the checks below show nothing that is both clear and large enough to matter."]
     )
-    if not adviser.found.testable:
+    if not case.found.testable:
         remarks = ["The residuals cannot be checked: they are all 0, or have too few degrees of freedom."]
     return Table("findings", "Findings", columns, remarks=remarks)
 
@@ -139,14 +142,14 @@ def _summary(found: Examination, eigenvalues: Table) -> Record:
 
 def _box_cox(found: BoxCox, level: float) -> Record:
     names = {0: "the logarithm", 0.5: "the square root", -1: "the reciprocal"}
-    advice = f"The nearest usual power inside the interval is {found.advice:g}"
-    advice += f", {names[found.advice]}." if found.advice in names else "."
+    remark = f"The nearest usual power inside the interval is {found.advice:g}"
+    remark += f", {names[found.advice]}." if found.advice in names else "."
     if found.allows(1):
-        advice = "The interval includes 1, so the response needs no transform."
+        remark = "The interval includes 1, so the response needs no transform."
     elif found.advice not in USUAL_POWERS:
-        advice = f"No usual power lies inside the interval; the best is about {found.advice:g}."
+        remark = f"No usual power lies inside the interval; the best is about {found.advice:g}."
     fields = {"lambda": found.power, "lower": found.lower, "upper": found.upper}
-    return Record("box_cox", "Box-Cox", fields, tables.interval_headings(Coverage(level)), [advice])
+    return Record("box_cox", "Box-Cox", fields, tables.interval_headings(Coverage(level)), [remark])
 
 
 def _collinearity(model: Model) -> tuple[Table, Table]:
@@ -154,7 +157,10 @@ def _collinearity(model: Model) -> tuple[Table, Table]:
     found = collinearity.correlations(model.columns, product_degrees(design))
     vif = np.array([found.vif(design.columns_of[term]) for term in terms])
     df = np.array([np.isin(found.kept, design.columns_of[term]).sum() for term in terms], dtype=int)
-    flags = ["severe" if v > 10 else "high" if v > 5 else "" for v in vif ** (1 / np.maximum(df, 1))]
+    flags = [
+        "severe" if v > collinearity.SEVERE_VIF else "high" if v > collinearity.HIGH_VIF else ""
+        for v in vif ** (1 / np.maximum(df, 1))
+    ]
     inflation: Chunk = {
         "term": [model.formula.label(term) for term in terms],
         "df": df,

@@ -37,8 +37,8 @@ def _coefficient_plot(model: Model, coverage: Coverage) -> list[Plot]:
         estimate = model.components.coefficients(model.passed)
         columns |= {"estimate": estimate, "lower": estimate, "upper": estimate}
     slopes = slice(int(model.formula.intercept and len(columns["term"]) > 1), None)
-    values = (columns[name][slopes] for name in ("term", "estimate", "lower", "upper"))
-    return _interval_plot("Coefficients", coverage.level, *values, null=np.zeros(1))
+    names, estimate, lower, upper = (columns[name][slopes] for name in ("term", "estimate", "lower", "upper"))
+    return _interval_plot("Coefficients", coverage.level, names, estimate, lower, upper, np.zeros(1))
 
 
 def _interval_plot(

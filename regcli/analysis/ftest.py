@@ -59,7 +59,8 @@ def run(
             full, *smaller = formulas(model.formula, model.schema)
             if set(map(frozenset, full.terms)) != set(map(frozenset, model.formula.terms)):
                 raise ModelError(
-                    f"--lines needs the model {printable(full.text())}.\nSave that, or run the test on the data."
+                    f"--lines needs the model {printable(full.text())}.\n"
+                    "Save that, or run the test on the data."
                 )
             for formula in smaller:
                 model = extended(model, formula)
@@ -105,7 +106,8 @@ def _nested_test(model: Model, formula: Formula) -> FTest:
             else ""
         )
         raise ModelError(
-            f"{printable(formula.text())} is not nested in the full model, whose columns cannot make {listed(outside)}.\n"
+            f"{printable(formula.text())} is not nested in the full model, "
+            f"whose columns cannot make {listed(outside)}.\n"
             + (hint or "Add that to the full model, or compare the two by the AIC that fit prints.")
         )
     kept = small.fit.basis.kept
@@ -114,7 +116,8 @@ def _nested_test(model: Model, formula: Formula) -> FTest:
     )
     if not test.df:
         raise ModelError(
-            f"{printable(formula.text())} spans the same columns as the full model, so there is nothing to test.\n"
+            f"{printable(formula.text())} spans the same columns as the full model, "
+            "so there is nothing to test.\n"
             "What it leaves out is aliased, or is implied by an interaction that stays: drop that too."
         )
     return test
@@ -127,7 +130,8 @@ def _report(model: Model, comparisons: Sequence[Comparison], alpha: float) -> Re
     if not comparisons:
         if not overall.df:
             raise ModelError(
-                "The model is its own baseline, so there is nothing to test.\nAdd a term, or use --baseline zero."
+                "The model is its own baseline, so there is nothing to test.\n"
+                "Add a term, or use --baseline zero."
             )
         claim = tables.overall_claim(model)
         comparisons, tests = (

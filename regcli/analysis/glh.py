@@ -157,7 +157,8 @@ def _system(model: Model, texts: list[str], contrasts: Matrix, null: Vector, rep
     system = hypotheses.equations(fit, contrasts)
     if len(wrong := system.inconsistent(null)):
         raise ModelError(
-            f"The hypotheses are contradictory: {printable(texts[wrong[0]])} cannot hold together with those before it.\n"
+            "The hypotheses are contradictory: "
+            f"{printable(texts[wrong[0]])} cannot hold together with those before it.\n"
             "Correct it, or leave it out."
         )
     if redundant := [texts[i] for i in system.rows.aliased]:
@@ -199,7 +200,10 @@ def _power(
             * (1 if coverage.alternative == "greater" else -1)
         )
         power, name = distributions.t_power(shift, fit.df, alpha), "the one-sided t test"
-    remark = f"If the effect is as given, {name} at the {tables.percent(alpha)} level finds it {power:.1%} of the time."
+    remark = (
+        "If the effect is as given, "
+        f"{name} at the {tables.percent(alpha)} level finds it {power:.1%} of the time."
+    )
     return Record(
         "power",
         "Power",

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from regcli.errors import ModelError
-from regcli.files import check_outputs
 from regcli.model import remarks
 from regcli.model.estimation import Estimation, Needs, check_baseline
 from regcli.model.model import Model
@@ -24,7 +23,6 @@ Describe = Callable[[Model], Report]
 @contextmanager
 def analysed(command: str, job: Job, options: Mapping[str, Any]) -> Iterator[Report]:
     """A command's report. Its tables may stream from the inputs, which stay open until the block ends."""
-    check_outputs([options.get("save")], inputs(job, options))
     # 0/0 and its kin are NaN on purpose: they become nulls.
     with ExitStack() as cleanup, np.errstate(all="ignore"):
         yield import_module(f"regcli.analysis.{command}").run(job, cleanup, **options)

@@ -76,7 +76,8 @@ def _factor(model: Model, name: str) -> Variable:
             return factor
     hint = nearest(name, [factor.name for factor in factors], "factors")
     raise ModelError(
-        f"--pairwise needs a factor of the model, and {quoted(name)} is not one.\n{hint} --factor makes one of numbers."
+        f"--pairwise needs a factor of the model, and {quoted(name)} is not one.\n"
+        f"{hint} --factor makes one of numbers."
     )
 
 

@@ -80,7 +80,8 @@ class NewRows:
         found = self._dataset.partition(exact=False).groups
         if strangers := [group for group in found if group not in report.groups]:
             raise ModelError(
-                f"{self._source.name} has {printable(self._by)} = {listed(strangers)}, which the data do not.\n"
+                f"{self._source.name} has {printable(self._by)} = {listed(strangers)}, "
+                "which the data do not.\n"
                 f"The groups are: {listed(report.groups)}."
             )
         if lost := self._dataset.tally.dropped[None, None]:

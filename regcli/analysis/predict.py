@@ -150,6 +150,7 @@ def _table(predictor: Predictor, target: Target, notes: list[Note]) -> Table:
     )
     if model.shrinkage:
         remarks, unused = ["A ridge or principal-component model has no intervals."], [*unused, *RESULTS[1:6]]
+    unused.append("leverage")
     headings = {key: key for key in keys.values()}
     return Table(
         "predictions",
@@ -174,6 +175,7 @@ _NOTES = {
     "missing_values": lambda rows: info("missing_values", f"No prediction for {rows} with a missing value."),
     "no_prediction_interval": lambda rows: info(
         "no_prediction_interval",
-        f"No prediction interval for {rows}: that needs the new value's weight, from the columns that gave the weights.",
+        f"No prediction interval for {rows}: "
+        "that needs the new value's weight, from the columns that gave the weights.",
     ),
 }

@@ -43,7 +43,8 @@ def search(space: Space, strategy: Strategy, press: Scorer | None, progress: Pro
         and (method in ("best", "backward") or criterion == "cp")
     ):
         raise ModelError(
-            f"The full model has no degrees of freedom for error, which {'Cp' if criterion == 'cp' else method} needs.\n"
+            "The full model has no degrees of freedom for error, "
+            f"which {'Cp' if criterion == 'cp' else method} needs.\n"
             "Use --method forward or stepwise, with --criterion p or bic."
         )
     if criterion == "cp" and space.full.perfect:

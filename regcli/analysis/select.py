@@ -69,7 +69,8 @@ def run(
                 else "forward"
             )
             raise LimitError(
-                f"--method {method} takes at most {limits.SELECT_TERMS[method]} terms, the limit, and this model has "
+                f"--method {method} takes at most {limits.SELECT_TERMS[method]} terms, the limit, "
+                "and this model has "
                 f"{len(formula.terms)}.\nUse --method {others}, backward or stepwise."
             )
         kept.update(formula.terms.index(term) for text in keep for term in formula.term_named(text, schema))
@@ -143,7 +144,7 @@ def _polynomial(formula: Formula, schema: Schema, degree: int) -> Formula:
 
 
 def _candidate_design(model: Model) -> Design:
-    """Without an intercept, whichever factor comes first must span it: so every factor keeps all its levels."""
+    """Without an intercept, any factor may have to span it, so each keeps all its levels."""
     return model.design if model.formula.intercept else replace(model.design, every_level=True)
 
 
@@ -222,7 +223,8 @@ def _cross_validation(
         "same_model": same,
     }
     remark = (
-        "RMSE is the honest error: selection was repeated without each fold. The naive one refits only the chosen "
+        "RMSE is the honest error: selection was repeated without each fold. "
+        "The naive one refits only the chosen "
         f"model, which all rows helped to choose. {same} of {len(places)} folds chose that model too."
     )
     headings = {"naive_rmse": "Naive RMSE", "training_rmse": "Training RMSE"}

@@ -92,7 +92,10 @@ def _trace_plot(found: Components, names: list[str], k: float) -> Plot:
 def _components_plot(found: Components, names: list[str], passed: Vector) -> Plot:
     counts = np.arange(len(passed) + 1)
     layers = _paths(
-        counts, found.standardized(np.array([found.first(m) for m in counts])), names, passed.sum()
+        counts,
+        found.standardized(np.array([found.first(m) for m in range(len(counts))])),
+        names,
+        passed.sum(),
     )
     return Plot(
         "components", "Coefficients by number of components", "Components", "Standardized coefficient", layers

@@ -147,7 +147,8 @@ def _report(
     if method.name == "loess":
         if int(method.span * n + 1e-9) < method.degree + 2:
             raise ModelError(
-                f"--span {method.span:g} covers too few of the {n} rows for a polynomial of degree {method.degree}.\n"
+                f"--span {method.span:g} covers too few of the {n} rows for a polynomial of degree "
+                f"{method.degree}.\n"
                 "Widen the span, or lower --degree."
             )
         smoother = smoothing.loess(x, method.span, method.degree)
@@ -173,7 +174,10 @@ def _report(
     curve = Table("curve", "Smooth", {key: where, "fit": centre + unit * fit}, headings={key: names[0]})
     report = Report("smooth", [curve, Record("summary", "Summary", fields)])
     if found.interpolated:
-        message = f"The smooth was computed at {len(found.points):,} values of x; the summary interpolates between them."
+        message = (
+            f"The smooth was computed at {len(found.points):,} values of x; "
+            "the summary interpolates between them."
+        )
         report.notes.append(info("interpolated", message))
     if (outside := int(((where < x[0]) | (where > x[-1])).sum())) or np.isnan(fit).any():
         cause = "lie outside the data" if outside else "have no rows within reach, and so no fit"

@@ -8,9 +8,9 @@ from typing import NoReturn
 
 import click
 
-from regcli import __version__
 from regcli.cli import anova, corr, diagnose, fit, ftest, glh, power, predict, select, smooth
 from regcli.errors import RegcliError, UsageError, printable
+from regcli.version import __version__
 
 EXIT_CODES = {
     0: "Done.",
@@ -30,7 +30,10 @@ class _Commands(click.Group):
     cls=_Commands,
     commands=[m.command for m in (fit, anova, ftest, glh, predict, diagnose, select, corr, smooth, power)],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80},
-    epilog="\b\nExample:\n  regcli fit houseprice.csv --y Price\n\nregcli COMMAND --help lists a command's options.",
+    epilog=(
+        "\b\nExample:\n  regcli fit houseprice.csv --y Price\n\n"
+        "regcli COMMAND --help lists a command's options."
+    ),
 )
 @click.version_option(__version__, message="regcli %(version)s")
 def cli() -> None:

@@ -8,8 +8,8 @@ from importlib import import_module
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from regcli.errors import LimitError, UsageError
-from regcli.files import replacing
+from regcli.errors import UsageError
+from regcli.files import PICTURES, extension, picture_format, replacing
 from regcli.settings import refuse
 
 if TYPE_CHECKING:
@@ -25,7 +25,6 @@ _EXTENSIONS = {
     "html": "html",
     "htm": "html",
 }
-_PICTURES = ("png", "svg", "pdf")
 _HELD_IN_MEMORY = 8 * 2**20
 # For a console that cannot show them.
 _PLAIN_SIGNS = {
@@ -40,10 +39,6 @@ _PLAIN_SIGNS = {
     "·": ".",
 }
 _PLAIN_SIGNS |= {"│": "|", "‾": "-", **dict.fromkeys("┌┐└┘", "+")}
-
-
-def _extension(path: str | None) -> str:
-    return os.path.splitext(path or "")[1][1:].lower()
 
 
 @dataclass(frozen=True)
@@ -62,13 +57,14 @@ class Target:
         if options.pop("json"):
             refuse(f"and --format {chosen} cannot be used together", json=chosen not in (None, "json"))
             chosen = "json"
-        if chosen is None and _extension(path) in (*_PICTURES, "xlsx", "parquet", "gz"):
+        if chosen is None and extension(path) in (*PICTURES, "xlsx", "parquet", "gz"):
             raise UsageError(
-                f"-o cannot write .{_extension(path)} files. Use .csv, .json, .html, .md or .tex; for pictures, --plot."
+                f"-o cannot write .{extension(path)} files. Use .csv, .json, .html, .md or .tex; "
+                "for pictures, --plot."
             )
-        if plot is not None and _extension(plot) not in _PICTURES:
-            raise UsageError("--plot needs a file that ends in .png, .svg or .pdf.")
-        chosen = chosen or _EXTENSIONS.get(_extension(path), "table")
+        if plot is not None:
+            picture_format(plot)
+        chosen = chosen or _EXTENSIONS.get(extension(path), "table")
         raw_text = options.pop("raw_text")
         refuse("applies to CSV and TSV output only", raw_text=raw_text and chosen not in ("csv", "tsv"))
         return Target(
@@ -86,19 +82,15 @@ class Target:
 
 
 def write(report: "Report", target: Target, before_showing: Callable[[], None]) -> None:
-    """Nothing reaches standard output before the whole report is made: an error may come with the last row."""
+    """Standard output gets nothing until the report is whole: the last row may bring an error."""
     plots = report.plots()
     if target.table or target.format in ("csv", "tsv"):
         report = report.only(target.table or report.section_names()[0])
     picture = b""
     if target.plot:
-        from regcli.report.figures import MOST_PLOTS, image
+        from regcli.report.figures import image
 
-        if len(plots) > MOST_PLOTS:
-            raise LimitError(
-                f"--plot draws at most {MOST_PLOTS} plots, the limit.\nTake fewer groups with --where."
-            )
-        picture = image(plots, _extension(target.plot))
+        picture = image(plots, picture_format(target.plot))
 
     def save_picture() -> None:
         if target.plot:

@@ -10,7 +10,7 @@ import click
 
 from regcli.cli import output
 from regcli.cli.progress import progress_bar
-from regcli.errors import ModelError, UsageError, printable
+from regcli.errors import UsageError, printable
 from regcli.files import check_outputs
 from regcli.notes import Note
 from regcli.settings import Display, split_options
@@ -37,11 +37,8 @@ def execute(command: str, options: dict[str, Any]) -> None:
         from regcli.analysis.harness import analysed, inputs
 
         check_outputs([target.path, target.plot, own.get("save")], inputs(job, own))
-        with analysed(command, job, own) as report:
-            if target.plot and not report.plots():
-                raise ModelError("This model has nothing to plot.\nLeave --plot out, or add a term.")
-            with suppress(BrokenPipeError):
-                output.write(report, target, before_showing=bar.close if bar else lambda: None)
+        with analysed(command, job, own) as report, suppress(BrokenPipeError):
+            output.write(report, target, before_showing=bar.close if bar else lambda: None)
     notes = report.all_notes()
     with suppress(BrokenPipeError):
         _show([note for note in notes if note.level == "warning" or target.format != "json"])

@@ -56,7 +56,7 @@ def triangle(rows: Matrix) -> Matrix:
         from regcli.core import long
 
         return long.cholesky(long.cross_products(rows))
-    return np.linalg.qr(rows, mode="r") if rows.size else rows[..., :0, :]
+    return np.asarray(np.linalg.qr(rows, mode="r")) if rows.size else rows[..., :0, :]
 
 
 def merged(first: Matrix | None, second: Matrix) -> Matrix:

@@ -9,6 +9,8 @@ from regcli.core.arrays import Array, Matrix, Vector, length, like, rounded
 from regcli.core.basis import decompose
 from regcli.core.fit import rank_floors
 
+HIGH_VIF, SEVERE_VIF = 5, 10
+
 
 @dataclass(frozen=True)
 class Correlations:

@@ -1,4 +1,4 @@
-"""Linear hypotheses. Each is a set of orthonormal directions in the fit's basis, and one F test serves all."""
+"""Linear hypotheses. Each is a set of orthonormal directions in the fit's basis; one F test serves all."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -46,7 +46,7 @@ def summarize(
     shift = rows[anchor]
     shift[:, 0] = 0
     rows -= shift if len(groups) == 1 else shift[owner]
-    log_weights = np.zeros(len(groups))
+    log_weights: Vector = np.zeros(len(groups))
     if weights is not None:
         rows *= np.sqrt(weights)[:, None]
         log_weights = np.bincount(owner, np.log(weights))

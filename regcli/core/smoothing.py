@@ -86,7 +86,7 @@ class Smooth:
 def _spread_over(x: Vector, smoother: Smoother, most_weights: int) -> tuple[Vector, bool]:
     """Every distinct x if that is affordable; else points that are even both in rank and along the axis."""
     distinct = x[np.append(True, np.diff(x) > 0)]
-    cost = len(smoother(x[len(x) // 2])[1]) + 2_000
+    cost = len(smoother(float(x[len(x) // 2]))[1]) + 2_000
     count = max(most_weights // cost, 150)
     if len(distinct) <= count:
         return distinct, False
@@ -115,7 +115,7 @@ def best_bandwidth(x: Vector, y: Vector, name: str) -> float:
     def error(bandwidth: float) -> float:
         smoother, total = kernel(x, name, bandwidth), 0.0
         for row in rows:
-            start, w = smoother(x[row])
+            start, w = smoother(float(x[row]))
             if w[row - start] > 1 - 1e-12:
                 return np.inf
             total += ((y[row] - w @ y[start : start + len(w)]) / (1 - w[row - start])) ** 2

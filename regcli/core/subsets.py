@@ -169,7 +169,7 @@ class _Tree:
     widths: Array
 
     def _children(self, nodes: _Nodes) -> Found:
-        """nodes × terms: the subsets that drop one free term. Makes each term's rows orthonormal, in place."""
+        """The subsets that drop one free term, as nodes × terms. Orthonormalizes each term's rows."""
         rows, parent = nodes.rows, nodes.subsets
         for j in range(rows.shape[2]):
             row = rows[:, :, j]
@@ -219,7 +219,7 @@ class _Tree:
             for nodes in new:
                 waiting[nodes.rows.shape[1:3]].append(nodes)
                 cells[nodes.rows.shape[1:3]] += nodes.rows.size
-            # Deep nodes first once a batch is full, which bounds memory; else shallow ones, which fill batches.
+            # Deep nodes first once a batch is full, to bound memory; else shallow ones, to fill batches.
             shape = min((shape for shape in waiting if cells[shape] >= _BATCH_CELLS), default=max(waiting))
             parts = waiting.pop(shape)
             del cells[shape]

@@ -1,6 +1,6 @@
 """What every reader hands on, whatever the format: blocks of typed columns."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
@@ -54,7 +54,7 @@ class Text:
         if used.all():
             return self
         codes = np.append(np.cumsum(used) - 1, -1)[self.codes]
-        return Text(codes, [self.levels[i] for i in np.flatnonzero(used)])
+        return Text(codes, [self.levels[i] for i in np.flatnonzero(used).tolist()])
 
     @staticmethod
     def joined(parts: Sequence["Text"]) -> "Text":
@@ -82,10 +82,16 @@ class Request:
     def names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(self.numbers + self.labels + self.cells))
 
+    @staticmethod
+    def of(requests: Iterable["Request"]) -> "Request":
+        parts = [(request.numbers, request.labels, request.cells) for request in requests]
+        numbers, labels, cells = (
+            tuple(dict.fromkeys(n for part in parts for n in part[k])) for k in range(3)
+        )
+        return Request(numbers, labels, cells)
+
     def __or__(self, other: "Request") -> "Request":
-        pairs = (self.numbers + other.numbers, self.labels + other.labels, self.cells + other.cells)
-        numbers, labels, cells = (tuple(dict.fromkeys(names)) for names in pairs)
-        return Request(numbers, labels, cells, self.exact or other.exact)
+        return Request.of([self, other])
 
 
 @dataclass(frozen=True)

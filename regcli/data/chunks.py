@@ -220,6 +220,9 @@ def _stray_bytes(data: bytes, raw: Mapping[str, Text]) -> tuple[Note, ...]:
     for text in raw.values():
         for level in [level for level in text.levels if not level.isascii()][:200]:
             if level.replace('"', '""') not in intact:
-                message = f"{quoted(level)} is not UTF-8, and was read as Windows-1252. Pass --encoding if that is wrong."
+                message = (
+                    f"{quoted(level)} is not UTF-8, and was read as Windows-1252. "
+                    "Pass --encoding if that is wrong."
+                )
                 return (warning("mixed_encoding", message),)
     return ()

@@ -18,7 +18,8 @@ TOO_LONG = (
     "this record is longer than 16 MB, the limit.\nLook for an unclosed quote or for missing line ends."
 )
 _TOTAL = re.compile(
-    r"\W*(?:(?:grand |overall |column )?(?:totals?|sum)|summe|gesamt\w*|totaa?le?|somme|suma|итого|合计|合計)\b",
+    r"\W*(?:(?:grand |overall |column )?(?:totals?|sum)"
+    r"|summe|gesamt\w*|totaa?le?|somme|suma|итого|合计|合計)\b",
     re.IGNORECASE,
 )
 _RULE = re.compile(r"[-=_+:|~`* ]*|```\w*")
@@ -60,7 +61,7 @@ def tokenize(lines: Sequence[str], sep: str, strict: bool = True) -> tuple[list[
     if sep == " ":
         lines = [line.replace("\t", " ").strip(" \r\n") + "\n" for line in lines]
     reader = csv.reader([*lines, _END], delimiter=sep, skipinitialspace=True)
-    records, start = [], 0
+    records, start = list[Record](), 0
     for cells in reader:
         end = reader.line_num
         if end > len(lines):
@@ -74,9 +75,9 @@ def tokenize(lines: Sequence[str], sep: str, strict: bool = True) -> tuple[list[
 
 def _well_quoted(lines: Sequence[str], sep: str) -> bool:
     """A forgotten quote is "closed" by the opening of the next one, which text then follows."""
+    trimmed = [re.sub(r'" +(?=[,;|\t\r\n])', '"', line) for line in lines]
     try:
-        list(csv.reader([re.sub(r'" +(?=[,;|\t\r\n])', '"', line) for line in lines], delimiter=sep, strict=True,
-                        skipinitialspace=True))  # fmt: skip
+        list(csv.reader(trimmed, delimiter=sep, strict=True, skipinitialspace=True))
     except csv.Error:
         return False
     return True

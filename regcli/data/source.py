@@ -106,13 +106,14 @@ class Source:
     def prepare(self, request: Request) -> list[Note]:
         """Check that every file has the columns, and say how their numbers will be read."""
         self.settle(request.names)
-        notes = []
+        notes: list[Note] = []
         for table in self.tables:
             columns = _index(table.columns, str)
             for name in request.names:
                 if len(columns.get(name, ())) != 1:
                     raise DataError(
-                        f"{table.name} needs exactly one column named {quoted(name)}, as {self.tables[0].name} has.\n"
+                        f"{table.name} needs exactly one column named {quoted(name)}, "
+                        f"as {self.tables[0].name} has.\n"
                         "Files are read as one table, with their columns matched by name."
                     )
             notes += table.notes

@@ -99,7 +99,8 @@ class Pipe:
                 self._copy.write(data)
             except OSError as error:
                 raise DataError(
-                    f"The piped input may be needed twice, and no temporary copy can be written: {error.strerror}.\n"
+                    "The piped input may be needed twice, and no temporary copy can be written: "
+                    f"{error.strerror}.\n"
                     "Set TMPDIR to a folder with room, or name a file."
                 ) from None
         return data
@@ -177,7 +178,7 @@ class Unpacked:
             if self.member:
                 import zipfile
 
-                stream = zipfile.ZipFile(packed).open(self.member)
+                stream = zipfile.ZipFile(packed).open(self.member)  # noqa: SIM115
             elif self.method in ("gzip", "zstd"):
                 import pyarrow
 

@@ -34,28 +34,40 @@ class Typed(Table):
         return Parsed(assemble(raw, columns, request, self._na, len(self._rows)), len(self._rows))
 
 
-def typed_rows(at: Sequence[str]) -> list[dict[str, str]]:
+def typed_rows(at: Sequence[str | Mapping[str, object]]) -> list[dict[str, str]]:
+    """With every row's names spelt as the first row spells them."""
+    given = [
+        _pairs(row) if isinstance(row, str) else [(k, "" if v is None else str(v)) for k, v in row.items()]
+        for row in at
+    ]
+    names = {folded(name): name for pairs in given[::-1] for name, _ in pairs}
     rows = []
-    for text in at:
-        # A comma starts a new pair only if an = follows it, so a level may hold commas.
-        pairs = list(
-            re.finditer(
-                r"""\s*(`[^`]*`|[^=]+?)\s*=\s*("[^"]*"|'[^']*'|.*?)\s*(?:,(?=\s*(?:`|[^,=]+=))|$)""",
-                text[:100_000],
-            )
-        )
-        if not pairs or sum(len(pair[0]) for pair in pairs) < len(text):
-            raise UsageError(f"--at takes pairs such as Area=120,type=wc, not {quoted(text)}.")
-        row = {pair[1].strip("`"): re.sub(r"""^(["'])(.*)\1$""", r"\2", pair[2]) for pair in pairs}
-        if len(set(map(folded, row))) < len(pairs):
-            raise UsageError(f"--at {quoted(text)} names a column twice. Repeat --at for each row.")
-        rows.append(row)
-    names = list({folded(name): name for row in rows[::-1] for name in row}.values())
-    for text, row in zip(at, rows):
-        if lacking := [name for name in names if folded(name) not in map(folded, row)]:
+    for number, pairs in enumerate(given, 1):
+        row = {folded(name): value for name, value in pairs}
+        if len(row) < len(pairs):
+            raise UsageError(f"--at, number {number}: a column is named twice. Repeat --at for each row.")
+        if lacking := [name for key, name in names.items() if key not in row]:
             raise DataError(
-                f"--at {quoted(text)} has no value for {listed(lacking)}.\nGive each --at the same columns."
+                f"--at, number {number}: there is no value for {listed(lacking)}.\n"
+                "Give each --at the same columns."
             )
+        rows.append({name: row[key] for key, name in names.items()})
+    return rows
+
+
+def _pairs(text: str) -> list[tuple[str, str]]:
+    """A comma starts a new pair only if an = follows it, so that a level may hold commas."""
+    items: list[str] = []
+    for item in re.findall(r"""(?:`[^`]*`|(?<==)"[^"]*"|(?<==)'[^']*'|[^,])+""", text):
+        if "=" in item or not items:
+            items.append(item)
+        else:
+            items[-1] += f",{item}"
+    pairs = [re.fullmatch(r"\s*(?:`([^`]+)`\s*|([^=]+))=(.*)", item, re.DOTALL) for item in items]
+    if not pairs or not all(pairs):
+        raise UsageError(f"--at takes pairs such as Area=120,type=wc, not {quoted(text)}.")
     return [
-        {name: next(v for k, v in row.items() if folded(k) == folded(name)) for name in names} for row in rows
+        ((pair[1] or pair[2]).strip(), re.sub(r"""^(["'])(.*)\1$""", r"\2", pair[3].strip()))
+        for pair in pairs
+        if pair
     ]

@@ -93,7 +93,8 @@ def check_width(formula: Formula, level_counts: Mapping[str, int]) -> None:
     if factors := [v for v in formula.predictors if v.is_factor]:
         widest = max(factors, key=lambda v: sizes[v.key])
         cause = (
-            f"{printable(widest.name)} has at least {sizes[widest.key] + 1:,} levels. If it is an identifier, leave it "
+            f"{printable(widest.name)} has at least {sizes[widest.key] + 1:,} levels. "
+            "If it is an identifier, leave it "
             "out with --exclude; for a model of each level, use --by."
         )
     limits.check_design(
@@ -118,7 +119,8 @@ class Design:
                 first = ordered[0] if factor.reference is None else _matcher(ordered).get(factor.reference)
                 if first is None:
                     raise ModelError(
-                        f"{printable(factor.name)} has no level {quoted(factor.reference or '')} in the rows used.\n"
+                        f"{printable(factor.name)} has no level {quoted(factor.reference or '')} in the "
+                        "rows used.\n"
                         f"Its levels are: {listed(ordered)}."
                     )
                 levels[factor.key] = [first, *(level for level in ordered if level != first)]
@@ -199,7 +201,8 @@ class Design:
             row = int(matched.codes.argmin())
             raise CellError(
                 block.rows[row],
-                f"{printable(self.formula.known[key].name)} is {quoted(text.levels[text.codes[row]])}, a level "
+                f"{printable(self.formula.known[key].name)} is "
+                f"{quoted(text.levels[text.codes[row]])}, a level "
                 f"that the model has not seen.\nIts levels are: {listed(self.levels[key], 20)}.",
             )
         return matched

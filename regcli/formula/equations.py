@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -22,7 +23,7 @@ def equations(texts: Sequence[str], names: Sequence[str], template: Array) -> li
             node = parse(item, finder)
             is_equation = node.kind == "chain" and set(node.operators) <= {"=", "=="}
             sides = node.children if is_equation else (node, Node("number", "0", item, 0))
-            for left, right in zip(sides, sides[1:]):
+            for left, right in pairwise(sides):
                 row = _linear(left, names, template) - _linear(right, names, template)
                 if not np.isfinite(rounded(row)).all() or not rounded(row[:-1]).any():
                     raise left.error("This says nothing about any coefficient.")

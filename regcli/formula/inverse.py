@@ -32,7 +32,8 @@ def inverse(response: Node, state: State, typical: float) -> Step:
     )
     if response.bare.kind == "name":
         raise ModelError(
-            f"--back-transform has nothing to undo: the response {printable(str(response))} is not transformed."
+            "--back-transform has nothing to undo: "
+            f"the response {printable(str(response))} is not transformed."
         )
     if sum(part.kind == "name" for part in response.walk()) != 1:
         raise refusal
@@ -87,6 +88,6 @@ def _outermost(node: Node, state: State, typical: float) -> tuple[Step | None, N
     else:
         steps |= {
             "-": lambda z: c - z,
-            "/": lambda z: c / np.where(z * typical > 0, z, np.copysign(0, typical)),
+            "/": lambda z: c / np.copysign(z * (z * typical > 0), typical),
         }
     return steps.get(node.operators[-1]), left if on_left else last

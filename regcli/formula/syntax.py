@@ -153,7 +153,10 @@ def _tokens(source: str, known_name: NameFinder | None) -> Iterator[Node]:
         elif source[at] in "`\"'":
             raise pointing(source, at, "This quote is never closed.")
         else:
-            cause = f"{quoted(source[at])} has no meaning here. Put backticks around a name that has it: `my name`."
+            cause = (
+                f"{quoted(source[at])} has no meaning here. "
+                "Put backticks around a name that has it: `my name`."
+            )
             raise pointing(source, at, cause)
     yield Node("end", "", source, at)
 
@@ -214,7 +217,7 @@ class _Parser:
         if self.operator or self.token.kind == "end":
             raise self.unexpected()
         leaf = self.advance()
-        if leaf.kind == "name" and self.operator == "(":
+        if (leaf.kind, self.operator) == ("name", "("):
             return Node("call", leaf.text, self.source, leaf.at, self.arguments())
         return leaf
 

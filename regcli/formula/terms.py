@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from functools import cached_property
 
 from regcli import limits
 from regcli.data.block import Request
@@ -36,10 +36,7 @@ class Formula:
     @cached_property
     def inputs(self) -> Request:
         """What a prediction needs."""
-        requests = [found.request for found in (*self.predictors, *self.offsets)]
-        return Request(
-            *(tuple(dict.fromkeys(n for r in requests for n in getattr(r, k))) for k in ("numbers", "labels"))
-        )
+        return Request.of(found.request for found in (*self.predictors, *self.offsets))
 
     def label(self, term: Term) -> str:
         return ":".join(self.known[key].name if key.startswith("`") else key for key in term)
@@ -200,4 +197,4 @@ def _check(terms: _Terms) -> None:
 
 
 def request_of(formulas: Iterable[Formula]) -> Request:
-    return reduce(Request.__or__, (formula.response.request | formula.inputs for formula in formulas))
+    return Request.of(formula.response.request | formula.inputs for formula in formulas)

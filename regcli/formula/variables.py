@@ -76,9 +76,8 @@ class Variable:
         if self.kind == "number":
             return {"": x}
         if self.kind == "poly":
-            summary, weights = (
-                found[str(self.argument)] for found in (evaluate.state.summaries, evaluate.state.polynomials)
-            )
+            summary = evaluate.state.summaries[str(self.argument)]
+            weights = evaluate.state.polynomials[str(self.argument)]
             basis = chebyshev(x, summary, self.degree) @ weights[: self.degree + 1, 1 : self.degree + 1]
             columns = dict(zip(self.parts, basis.T))
         else:

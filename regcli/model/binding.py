@@ -93,7 +93,8 @@ def _sides(source: Source, spec: Spec) -> tuple[Node, list[Node]]:
         return left, [right]
     if spec.y is None:
         raise UsageError(
-            f"Name the response with -y, or give a formula with -f.\nThe columns are: {listed(source.names, 20)}."
+            "Name the response with -y, or give a formula with -f.\n"
+            f"The columns are: {listed(source.names, 20)}."
         )
     return column_or_expression(spec.y, source), listed_terms(spec.x or ["."], source)
 

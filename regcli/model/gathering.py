@@ -51,7 +51,7 @@ class Factor:
 
     def levels(self, variables: Iterable[Variable]) -> dict[str, list[str]]:
         levels: dict[str, list[str]] = {variable.key: [] for variable in variables if variable.is_factor}
-        present = self.root.astype(bool).reshape(-1, len(self.keys)).any(axis=0)
+        present: Any = self.root.astype(bool).reshape(-1, len(self.keys)).any(axis=0)
         for key, found in zip(self.keys, present):
             if found and len(key) == 1 and key[0][0] in levels:
                 levels[key[0][0]].append(key[0][1])
@@ -192,14 +192,14 @@ def _groups(plan: Plan, by: str | None, block: Block) -> Text:
 def _overflow(keys: Sequence[Key], values: Values, block: Block, rows: slice) -> CellError:
     sizes = abs(build(keys, values, block, rows))
     row, column = np.unravel_index(sizes.argmax(), sizes.shape)
-    name = ":".join(name for name, _ in keys[column])
+    name = ":".join(name for name, _ in keys[int(column)])
     return CellError(
         block.rows[rows][row], f"{printable(name)} is too large to compute with.\nRescale its columns."
     )
 
 
 def _amplification(plan: Plan, state: State, block: Block) -> dict[str, float]:
-    """Found by nudging some rows: center(t) or log(1 + x) can lose digits that their own size does not show."""
+    """Found by nudging some rows: center(t) or log(1 + x) lose digits that their size does not show."""
     derived = [
         v for v in plan.variables if not v.is_factor and (v.kind != "number" or v.argument.kind != "name")
     ]

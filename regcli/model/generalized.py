@@ -65,7 +65,8 @@ def with_covariance(dataset: Dataset, plan: Plan, model: Model, path: str) -> Mo
     n, name = model.fit.n, printable(path)
     if n > limits.COVARIANCE_ROWS:
         raise LimitError(
-            f"--error-covariance takes at most {limits.COVARIANCE_ROWS:,} rows, the limit, and the model has {n:,}.\n"
+            f"--error-covariance takes at most {limits.COVARIANCE_ROWS:,} rows, the limit, "
+            f"and the model has {n:,}.\n"
             "--ar1, --weights and --vcov have no limit."
         )
     sizes = {n, dataset.tally.rows}

@@ -108,7 +108,8 @@ def _extended(state: State, seen: Mapping[Lesson, _Seen], n: int, variables: Seq
             basis = decompose(factor, np.full(lesson.degree + 1, 1e-10 * np.sqrt(n)))
             if basis.rank <= lesson.degree:
                 raise ModelError(
-                    f"poly({printable(key)}, {lesson.degree}) needs more than {lesson.degree} well-separated values of "
+                    f"poly({printable(key)}, "
+                    f"{lesson.degree}) needs more than {lesson.degree} well-separated values of "
                     f"{printable(key)}.\nUse a degree of {basis.rank - 1} or less."
                 )
             polynomials[key] = basis.inverse

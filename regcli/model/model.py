@@ -69,7 +69,7 @@ class Rows:
         return self.weighted(lambda rows: rows.residual[:, None])[:, 0]
 
     def weighted(self, columns: Columns) -> Matrix:
-        """Some columns, weighted or whitened. They come as a function, which may be asked of earlier rows too."""
+        """Columns, weighted or whitened. They come as a function, since AR(1) needs the row before."""
         if self.whiten:
             return self.whiten(self, columns)
         weights = self.block.weights

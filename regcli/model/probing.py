@@ -23,7 +23,8 @@ from regcli.model.model import Model
 def extended(model: Model, other: Formula) -> Model:
     """The model, with the columns of another formula in its factor."""
     refusal = ModelError(
-        f"{printable(other.text())} is not nested in the saved model: its columns cannot be made from the saved ones.\n"
+        f"{printable(other.text())} is not nested in the saved model: "
+        "its columns cannot be made from the saved ones.\n"
         "If they depend on each other only in these rows, run the test on the data."
     )
     own, levels = model.formula, model.design.levels

@@ -23,7 +23,8 @@ def profile(model: Model) -> Profile:
     if model.profile:
         return model.profile
     names = model.formula.inputs.numbers
-    reach, low, total, high = 0.0, np.inf, 0.0, -np.inf
+    reach = 0.0
+    low, total, high = (np.full(len(names), start) for start in (np.inf, 0.0, -np.inf))
     for _, (own_reach, extent) in model.map_rows(partial(_extent, names)):
         reach = max(reach, float(own_reach))
         low, total, high = np.minimum(low, extent[:, 0]), total + extent[:, 1], np.maximum(high, extent[:, 2])

@@ -32,7 +32,10 @@ def about_fit(model: Model) -> list[Note]:
         return notes
     notes += _aliased(model)
     if fit.error.df == 0:
-        message = f"{counted(fit.n, 'row')} for {counted(fit.rank, 'coefficient')} leave no degrees of freedom for error"
+        message = (
+            f"{counted(fit.n, 'row')} for {counted(fit.rank, 'coefficient')} leave no degrees of "
+            "freedom for error"
+        )
         notes.append(
             warning(
                 "no_error_df", f"{message}, so there are no tests or intervals. Use fewer terms or more rows."
@@ -45,7 +48,10 @@ def about_fit(model: Model) -> list[Note]:
             )
         )
     if model.baseline == "zero":
-        message = "F and R² compare the model with zero, not with the mean, so they cannot be compared with a corrected model's."
+        message = (
+            "F and R² compare the model with zero, not with the mean, "
+            "so they cannot be compared with a corrected model's."
+        )
         notes.append(info("zero_baseline", message))
     return notes
 
@@ -74,7 +80,8 @@ def check_not_numbers(name: str, levels: Sequence[str]) -> None:
         words = [level for level in levels if not numbers.PLAIN.fullmatch(level)]
         if words and len(words) < len(levels) / 4:
             raise DataError(
-                f"Column {printable(name)} starts with words ({listed(map(quoted, words), 3)}), but most of its values "
+                f"Column {printable(name)} starts with words ({listed(map(quoted, words), 3)}), "
+                "but most of its values "
                 "are numbers.\nPass --na for a word that means missing, or --factor if they are categories."
             )
 
@@ -120,5 +127,8 @@ def low_precision(digits: int, can_be_exact: bool) -> Note:
         else "No digit of the results is sure"
     )
     remedy = "Pass --precision exact, or centre" if can_be_exact else "Centre"
-    message = f"{doubt}: columns are nearly dependent, or far from zero. {remedy} them, as center(x) and poly(x, k) do."
+    message = (
+        f"{doubt}: columns are nearly dependent, or far from zero. "
+        f"{remedy} them, as center(x) and poly(x, k) do."
+    )
     return warning("low_precision", message)

@@ -35,7 +35,8 @@ def _method(model: Model, cluster: str | None) -> tuple[Callable[[Rows], Any], A
     lag = int(argument)
     if lag >= model.fit.n:
         raise ModelError(
-            f"--vcov {model.vcov} needs more than {lag} rows, and there are {model.fit.n}.\nUse a shorter lag."
+            f"--vcov {model.vcov} needs more than {lag} rows, and there are {model.fit.n}.\n"
+            "Use a shorter lag."
         )
     return partial(_autocorrelated, lag), Autocorrelated(lag, model.fit.rank)
 

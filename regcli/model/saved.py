@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from regcli import __version__
 from regcli.core.arrays import Array, is_long, triangle
 from regcli.core.fit import Sandwich
 from regcli.data.columns import Column, folded
@@ -25,6 +24,7 @@ from regcli.model.gathering import Factor, Plan
 from regcli.model.learning import lessons
 from regcli.model.model import Model, Profile, solve
 from regcli.notes import Note
+from regcli.version import __version__
 
 FORMAT, VERSION = "regcli-model", 1
 _PURE_ERROR_CELLS = 200_000
@@ -114,7 +114,7 @@ def _own_triangle(factor: Factor, keys: list[Any]) -> Array:
 
 def _written(values: Array) -> Any:
     """Long numbers as decimal strings, which JSON readers leave alone."""
-    return np.frompyfunc(str, 1, 1)(values).tolist() if is_long(values) else values.tolist()
+    return np.vectorize(str, otypes=[object])(values).tolist() if is_long(values) else values.tolist()
 
 
 def _checksum(text: str) -> str:
@@ -149,7 +149,8 @@ def load(path: str) -> Model:
     version = content.get("version")
     if isinstance(version, int) and version > VERSION:
         raise DataError(
-            f"{name} has format version {version}, from a newer regcli; this one reads up to version {VERSION}.\n"
+            f"{name} has format version {version}, from a newer regcli; "
+            f"this one reads up to version {VERSION}.\n"
             "Upgrade regcli, or fit and save the model again."
         )
     try:

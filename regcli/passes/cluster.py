@@ -11,9 +11,9 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from regcli import __version__
 from regcli.errors import DataError, RegcliError, listed, printable
 from regcli.passes.executors import Item, in_order
+from regcli.version import __version__
 
 _CONNECT_SECONDS = 4
 _WORKERLESS_SECONDS = 20
@@ -44,7 +44,8 @@ class Cluster:
         except Exception:  # dask raises many kinds, by protocol
             raise RegcliError(
                 f"No scheduler with a worker answers at {self._name}.\n"
-                "Check the address (as in tcp://host:8786), and that `dask scheduler` and `dask worker` are running."
+                "Check the address (as in tcp://host:8786), "
+                "and that `dask scheduler` and `dask worker` are running."
             ) from None
         self._check_workers(paths)
 
@@ -54,7 +55,8 @@ class Cluster:
             w for w, view in views.items() if not isinstance(view, tuple) or view[0] != __version__
         ]:
             raise RegcliError(
-                f"regcli {__version__} is not installed on the workers {listed(strangers)}.\nInstall it there."
+                f"regcli {__version__} is not installed on the workers {listed(strangers)}.\n"
+                "Install it there."
             )
         for place, path in enumerate(paths):
             if blind := [worker for worker, view in views.items() if view[1][place] != _stamp(path)]:

@@ -128,7 +128,8 @@ def _floats(name: str, values: Sequence[float | None], digits: int, errors: Sequ
     sizes = [abs(value) for value in values if value]
     if name in _LINED_UP and sizes and min(sizes) >= 1e-4:
         needed, room = max(_places(min(sizes), digits), 0), _places(max(sizes), digits + _EXTRA)
-        if needed <= room:
+        # Sums of squares differ by orders of magnitude, and are read by adding them up.
+        if needed <= room + (5 if name in _SUMS else 0):
             places = max(needed, min(2, room)) if name in _SUMS else needed
             return ["" if value is None else f"{value:.{places}f}" for value in values]
     return [text_of(name, value, digits) for value in values]

@@ -12,7 +12,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from regcli.errors import printable
+from regcli.errors import LimitError, ModelError, printable
 from regcli.report.types import Layer, Plot
 
 MOST_PLOTS = 48
@@ -42,6 +42,12 @@ _STYLE = {
 
 
 def image(plots: Sequence[Plot], kind: str) -> bytes:
+    if not plots:
+        raise ModelError("This model has nothing to plot.\nLeave --plot out, or add a term.")
+    if len(plots) > MOST_PLOTS:
+        raise LimitError(
+            f"--plot draws at most {MOST_PLOTS} plots, the limit.\nTake fewer groups with --where."
+        )
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     across = 1 if len(plots) == 1 else 2 if len(plots) in (2, 4) else 3
     down = math.ceil(len(plots) / across)

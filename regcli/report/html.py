@@ -23,7 +23,8 @@ _STYLE = """
 .regcli pre { background: #8882; padding: .4rem .7rem; margin: .3rem 0 .9rem; white-space: pre-wrap }
 .regcli .note { border-left: 3px solid #1f6fb2; padding: .1rem .7rem; margin: .4rem 0 }
 .regcli .note.warning { border-color: #d9731a }
-.regcli .plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)); gap: 1rem }
+.regcli .plots { display: grid; gap: 1rem;
+  grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)) }
 .regcli img { width: 100% }
 """
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -36,8 +37,14 @@ def escaped(text: str) -> str:
 def render(report: Report, digits: int) -> Iterator[str]:
     yield '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
     yield f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
-    yield '<meta name="viewport" content="width=device-width, initial-scale=1">\n<link rel="icon" href="data:,">\n'
-    yield f"<title>regcli {report.command} {escaped(cells.model_line(report)[0][:100])}</title>\n</head>\n<body>\n"
+    yield (
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        '<link rel="icon" href="data:,">\n'
+    )
+    yield (
+        f"<title>regcli {report.command} {escaped(cells.model_line(report)[0][:100])}</title>\n"
+        "</head>\n<body>\n"
+    )
     yield from fragment(report, digits)
     yield "</body>\n</html>\n"
 
@@ -53,7 +60,10 @@ def fragment(report: Report, digits: int) -> Iterator[str]:
             yield f"<h2>{escaped(report.heading(group))}</h2>\n"
         formula, facts = cells.model_line(part)
         tag = "h1" if group is None else "p"
-        yield f'<{tag}>{escaped(formula or f"regcli {report.command}")}</{tag}>\n<p class="facts">{escaped(facts)}</p>\n'
+        yield (
+            f"<{tag}>{escaped(formula or f'regcli {report.command}')}</{tag}>\n"
+            f'<p class="facts">{escaped(facts)}</p>\n'
+        )
         early = list(part.notes)
         yield from _notes(part, 0)
         for section in part.sections:

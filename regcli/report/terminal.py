@@ -1,5 +1,6 @@
 """Reports for a terminal. A number is never cut to fit: text wraps, and a wide table is split."""
 
+import re
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
@@ -70,6 +71,7 @@ def _section(section: Section, digits: int, width: int) -> Iterator[Line]:
             empty = False
         if empty:
             yield f"{section.title}: none", "bold"
+    yield from [("", "")] * (section.name in ("residuals", "summary") and bool(section.remarks))
     for remark in section.remarks:
         yield from ((line, "") for line in wrapped(printable(remark), width))
 
@@ -78,13 +80,15 @@ def wrapped(text: str, width: int, indent: str = "") -> list[str]:
     if width_of(text) <= width:
         return [text]
     columns = max(width * len(text) // width_of(text), len(indent) + 1)
-    return textwrap.wrap(text, columns, subsequent_indent=indent, break_on_hyphens=False)
+    glued = re.sub(r"\bp [=<] |(?<=\d,) (?=\d+\))", lambda match: match[0].replace(" ", "\0"), text)
+    found = textwrap.wrap(glued, columns, subsequent_indent=indent, break_on_hyphens=False)
+    return [line.replace("\0", " ") for line in found]
 
 
 def _record(record: Record, digits: int, width: int) -> Iterator[Line]:
     line = record.title
     for name, value in cells.shown_fields(record, digits):
-        item = f"{name} {value}"
+        item = f"{name} {value}".strip()
         if width_of(line) + 3 + width_of(item) > width:
             yield line, ""
             line = ""
@@ -103,8 +107,6 @@ def _findings(table: Table, width: int) -> Iterator[Line]:
 
 def _command(command: str, width: int) -> list[str]:
     """Broken between arguments, with the shell's backslash."""
-    import re
-
     found = ["     "]
     for word in re.findall(r"""(?:--?[\w-]+ (?!-))?(?:'[^']*'|"[^"]*"|[^\s'"])+""", command):
         if found[-1].strip() and width_of(found[-1] + word) + 2 > width:
@@ -147,7 +149,7 @@ def _span(columns: Iterable[_Column]) -> int:
 
 
 def _table(title: str, shown: Sequence[Shown], width: int) -> Iterator[Line]:
-    columns = list(map(_Column, shown))
+    columns = [_Column(column) for column in shown if any(column.cells) or column is shown[0]]
     if shown[0].heading in ("Term", "Source", "Test") and len(title) <= 26:
         columns[0].heading = [title]
     else:

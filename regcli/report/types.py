@@ -25,6 +25,9 @@ class Coded:
     def __len__(self) -> int:
         return len(self.codes)
 
+    def __getitem__(self, rows: slice) -> "Coded":
+        return replace(self, codes=self.codes[rows])
+
     def spread(self, items: Sequence[Any], missing: Any = None) -> list[Any]:
         return np.array([*items, missing], dtype=object)[self.codes].tolist()
 
@@ -134,6 +137,17 @@ class Report:
             )
         )
 
+    def abridged(self, most: int = 60) -> "Report":
+        """For a notebook: the first groups, and the first rows of long tables. No table may still stream."""
+        sections = [_first_rows(s, most) if isinstance(s, Table) else s for s in self.sections]
+        shown = list(self.groups)[: most // 5]
+        groups = {group: self.groups[group].abridged(most) for group in shown}
+        if len(shown) < len(self.groups):
+            groups[shown[-1]].sections.append(
+                Record("groups", "Groups", {"shown": len(shown), "of": len(self.groups)})
+            )
+        return replace(self, sections=sections, groups=groups)
+
     def only(self, name: str) -> "Report":
         """One section alone, with all its fields."""
         if self.by is not None:
@@ -155,6 +169,19 @@ class Report:
             found = [Record("model", "Model", self.model)]
         whole = [replace(s, minor=()) if isinstance(s, Table | Record) and s.minor else s for s in found]
         return Report(self.command, list(whole), self.notes, self.model)
+
+
+def _first_rows(table: Table, most: int) -> Table:
+    chunks = [chunk for chunk in table.chunks() if row_count(chunk)]
+    if (count := sum(map(row_count, chunks))) <= most:
+        return table
+    first = {name: cells[:most] for name, cells in chunks[0].items()}
+    return replace(
+        table,
+        columns=first,
+        more=(),
+        remarks=[f"The first {row_count(first)} of {count:,} rows.", *table.remarks],
+    )
 
 
 def plain(value: Any) -> Any:
