@@ -1,5 +1,6 @@
 """The entry point, and the one place where errors become messages and exit codes."""
 
+import gc
 import os
 import signal
 import sys
@@ -84,7 +85,10 @@ def main() -> NoReturn:
             stream.reconfigure(errors="backslashreplace")
     # As an exception, so that temporary files are removed on the way out.
     signal.signal(signal.SIGTERM, _terminated)
+    # Imports and reports make many objects and next to no cycles: looking for those is wasted time.
+    gc.set_threshold(200_000)
     code = run()
+    gc.freeze()
     try:
         sys.stdout.flush()
     except (OSError, AttributeError):  # keep Python from complaining about it again as it exits

@@ -13,6 +13,7 @@ Vector = Array
 Matrix = Array
 # A number, or an array of them with one for each of many stacked fits.
 Number = Any
+LARGE = 100_000  # cells, above which a faster QR repays its import
 
 
 def is_long(values: Array) -> bool:
@@ -50,12 +51,16 @@ def power_of_two(sizes: Array) -> Array:
     return np.ldexp(0.5, np.frexp(sizes)[1])
 
 
-def triangle(rows: Matrix) -> Matrix:
+def triangle(rows: Matrix, overwrite: bool = False) -> Matrix:
     """An upper-triangular R with R′R = Z′Z: all that least squares needs to know of the rows Z."""
     if is_long(rows):
         from regcli.core import long
 
         return long.cholesky(long.cross_products(rows))
+    if rows.ndim == 2 and rows.size > LARGE:
+        from regcli.core.lapack import triangle_in_place
+
+        return triangle_in_place(np.asfortranarray(rows) if overwrite else np.array(rows, order="F"))
     return np.asarray(np.linalg.qr(rows, mode="r")) if rows.size else rows[..., :0, :]
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from regcli.core.arrays import Array, Matrix, Vector, triangle
+from regcli.core.arrays import LARGE, Array, Matrix, Vector, triangle
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Partial:
 
     def factors(self) -> Array:
         """groups × rows × keys: the triangle of each group's unshifted columns, padded with zeros."""
-        done = _compressed(self, above=1)
+        done = _compressed(self, above=1, overwrite=False)
         order, starts, counts = _runs(done.owner, len(done.groups))
         stack = np.zeros((len(done.groups), counts.max(), len(done.keys)))
         stack[done.owner[order], np.arange(len(order)) - np.repeat(starts, counts)] = done.rows[order]
@@ -51,6 +51,33 @@ def summarize(
         rows *= np.sqrt(weights)[:, None]
         log_weights = np.bincount(owner, np.log(weights))
     whole = Partial(keys, groups, rows, owner, shift, np.bincount(owner), log_weights)
+    return _compressed(whole, above=2 * len(keys))
+
+
+def spread(
+    cells: Partial,
+    keys: Sequence[Hashable],
+    source: Array,
+    member: Array,
+    groups: Sequence[Hashable],
+    group_of: Array,
+) -> Partial:
+    """A partial of all columns, from one of the numeric columns within each cell of the factors.
+
+    In a cell, column j is the numeric column `source[j]` if `member[cell, j]`, and otherwise 0. So the
+    QR of the many rows never sees a dummy column, and its cost does not grow with the levels.
+    """
+    own_shift = cells.shift[:, source] * member
+    own_shift[:, 1:] += member[:, 1:] & (source[1:] == 0)
+    # Each group takes the shift of its heaviest cell.
+    order = np.argsort(np.bincount(cells.owner, np.square(cells.rows[:, 0])), kind="stable")
+    anchor = np.zeros(len(groups), dtype=int)
+    anchor[group_of[order]] = order
+    varying = member & np.append(True, source[1:] > 0)
+    rows = cells.rows[:, source] * varying[cells.owner]
+    rows += cells.rows[:, :1] * (own_shift - own_shift[anchor][group_of])[cells.owner]
+    n, log_weights = (np.bincount(group_of, values) for values in (cells.n, cells.log_weights))
+    whole = Partial(keys, groups, rows, group_of[cells.owner], own_shift[anchor], n.astype(int), log_weights)
     return _compressed(whole, above=2 * len(keys))
 
 
@@ -83,7 +110,7 @@ class Merger:
     def result(self) -> Partial:
         count, width = len(self.groups), len(self.keys)
         shift, n, log_weights = np.zeros((count, width)), np.zeros(count, dtype=int), np.zeros(count)
-        rows, start = np.zeros((self._rows, width)), 0
+        rows, start = np.zeros((self._rows, width), order="F" if count == 1 else "C"), 0
         for partial, places in self._waiting:
             columns = np.array([self.keys[key] for key in partial.keys])
             own_shift = np.zeros((len(places), width))
@@ -109,11 +136,11 @@ def _runs(owner: Array, count: int) -> tuple[Array, Array, Array]:
     return order, np.cumsum(counts) - counts, counts
 
 
-def _compressed(partial: Partial, above: int) -> Partial:
+def _compressed(partial: Partial, above: int, overwrite: bool = True) -> Partial:
     """Replace the rows of each group that has more than `above` of them by their triangle."""
     rows, owner = partial.rows, partial.owner
     if len(partial.n) == 1:
-        rows = triangle(rows) if len(rows) > above else rows
+        rows = triangle(rows, overwrite) if len(rows) > above else rows
         return replace(partial, rows=rows, owner=owner[: len(rows)].copy())
     long = np.bincount(owner) > above
     if not long.any():
@@ -121,6 +148,16 @@ def _compressed(partial: Partial, above: int) -> Partial:
     order, starts, counts = _runs(owner, len(partial.n))
     short = ~long[owner]
     new_rows, new_owner = [rows[short]], [owner[short]]
+    if rows.size > LARGE:
+        from regcli.core.lapack import triangle_in_place
+
+        # A call for each large group is no slower, and lets other threads run.
+        large = long & (counts * rows.shape[1] > 3_000)
+        for group in np.flatnonzero(large):
+            own = order[starts[group] : starts[group] + counts[group]]
+            new_rows.append(triangle_in_place(np.asfortranarray(rows[own])))
+            new_owner.append(np.full(len(new_rows[-1]), group))
+        long &= ~large
     # Groups of about the same size are padded with zeros and factored as one stacked array.
     size_class = np.ceil(2 * np.log2(counts))
     for size in sorted(set(size_class[long].tolist())):

@@ -135,7 +135,7 @@ def _arrow_reads(column: Column, request: Request, decimal: str, sep: str, data:
 
 
 def _parse(data: bytes, layout: Layout, columns: list[Column], doubles: set[str], decimal: str) -> pa.Table:
-    text = pa.dictionary(pa.int32(), pa.string())
+    text, has_quotes = pa.dictionary(pa.int32(), pa.string()), b'"' in data
     types = {str(c.position): pa.float64() if c.name in doubles else text for c in columns}
     return pyarrow.csv.read_csv(
         pa.BufferReader(data),
@@ -144,7 +144,9 @@ def _parse(data: bytes, layout: Layout, columns: list[Column], doubles: set[str]
             block_size=len(data) + 1,
             column_names=list(map(str, range(layout.shape.width))),
         ),
-        pyarrow.csv.ParseOptions(delimiter=layout.sep, newlines_in_values=b'"' in data),
+        pyarrow.csv.ParseOptions(
+            delimiter=layout.sep, quote_char=has_quotes and '"', newlines_in_values=has_quotes
+        ),
         pyarrow.csv.ConvertOptions(
             column_types=types or {"0": pa.binary()},
             include_columns=list(types) or ["0"],

@@ -54,33 +54,40 @@ def keys_in(terms: Iterable[Term], values: Values) -> list[Key]:
 def _cells(factors: Sequence[Text]) -> Iterable[Sequence[int]]:
     if len(factors) < 2:
         return product(*(range(len(text.levels)) for text in factors))
-    cell = factors[0].codes
+    _, examples = cells_of(factors)
+    return zip(*(text.codes[examples].tolist() for text in factors))
+
+
+def cells_of(factors: Sequence[Text]) -> tuple[Array, Array]:
+    """Each row's combination of levels, numbered from 0, and a row of each. No level may be unused."""
+    cell, count = factors[0].codes, len(factors[0].levels)
     for text in factors[1:]:
-        _, first, cell = np.unique(
-            cell * np.int64(len(text.levels)) + text.codes, return_index=True, return_inverse=True
-        )
-    return zip(*(text.codes[first].tolist() for text in factors))
+        cell, count = cell * np.int64(len(text.levels)) + text.codes, count * len(text.levels)
+        if count > len(text.levels):
+            found, cell = np.unique(cell, return_inverse=True)
+            count = len(found)
+    examples = np.zeros(count, dtype=int)
+    examples[cell] = np.arange(len(cell))
+    return cell, examples
 
 
-def build(keys: Sequence[Key], values: Values, block: Block, rows: slice = slice(None)) -> Matrix:
+def build(keys: Sequence[Key], values: Values, block: Block) -> Matrix:
     zero, one = Evaluator(block).converted([0, 1])
     codes = {
         name: {level: j for j, level in enumerate(v.levels)}
         for name, v in values.items()
         if isinstance(v, Text)
     }
-    matrix = np.empty(
-        (len(block.rows[rows]), len(keys)), dtype=float if block.exact is None else object, order="F"
-    )
+    matrix = np.empty((len(block), len(keys)), dtype=float if block.exact is None else object, order="F")
     for j, key in enumerate(keys):
         column, member = one, None
         for name, part in key:
             found = values[name]
             if isinstance(found, Text):
-                match = found.codes[rows] == codes[name].get(part, -1)
+                match = found.codes == codes[name].get(part, -1)
                 member = match if member is None else member & match
             else:
-                column = found[part][rows] if column is one else column * found[part][rows]
+                column = found[part] if column is one else column * found[part]
         matrix[:, j] = column if member is None else np.where(member, column, zero)
     return matrix
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from regcli import limits
 from regcli.core.arrays import Array, Matrix, length, like
-from regcli.core.partial import Merger, Partial, summarize
+from regcli.core.partial import Merger, Partial, spread, summarize
 from regcli.data.block import Block, CellError, Text
 from regcli.errors import LimitError, printable
-from regcli.formula.design import Key, Values, build, check_width, evaluated, key_of, keys_in
+from regcli.formula.design import Key, Values, build, cells_of, check_width, evaluated, key_of, keys_in
 from regcli.formula.expressions import State
 from regcli.formula.terms import Formula, Term
 from regcli.formula.variables import Variable
@@ -155,24 +155,41 @@ def _survey_block(
 
 
 def _gather_block(plan: Plan, by: str | None, state: State, block: Block) -> tuple[Partial, dict[str, float]]:
+    amplification = _amplification(plan, state, block)
+    return _reduced(plan, state, block, _groups(plan, by, block).compact()), amplification
+
+
+def _reduced(plan: Plan, state: State, block: Block, groups: Text) -> Partial:
     values = evaluated(plan.variables, block, state)
-    if counts := {key: len(found.levels) for key, found in values.items() if isinstance(found, Text)}:
-        plan.check(counts)
+    factors = {key: found for key, found in values.items() if isinstance(found, Text)}
+    if factors:
+        plan.check({key: len(found.levels) for key, found in factors.items()})
     keys = keys_in(plan.terms, values)
-    groups = _groups(plan, by, block)
-    merger, step = Merger(), rows_at_once(len(keys))
-    for start in range(0, len(block), step):
-        rows = slice(start, start + step)
-        own = groups[rows].compact() if len(groups.levels) > 1 else groups[rows]
-        weights = None if block.weights is None else block.weights[rows]
-        part = summarize(keys, build(keys, values, block, rows), weights, own.levels, own.codes)
-        if not np.isfinite(part.rows).all():
-            raise _overflow(keys, values, block, rows)
-        if len(block) <= step:
-            return part, _amplification(plan, state, block)
-        merger.add(part)
-        merger.tidy()
-    return merger.result(), _amplification(plan, state, block)
+    numeric = [tuple(pair for pair in key if pair[0] not in factors) for key in keys]
+    base = {key: j for j, key in enumerate(dict.fromkeys(numeric))}
+    cell, examples = cells_of([groups, *factors.values()]) if factors else (groups.codes, groups.codes[:1])
+    # Neither the numeric columns, nor what is left of the cells at full width, may outgrow memory.
+    if len(block) > 2 * rows_at_once(len(base)) or min(
+        len(block), len(examples) * len(base)
+    ) > 2 * rows_at_once(len(keys)):
+        merger, step = Merger(), rows_at_once(len(keys))
+        for rows in (slice(start, start + step) for start in range(0, len(block), step)):
+            merger.add(_reduced(plan, state, block[rows], groups[rows].compact()))
+            merger.tidy()
+        return merger.result()
+    labels = range(len(examples)) if factors else groups.levels
+    part = summarize(list(base), build(list(base), values, block), block.weights, labels, cell)
+    if not np.isfinite(part.rows).all():
+        raise _overflow(list(base), values, block)
+    if not factors:
+        return part
+    dummies = [tuple(pair for pair in key if pair[0] in factors) for key in keys]
+    member = (
+        build(dummies, {key: text[examples] for key, text in factors.items()}, Block(examples, {}, {})) > 0
+    )
+    return spread(
+        part, keys, np.array([base[key] for key in numeric]), member, groups.levels, groups.codes[examples]
+    )
 
 
 def _groups(plan: Plan, by: str | None, block: Block) -> Text:
@@ -189,12 +206,12 @@ def _groups(plan: Plan, by: str | None, block: Block) -> Text:
     return Text(codes, labels)
 
 
-def _overflow(keys: Sequence[Key], values: Values, block: Block, rows: slice) -> CellError:
-    sizes = abs(build(keys, values, block, rows))
+def _overflow(keys: Sequence[Key], values: Values, block: Block) -> CellError:
+    sizes = abs(build(keys, values, block))
     row, column = np.unravel_index(sizes.argmax(), sizes.shape)
     name = ":".join(name for name, _ in keys[int(column)])
     return CellError(
-        block.rows[rows][row], f"{printable(name)} is too large to compute with.\nRescale its columns."
+        block.rows[row], f"{printable(name)} is too large to compute with.\nRescale its columns."
     )
 
 

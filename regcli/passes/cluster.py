@@ -9,10 +9,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from regcli.errors import DataError, RegcliError, listed, printable
-from regcli.passes.executors import Item, in_order
+from regcli.passes.executors import Item, in_order, single_blas_thread
 from regcli.version import __version__
 
 _CONNECT_SECONDS = 4
@@ -74,8 +72,7 @@ class Cluster:
                 self._client.submit(_run, shared, _Parcel(item), pure=False), self._client, self._name
             )
 
-        with threadpool_limits(1, "blas"):
-            yield from in_order(submit, items, 4 * max(sum(self._client.nthreads().values()), 1))
+        yield from in_order(submit, items, 4 * max(sum(self._client.nthreads().values()), 1))
 
 
 class _Parcel:
@@ -146,11 +143,9 @@ def _unpacked(parcel: _Parcel) -> Any:
     return parcel.content
 
 
-@cache
-def _single_blas_thread() -> None:
-    threadpool_limits(1, "blas")
+_limit_blas_once = cache(single_blas_thread)
 
 
 def _run(task: Callable[[Any], Any], item: _Parcel) -> Any:
-    _single_blas_thread()
+    _limit_blas_once()
     return task(item.content)

@@ -3,7 +3,7 @@
 import pickle
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import IO, Any, Protocol, TypeVar
@@ -12,7 +12,7 @@ from regcli.data.block import Block, Parsed
 from regcli.data.source import Source
 from regcli.errors import UsageError
 from regcli.notes import Note
-from regcli.passes.executors import Executor, Threads
+from regcli.passes.executors import Executor, Threads, single_blas_thread
 from regcli.passes.scan import Tally, Task, scan
 from regcli.passes.selection import Group, Selection
 from regcli.settings import Runtime
@@ -81,10 +81,14 @@ class Dataset:
             task = Task(
                 request, self.selection, work, self._cache.setdefault((size, exact), {}) if small else None
             )
-            for before, outcome in scan(table, task, self._executor, size, tally):
-                if progress:
-                    progress("Reading" if self._passes == 1 else f"Pass {self._passes}", tally.bytes, total)
-                yield from ((before, value) for value in outcome.values)
+            tiny = table.sampled_whole if table.size is None else table.size < 2**18
+            with nullcontext() if tiny else single_blas_thread():
+                for before, outcome in scan(table, task, self._executor, size, tally):
+                    if progress:
+                        progress(
+                            "Reading" if self._passes == 1 else f"Pass {self._passes}", tally.bytes, total
+                        )
+                    yield from ((before, value) for value in outcome.values)
         self.tally = tally
 
     def each(

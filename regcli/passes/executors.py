@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from typing import Any, Protocol, TypeVar
 
+import numpy as np
+
 Item = TypeVar("Item")
 
 
@@ -30,6 +32,22 @@ def in_order(submit: Callable[[Item], Any], items: Iterable[Item], ahead: int) -
             future.cancel()
 
 
+def single_blas_thread() -> Any:
+    """BLAS threads would fight ours, and would make the rounding depend on their number."""
+    import scipy.linalg  # noqa: F401  (it has a BLAS of its own, which must be loaded to be limited)
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")
+
+
+def _keep_freed_memory() -> None:
+    """glibc returns each block's arrays to the system and faults them in again, a fifth of a pass's time.
+
+    It stops doing so for sizes that it has once seen freed. Elsewhere this is harmless.
+    """
+    np.empty(30 * 2**20, dtype=np.uint8)
+
+
 class Threads:
     remote = False
 
@@ -45,8 +63,6 @@ class Threads:
             return
         from concurrent.futures import ThreadPoolExecutor
 
-        from threadpoolctl import threadpool_limits
-
-        # BLAS threads would fight ours, and would make the rounding depend on their number.
-        with threadpool_limits(1, "blas"), ThreadPoolExecutor(self.count) as pool:
+        _keep_freed_memory()
+        with ThreadPoolExecutor(self.count) as pool:
             yield from in_order(lambda item: pool.submit(task, item), chain(first, items), self.count + 1)
