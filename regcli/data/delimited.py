@@ -36,10 +36,7 @@ class Delimited(Table):
         reading, notes = self._reading, list[Note]()
         head, whole = self._head()
         self._encoding = encoding.checked(reading.encoding) if reading.encoding else encoding.detect(head)
-        if encoding.is_wide(self._encoding):
-            self._origin, self._encoding = encoding.Recoded(self._origin, self._encoding), "utf-8"
-            head, whole = self._head()
-        elif self._encoding != "utf-8" and not reading.encoding:
+        if self._encoding != "utf-8" and not reading.encoding:
             message = f"{self.name} is not UTF-8, and was read as {self._encoding}. --encoding sets another."
             notes.append(info("encoding", message))
         if head.count(0, 0, 2000) > 3:

@@ -15,7 +15,6 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
 )
 _LEGACY = [
     "cp1252",
@@ -55,14 +54,20 @@ def checked(name: str) -> str:
         raise UsageError(f"--encoding {quoted(name)} is not known. Try utf-8, cp1252 or utf-16.") from None
 
 
-def detect(head: bytes) -> str:
+def declared(head: bytes) -> str | None:
+    """By a byte-order mark, or by the zero bytes of UTF-16."""
     for mark, name in _MARKS:
         if head.startswith(mark):
             return name
     even, odd = head[0:2000:2].count(0), head[1:2000:2].count(0)
     if max(even, odd) > len(head[:2000]) / 5 > 4 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
-    if head.isascii():
+    return None
+
+
+def detect(head: bytes) -> str:
+    """Among the encodings that extend ASCII."""
+    if head.isascii() or head.startswith(codecs.BOM_UTF8):
         return "utf-8"
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
     bad = text.count("\ufffd")

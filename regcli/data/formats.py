@@ -3,9 +3,10 @@
 import os
 import re
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import IO, Any
 
-from regcli.data import streams
+from regcli.data import encoding, streams
 from regcli.data.delimited import Delimited
 from regcli.data.streams import Origin, Pipe, Unpacked, guarded
 from regcli.data.table import Table
@@ -20,7 +21,8 @@ _MAGIC = {
     rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\0": "stata",
     rb"\0{12}\xc2\xea\x81\x60": "sas7bdat",
     rb"HEADER RECORD\*{7}LIB": "xport",
-    rb'(?:\xef\xbb\xbf)?\s*\{\s*"': "JSON Lines",
+    rb'(?:\xef\xbb\xbf)?(?:\s|(?:#|//|```)[^\r\n]*+)*+\{\s*"': "JSON Lines",
+    rb'(?:\xef\xbb\xbf)?\s*\[\s*\{\s*"': "JSON",
 }
 
 
@@ -42,12 +44,21 @@ def open_table(data: Any, reading: Reading, cleanup: ExitStack) -> tuple[Table, 
 
 def _by_content(name: str, origin: Origin, reading: Reading, cleanup: ExitStack, depth: int = 0) -> Table:
     with guarded(name), origin.open() as stream:
-        magic = stream.read(64)
+        magic = stream.read(2000)
     if depth < 3 and (method := streams.compression(magic)):
         return _by_content(name, Unpacked(origin, method), reading, cleanup, depth + 1)
     kind = next((kind for pattern, kind in _MAGIC.items() if re.match(pattern, magic)), "text")
+    if kind == "JSON":
+        raise DataError(
+            f"{name} is one JSON array, and regcli reads JSON Lines.\nConvert it with: jq -c '.[]'"
+        )
     if kind == "text":
         _check_overrides(reading, kind)
+        found = encoding.checked(reading.encoding) if reading.encoding else encoding.declared(magic)
+        if found and encoding.is_wide(found) and not isinstance(origin, encoding.Recoded):
+            return _by_content(
+                name, encoding.Recoded(origin, found), replace(reading, encoding=None), cleanup, 3
+            )
         return Delimited(name, origin, reading)
     if kind == "JSON Lines":
         from regcli.data.jsonl import JsonLines

@@ -23,8 +23,9 @@ _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
 def _objects(data: bytes) -> dict[int, dict[str, Any]]:
     objects = {}
-    for line, text in enumerate(encoding.decode(data).split("\n")):
-        if text := text.strip("\ufeff \t\r"):
+    for line, text in enumerate(map(encoding.decode, data.splitlines())):
+        text = text.strip("\ufeff \t,")
+        if text and not text.startswith(("#", "//", "```")):
             try:
                 objects[line] = {key.strip(): value for key, value in _DECODER.decode(text).items()}
             except (ValueError, AttributeError, RecursionError):
@@ -98,7 +99,7 @@ class JsonLines(Table):
         except LineError as error:
             raise DataError(f"{name}, line {error.line + 1}: {error.message}") from None
         names = [key for key in dict.fromkeys(key for row in rows for key in row) if key]
-        self.row_bytes = len(head) / len(rows)
+        self.row_bytes = len(head) / max(len(rows), 1)
         self.columns = infer_all(
             names, [[_cell(row.get(key)) for row in rows] for key in names], reading, "."
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from regcli.core.arrays import Vector, rounded
 from regcli.data import numbers
+from regcli.data.columns import folded
 from regcli.errors import DataError, counted, listed, printable, quoted
 from regcli.formula.design import INTERCEPT
 from regcli.model.model import Model
@@ -66,12 +67,14 @@ def _about_levels(model: Model) -> Iterator[Note]:
             yield warning(
                 "aliased", f"{name} has only one level, {quoted(levels[0])}, so it adds nothing to the model."
             )
-        cases = Counter(level.casefold() for level in levels)
-        if twins := [quoted(level) for level in levels if cases[level.casefold()] > 1]:
-            yield warning(
-                "levels_differ_in_case",
-                f"{name} has levels that differ only in case, kept apart: {listed(twins)}.",
+        forms = [folded(level).rstrip(".\0") for level in levels]
+        counts = Counter(forms)
+        if twins := [quoted(level) for level, form in zip(levels, forms) if counts[form] > 1]:
+            message = (
+                f"{name} has levels that differ only in case or in a trifle, and were kept apart: "
+                f"{listed(twins)}."
             )
+            yield warning("similar_levels", message)
 
 
 def check_not_numbers(name: str, levels: Sequence[str]) -> None:

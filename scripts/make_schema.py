@@ -1,0 +1,149 @@
+"""Write docs/schema.json, the JSON Schema of every command's output."""
+
+import json
+from pathlib import Path
+
+PATH = Path(__file__).parents[1] / "docs" / "schema.json"
+KINDS = {
+    "": {"type": ["number", "null"]},
+    "int": {"type": "integer"},
+    "text": {"type": "string"},
+    "text?": {"type": ["string", "null"]},
+    "bool": {"type": ["boolean", "null"]},
+    "names": {"type": "array", "items": {"type": "string"}},
+}
+
+
+def record(required, optional="", others=False):
+    """Fields are written name or name:kind, with spaces between; a bare name is a number or null."""
+    fields = dict(field.partition(":")[::2] for field in f"{required} {optional}".split())
+    return {
+        "type": "object",
+        "properties": {name: KINDS[kind] for name, kind in fields.items()},
+        "required": [field.partition(":")[0] for field in required.split()],
+        "additionalProperties": others,
+    }
+
+
+def table(*fields, **more):
+    return {"type": "array", "items": record(*fields, **more)}
+
+
+MATRIX = record("names:names")
+MATRIX["properties"]["values"] = {"type": "array", "items": {"type": "array", "items": KINDS[""]}}
+ANOVA = table("source:text df:int ss ms f f_critical p_value")
+COEFFICIENTS = table("term:text estimate std_error t p_value lower upper", "standardized")
+TESTS = table("hypothesis:text ss df1:int df2:int f f_critical p_value reject:bool", "partial_r_squared")
+ROWS = table(
+    "row:int fitted residual standardized studentized r_student press_residual leverage cooks_d dffits "
+    "covratio flags:text",
+    "id:text?",
+    others=KINDS[""],
+)
+SUMMARY = record(
+    "sigma r_squared adj_r_squared r_squared_uncorrected f df_model:int p_value log_likelihood aic bic "
+    "sigma2_mle sigma2_lower sigma2_upper"
+)
+SECTIONS = {
+    "fit": {
+        "coefficients": COEFFICIENTS,
+        "anova": ANOVA,
+        "summary": {"anyOf": [SUMMARY, record("r_squared sigma effective_df gcv", "k components:int")]},
+        "residuals": record("min q1 median q3 max"),
+        "covariance": MATRIX,
+        "variance_test": record("chi2 df:int p_value"),
+        "ridge_trace": table("k effective_df r_squared gcv", others=KINDS[""]),
+        "components": table("component:int eigenvalue proportion cumulative r_squared kept:bool"),
+    },
+    "anova": {
+        "terms": table("term:text df:int ss ms f p_value partial_r_squared"),
+        "overall": ANOVA,
+        "lack_of_fit": ANOVA,
+        "means": table("level:text estimate std_error lower upper"),
+        "pairwise": table("contrast:text estimate std_error lower upper p_value"),
+    },
+    "ftest": {"tests": TESTS, "models": table("formula:text df_residual:int sse r_squared")},
+    "glh": {
+        "tests": TESTS,
+        "estimates": table("hypothesis:text estimate null_value std_error t p_value lower upper"),
+        "restricted": table("term:text estimate std_error"),
+        "power": record("noncentrality power"),
+    },
+    "predict": {
+        "predictions": table(
+            "fit std_error mean_lower mean_upper lower upper leverage extrapolation:bool", others=True
+        )
+    },
+    "diagnose": {
+        "findings": table("code:text message:text suggestion:text"),
+        "checks": table("test:text statistic p_value"),
+        "summary": record("press predicted_r_squared max_leverage condition_number log_generalized_variance"),
+        "box_cox": record("lambda lower upper"),
+        "collinearity": table("term:text df:int vif flag:text"),
+        "eigenvalues": table("eigenvalue condition_index flag:text", others=KINDS[""]),
+        "influential": ROWS,
+        "rows": ROWS,
+    },
+    "select": {
+        "subsets": table(
+            "size:int terms:names sse ms_residual r_squared adj_r_squared cp aic bic chosen:bool"
+        ),
+        "steps": table("step:int action:text term:text f p_value aic bic adj_r_squared"),
+        "degree": record("forward:int backward:int highest:int"),
+        "selected": record("formula:text terms:names"),
+        "coefficients": COEFFICIENTS,
+        "cross_validation": record("folds:int rmse naive_rmse training_rmse same_model:int"),
+    },
+    "corr": {"pairs": table("a:text b:text n:int r statistic p_value lower upper"), "correlation": MATRIX},
+    "smooth": {
+        "curve": table("fit", others=KINDS[""]),
+        "summary": record(
+            "sse df_residual sigma r_squared method:text", "span degree:int kernel:text bandwidth"
+        ),
+    },
+    "power": {"power": record("n:int df1:int df2:int noncentrality f_critical power")},
+}
+SHARED = {
+    "notes": table("code:text level:text message:text"),
+    "model": record(
+        "formula:text response:text n:int n_dropped:int",
+        "rank:int df_residual:int baseline:text vcov:text precision:text digits:int method:text "
+        "weights:text? rho",
+    ),
+}
+
+
+def report(command):
+    sections = {name: {"$ref": f"#/$defs/{name}"} for name in SHARED}
+    sections |= {name: {"$ref": f"#/$defs/{command}.{name}"} for name in SECTIONS[command]}
+    group = {"group": {"type": "object", "additionalProperties": KINDS["text"]}, **sections}
+    groups = {
+        "type": "array",
+        "items": {"properties": group, "required": ["group", "notes"], "additionalProperties": False},
+    }
+    whole = {"schema": {"const": 1}, "command": {"const": command}, "groups": groups, **sections}
+    return {
+        "if": {"properties": {"command": {"const": command}}},
+        "then": {"properties": whole, "additionalProperties": False},
+    }
+
+
+def text():
+    """One definition to a line."""
+    definitions = SHARED | {
+        f"{command}.{name}": s for command, own in SECTIONS.items() for name, s in own.items()
+    }
+    head = {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "A regcli report",
+        "type": "object",
+        "required": ["schema", "command", "notes"],
+        "properties": {"command": {"enum": list(SECTIONS)}},
+    }
+    reports = ",\n".join(f"  {json.dumps(report(command))}" for command in SECTIONS)
+    lines = ",\n".join(f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in definitions.items())
+    return f'{json.dumps(head)[:-1]},\n "allOf": [\n{reports}\n ],\n "$defs": {{\n{lines}\n }}\n}}\n'
+
+
+if __name__ == "__main__":
+    PATH.write_text(text(), encoding="utf-8")

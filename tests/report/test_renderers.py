@@ -1,0 +1,113 @@
+import csv
+import io
+import json
+import re
+
+import numpy as np
+import pytest
+from helpers import HOUSES, PENGUINS, close, column, table, written
+from hypothesis import given
+from hypothesis import strategies as st
+
+from regcli.report import cells
+
+HOSTILE = ["=cmd|'x'!A1", "[bold]$a_b$\\x", "<script>&", "\x1b[31mred", "a|b*c%{}"]
+
+
+@pytest.fixture
+def hostile(tmp_path):
+    return written(table(0).assign(g=np.resize(HOSTILE, 60)).rename(columns={"a": "@a $\\frac$"}), tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("kind", "absent", "present"),
+    [
+        ("table", ["\x1b"], ["[bold]$a_b$\\x", "\\x1b[31mred"]),
+        ("html", ["<script", "\x1b", "http"], ["&lt;script&gt;&amp;"]),
+        ("markdown", ["<script", "a|b", "[bold]"], ["a\\|b\\*c", "&lt;script"]),
+        ("latex", ["$a_b$", "c%{}", "\\frac"], ["\\$a\\_b\\$\\textbackslash{}x", "\\toprule"]),
+    ],
+)
+def test_users_text_stays_text(cli, hostile, kind, absent, present):
+    out = cli(
+        "fit", hostile, "-y", "y", "-x", "@a $\\frac$", "-x", "g", "--no-intercept", "--format", kind
+    ).out
+    out = re.sub(r"base64,[^\"]*", "", out)
+    assert [text for text in absent if text in out] == []
+    assert [text for text in present if text not in out] == []
+
+
+@pytest.mark.parametrize("n", [20, 5000])
+@pytest.mark.parametrize("sep", [",", "\t"])
+def test_csv_has_every_digit_and_defuses_formulas(cli, tmp_path, n, sep):
+    frame = table(1, n).assign(note=np.resize(["=1+1", 'a,"b"\n\t', "-3", "+x", "007"], n))
+    frame.loc[2, "a"] = np.nan
+    arguments = [
+        "predict",
+        written(frame, tmp_path),
+        "-f",
+        "y ~ a",
+        "--new",
+        written(frame, tmp_path, "new.csv"),
+    ]
+    kind = "csv" if sep == "," else "tsv"
+    rows = list(csv.DictReader(io.StringIO(cli(*arguments, "--format", kind).out), delimiter=sep))
+    assert [row["note"] for row in rows[:5]] == ["'=1+1", 'a,"b"\n\t', "-3", "'+x", "007"]
+    exact = json.loads(cli(*arguments, "--json").out)["predictions"]
+    close([row["upper"] or "nan" for row in rows], column(exact, "upper"), 0, 0)
+    assert [row["extrapolation"] for row in rows[:3]] == ["false", "false", ""]
+    assert "'=1" not in cli(*arguments, "--format", kind, "--raw-text").out
+
+
+def test_groups_become_a_column(cli):
+    out = cli(
+        "fit", PENGUINS, "-f", "mass ~ bill", "--by", "species", "--table", "summary", "--format", "csv"
+    ).out
+    assert [line.split(",")[0] for line in out.splitlines()] == ["species", "Adelie", "Chinstrap", "Gentoo"]
+
+
+@given(
+    st.floats(
+        allow_nan=False, allow_infinity=False, allow_subnormal=False, min_value=-1e308, max_value=1e308
+    ),
+    st.integers(1, 15),
+)
+def test_a_shown_number_has_the_digits_asked_for(value, digits):
+    assert float(cells.number(value, digits)) == pytest.approx(value, rel=0.51 * 10.0 ** (1 - digits), abs=0)
+
+
+@pytest.mark.parametrize("width", [40, 80, 120])
+def test_a_wide_table_is_split_and_no_number_is_cut(cli, monkeypatch, width):
+    monkeypatch.setenv("COLUMNS", "400")
+    numbers = set(re.findall(r"-?\d+\.\d+\S*", cli("diagnose", HOUSES, "-y", "Price", "--table", "rows").out))
+    monkeypatch.setenv("COLUMNS", str(width))
+    out = cli("diagnose", HOUSES, "-y", "Price", "--table", "rows").out
+    assert max(map(len, out.splitlines())) <= width
+    assert set(re.findall(r"-?\d+\.\d+\S*", out)) == numbers
+
+
+@pytest.mark.parametrize(
+    ("arguments", "title"),
+    [
+        (["fit", "-f", "mass ~ flipper * species"], "Chinstrap"),
+        (["fit", "-y", "mass"], "Estimate and 95% interval"),
+        (["fit", "-y", "mass", "--ridge", "gcv"], "Ridge trace"),
+        (["fit", "-y", "mass", "--pcr", "2"], "Components"),
+        (
+            ["predict", "-f", "log(mass) ~ flipper", "--at", "flipper=240", "--back-transform"],
+            "prediction band",
+        ),
+        (["glh", "-y", "mass", "-H", "bill, flipper = 15"], "Joint confidence region"),
+        (["diagnose", "-y", "mass"], "Added variable: bill"),
+        (["select", "-y", "mass", "--method", "forward"], "BIC by size"),
+        (["smooth", "-y", "mass", "-x", "bill", "--by", "sex"], "Loess"),
+    ],
+)
+def test_each_plot_is_drawn(cli, tmp_path, arguments, title):
+    assert cli(*arguments, PENGUINS, "--plot", "p.svg").code == 0
+    assert title in (tmp_path / "p.svg").read_text()
+
+
+def test_a_long_file_is_sampled_for_drawing_and_the_plot_says_so(cli, tmp_path):
+    assert cli("fit", written(table(2, 20_000), tmp_path), "-f", "y ~ a", "--plot", "p.svg").code == 0
+    assert "of the 20,000 rows" in (tmp_path / "p.svg").read_text()
