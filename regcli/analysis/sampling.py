@@ -78,8 +78,12 @@ def for_drawing(model: Model) -> Sample:
         keep = extremes(rows.weighted_residual, rows.fitted, count=1)
         return thinned(whole(rows), DRAWN_POINTS / model.fit.n, keep)
 
-    return Sample.joined([part.shifted(before) for before, part in model.map_rows(thin)])
+    sample = Sample.joined([part.shifted(before) for before, part in model.map_rows(thin)])
+    # Every block's extremes together would draw a halo that the data do not have.
+    return sample[
+        np.union1d(np.flatnonzero(sample.random), extremes(sample.weighted_residual, sample.fitted))
+    ]
 
 
 def caption(shown: int, n: int) -> list[str]:
-    return [f"A sample of {shown:,} of the {n:,} rows, with the extreme ones kept."] if shown < n else []
+    return [f"A sample of {shown:,} of the {n:,} rows, extremes kept."] if shown < n else []

@@ -32,7 +32,8 @@ def coverage_remarks(coverage: Coverage) -> list[str]:
         )
     if coverage.alternative != "two-sided":
         remarks.append(
-            f'The t tests and intervals are one-sided; the alternative is "{coverage.alternative}".'
+            "The t tests and intervals are one-sided; "
+            f"the alternative is {coverage.alternative} than the null value."
         )
     return remarks
 

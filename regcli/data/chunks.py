@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -91,6 +91,8 @@ def _ends_with_data(data: bytes, layout: Layout) -> bool:
 def _quickly(data: bytes, layout: Layout, request: Request, last: bool) -> Parsed | None:
     """None, or an exception, unless the bytes are beyond doubt."""
     end = quoting.complete_records(data, layout.sep)
+    if end == 0 and not last:  # all within one pair of quotes
+        return replace(_carefully(b"", layout, request, last, keep_total=False), tail=data)
     if not end or (last and end < len(data)) or len(data) > limits.RECORD_BYTES:
         return None
     data, tail = data[:end], data[end:]

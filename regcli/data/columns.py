@@ -9,7 +9,7 @@ from regcli.data import dates, numbers
 from regcli.settings import Reading
 
 NUMBER, TEXT, DATE, EMPTY = "number", "text", "date", "empty"
-_UNNAMED = re.compile(r"|Unnamed: \d+|\.\.\.\d+|__index_level_\d+__")
+_UNNAMED = re.compile(r"|rownames|row\.names|Unnamed: \d+|\.\.\.\d+|__index_level_\d+__")
 _GROUPED_OR_DECIMAL = re.compile(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}")
 
 

@@ -24,9 +24,11 @@ def complete_records(data: bytes, sep: str) -> int | None:
         return None
     if len(quotes) % 2 == 0:
         return len(data)
-    ends = np.flatnonzero(text == _NEWLINE)
-    outside = ends[np.searchsorted(quotes, ends) % 2 == 0]
-    return int(outside[-1]) + 1 if len(outside) else 0
+    # The last line end between a closing quote and the next opening one.
+    for start, stop in zip(np.append(0, quotes[1::2])[::-1], quotes[::2][::-1]):
+        if (end := data.rfind(b"\n", start, stop)) >= 0:
+            return end + 1
+    return 0
 
 
 def single_spaced(data: bytes) -> bytes:

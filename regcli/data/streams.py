@@ -5,7 +5,7 @@ import math
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import IO, Any, Protocol
 
@@ -46,11 +46,16 @@ class Memory:
 class Pipe:
     """Keeps what it reads for a further pass, up to `allowance` bytes; past that it keeps nothing."""
 
-    def __init__(self, stream: IO[bytes]) -> None:
+    def __init__(self, stream: Any) -> None:
         self.allowance: float = math.inf
         self._stream = stream
         self._copy: IO[bytes] | None = io.BytesIO()
         self._taken = 0
+        if sys.platform == "linux":
+            import fcntl
+
+            with suppress(OSError, ValueError):  # a larger buffer lets the writer run ahead
+                fcntl.fcntl(stream.fileno(), fcntl.F_SETPIPE_SZ, 2**20)
 
     @property
     def replayable(self) -> bool:
@@ -87,7 +92,8 @@ class Pipe:
         return self._copy.read(2**20)
 
     def _take(self) -> bytes:
-        data = self._stream.read(2**20)
+        # One system call at a time, so that Ctrl-C is seen even if the writer has paused.
+        data = self._stream.read1(2**20)
         self._taken += len(data)
         if self._taken > max(self.allowance, _IN_MEMORY):
             self.close()

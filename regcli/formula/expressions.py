@@ -135,6 +135,8 @@ def _checked_comparison(node: Node, schema: Schema) -> Node:
         sides[1 - column] = replace(value, kind="number", text=str(readings.pop()))
     elif kinds[column] != TEXT and numbers.PLAIN.fullmatch(value.text):
         sides[1 - column] = replace(value, kind="number")
+    elif kinds[column] != TEXT and node.operators[0] not in ("==", "!="):
+        raise value.error(f"{printable(sides[column].text)} holds numbers, so a number is needed here.")
     elif value.kind == "number":
         sides[1 - column] = replace(value, kind="string")
     return replace(node, children=tuple(sides))

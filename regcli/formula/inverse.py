@@ -35,7 +35,7 @@ def inverse(response: Node, state: State, typical: float) -> Step:
             "--back-transform has nothing to undo: "
             f"the response {printable(str(response))} is not transformed."
         )
-    if sum(part.kind == "name" for part in response.walk()) != 1:
+    if sum(part.kind == "name" for part in response.walk()) != 1 or needs(response).labels:
         raise refusal
     steps: list[Step] = []
 

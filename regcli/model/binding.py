@@ -154,7 +154,7 @@ def _unusable(column: Column) -> str | None:
     if column.kind == EMPTY:
         return "is empty"
     if column.unnamed:
-        return "has no name, like an index"
+        return "is a row index, or has no name"
     if column.kind == DATE:
         return "holds dates, which are used only when named"
     return "has a different text in nearly every row" if column.identifier else None

@@ -34,14 +34,10 @@ def about_fit(model: Model) -> list[Note]:
     notes += _aliased(model)
     if fit.error.df == 0:
         message = (
-            f"{counted(fit.n, 'row')} for {counted(fit.rank, 'coefficient')} leave no degrees of "
-            "freedom for error"
+            f"There are as many coefficients as rows ({fit.n}), so no degrees of freedom are left for error, "
+            "and there are no tests or intervals. Use fewer terms or more rows."
         )
-        notes.append(
-            warning(
-                "no_error_df", f"{message}, so there are no tests or intervals. Use fewer terms or more rows."
-            )
-        )
+        notes.append(warning("no_error_df", message))
     elif fit.perfect:
         notes.append(
             warning(

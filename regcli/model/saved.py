@@ -162,6 +162,15 @@ def load(path: str) -> Model:
 
 
 def _model(content: Mapping[str, Any]) -> Model:
+    described = content["generalized"]
+    settings = [described.get("rho", 0), described.get("variance") or 1, *content["shrinkage"].values()]
+    if not (
+        np.isfinite(np.array(settings, dtype=float)).all() and set(content["shrinkage"]) <= {"ridge", "pcr"}
+    ):
+        raise ValueError
+    if content["baseline"] not in (None, "mean", "zero") or set(content["ranges"]) - set(content["columns"]):
+        raise ValueError
+
     def numbers(values: Any, dimensions: int) -> Array:
         if content["precision"] == "exact":
             from regcli.core import long
@@ -173,8 +182,8 @@ def _model(content: Mapping[str, Any]) -> Model:
             raise ValueError
         return array
 
-    described = content["columns"].items()
-    schema = SavedColumns({n: Column(n, 0, c["kind"], spellings=tuple(c["logical"])) for n, c in described})
+    columns = content["columns"].items()
+    schema = SavedColumns({n: Column(n, 0, c["kind"], spellings=tuple(c["logical"])) for n, c in columns})
     left, right = sides(content["formula"], limited=False)
     expander = Expander(schema, content["factors"], list)
     for key in content["variables"]:  # their order names the interactions

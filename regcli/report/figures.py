@@ -66,6 +66,10 @@ def _short(text: str, most: int = 48) -> str:
 
 
 def _draw(axes: Any, plot: Plot) -> None:
+    if plot.log_x:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("")
     legend = {}
     for layer in plot.layers:
         if layer.kind == "guide":  # it never widens the view
@@ -77,10 +81,6 @@ def _draw(axes: Any, plot: Plot) -> None:
             artist = _layer(axes, layer)
         if layer.label:
             legend[_short(layer.label, 30)] = artist
-    if plot.log_x:
-        axes.set_xscale("log")
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.xaxis.set_minor_formatter("")
     if plot.y_names:
         axes.set_yticks(range(len(plot.y_names)), [_short(name, 32) for name in plot.y_names])
         axes.set_ylim(len(plot.y_names) - 0.5, -0.5)
@@ -91,7 +91,8 @@ def _draw(axes: Any, plot: Plot) -> None:
         ylabel=_short(plot.y_label, 40),
     )
     if 0 < len(legend) <= 14:
-        axes.legend(list(legend.values()), list(legend), fontsize=8)
+        beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(legend) > 3 else {}
+        axes.legend(list(legend.values()), list(legend), fontsize=8, **beside)
 
 
 def _layer(axes: Any, layer: Layer) -> Any:

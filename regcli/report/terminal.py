@@ -135,6 +135,10 @@ class _Column:
     def width(self) -> int:
         return max(self.content, *map(width_of, self.heading))
 
+    def unalign(self) -> None:
+        self.cells = [cell.strip() for cell in self.cells] if self.numeric else self.cells
+        self.content = max(map(width_of, self.cells)) if self.numeric else self.content
+
     def fold_heading(self, most: int) -> None:
         longest = max(map(width_of, self.heading[0].split()), default=1)
         self.heading = wrapped(self.heading[0], min(max(self.content, longest), most))
@@ -171,10 +175,18 @@ def _table(title: str, shown: Sequence[Shown], width: int) -> Iterator[Line]:
 
 
 def _squeeze(columns: Sequence[_Column], width: int) -> None:
-    """Fold headings and then wrap text, as far as that helps."""
+    """Fold headings, give up aligning the points, and wrap text, as far as each helps."""
     for column in sorted(columns, key=lambda column: column.content - column.width):
         if _span(columns) > width:
             column.fold_heading(width // 3)
+    slack = {
+        column: column.width - max(map(width_of, [*column.heading, *map(str.strip, column.cells)]))
+        for column in columns
+    }
+    if _span(columns) - sum(slack.values()) <= width:
+        for column in sorted(columns, key=lambda column: -slack[column]):
+            if _span(columns) > width:
+                column.unalign()
     for column in sorted(columns, key=lambda column: -column.content):
         if not column.numeric and _span(columns) > width:
             room = column.width - (_span(columns) - width)

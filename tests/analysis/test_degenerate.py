@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 from helpers import ROOT, codes, table, written
-from jsonschema import validate
+from jsonschema import Draft202012Validator
 
 FRAME = table(0, 30)[["y", "a", "b", "g"]]
 TABLES = {
@@ -53,15 +53,16 @@ COMMANDS = [
 
 @pytest.mark.parametrize("name", TABLES)
 def test_every_command_answers_or_explains_and_its_json_fits_the_schema(cli, tmp_path, name):
-    path, schema = written(TABLES[name], tmp_path), json.loads((ROOT / "docs" / "schema.json").read_text())
+    written(TABLES[name], tmp_path)
+    schema = Draft202012Validator(json.loads((ROOT / "docs" / "schema.json").read_text()))
     for command in COMMANDS:
-        arguments = [*command, *[path] * ("--model" not in command)]
+        arguments = [*command, *["data.csv"] * ("--model" not in command)]
         done = cli(*arguments, "--json")
         if done.code == 0:
-            validate(json.loads(done.out), schema)
+            schema.validate(json.loads(done.out))
             shown = cli(*arguments).out
             assert "nan" not in shown.lower().split()
-            assert all(len(line) <= 80 or "regcli" in line for line in shown.splitlines()), command
+            assert all(len(line) <= 80 for line in shown.splitlines()), command
         else:
             assert name != "ordinary", done.err
             assert (done.code, done.out, done.err[:6]) == (1, "", "Error:"), command

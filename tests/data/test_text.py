@@ -202,7 +202,7 @@ def test_limits_are_named(tmp_path):
     rows = "".join(f"{i % 9},id{i}\n" for i in range(6000))
     with pytest.raises(regcli.LimitError, match=r"5,000 columns.*\n.*id has at least"):
         read(tmp_path, "y,id\n" + rows, formula="y ~ id")
-    for filler in ("x" * 17_000_000, '"' + "x\n" * 10_000_000):
+    for filler in ("x" * 17_000_000, '"' + ("x" * 99 + "\n") * 200_000):
         with pytest.raises(regcli.LimitError, match="16 MB"):
             read(tmp_path, "y,id\n" + rows * 6 + "1," + filler + "\n" + rows, formula="y ~ 1")
 

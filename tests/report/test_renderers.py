@@ -23,7 +23,7 @@ def hostile(tmp_path):
     ("kind", "absent", "present"),
     [
         ("table", ["\x1b"], ["[bold]$a_b$\\x", "\\x1b[31mred"]),
-        ("html", ["<script", "\x1b", "http"], ["&lt;script&gt;&amp;"]),
+        ("html", ["<script", "\x1b", "http:", "https:"], ["&lt;script&gt;&amp;"]),
         ("markdown", ["<script", "a|b", "[bold]"], ["a\\|b\\*c", "&lt;script"]),
         ("latex", ["$a_b$", "c%{}", "\\frac"], ["\\$a\\_b\\$\\textbackslash{}x", "\\toprule"]),
     ],

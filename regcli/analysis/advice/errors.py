@@ -25,7 +25,9 @@ def _ordinary(case: Case) -> Array:
 def _remedied(case: Case, code: str, message: str, transformed: str | None) -> Finding:
     if transformed:
         return Finding(code, f"{message} Box-Cox suggests {transformed}.", case.diagnosing(transformed))
-    return Finding(code, f"{message} Compare them with robust ones.", case.suggest("fit", "--vcov", "hc3"))
+    return Finding(
+        code, f"{message} See what robust standard errors say.", case.suggest("fit", "--vcov", "hc3")
+    )
 
 
 def _spread_ratio(e: Vector, x: Vector) -> float:

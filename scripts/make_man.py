@@ -1,0 +1,82 @@
+"""Write man/ from the commands' own help."""
+
+import textwrap
+from pathlib import Path
+
+import click
+
+from regcli import __version__
+from regcli.cli.main import EXIT_CODES, cli
+
+FOLDER = Path(__file__).parents[1] / "man"
+DATE = "2026-12-21"
+ENVIRONMENT = {
+    "COLUMNS": "The width of tables. Default: the terminal's, or 80.",
+    "NO_COLOR": "If set, no styles and no progress bar.",
+    "TMPDIR": "Where piped input and long output wait, when they must.",
+}
+
+
+def roff(text):
+    text = (
+        text.replace("\\", r"\e")
+        .replace("-", r"\-")
+        .replace("'", r"\(aq")
+        .replace("~", r"\(ti")
+        .replace("^", r"\(ha")
+    )
+    text = "".join(letter if letter.isascii() else rf"\[u{ord(letter):04X}]" for letter in text)
+    return r"\&" + text if text.startswith(".") else text
+
+
+def prose(text):
+    """Wrapped so that each line stays short once it is escaped."""
+    return [roff(line) for line in textwrap.wrap(" ".join(text.split()), 56, break_on_hyphens=False)]
+
+
+def definitions(pairs):
+    return [line for term, meaning in pairs for line in (".TP", rf"\fB{roff(str(term))}\fR", *prose(meaning))]
+
+
+def page(name, usage, help_text, body, examples, related):
+    summary, *paragraphs = textwrap.dedent("    " + help_text).strip().split("\n\n")
+    lines = [f'.TH {name.upper()} 1 {DATE} "regcli {__version__}"', ".SH NAME"]
+    lines += [
+        rf"{roff(name)} \- {roff(summary[0].lower() + summary[1:].rstrip('.'))}",
+        ".SH SYNOPSIS",
+        roff(usage),
+    ]
+    lines += [
+        ".SH DESCRIPTION",
+        *prose(summary),
+        *(line for text in paragraphs for line in (".PP", *prose(text))),
+    ]
+    lines += [*body, ".SH EXIT STATUS", *definitions(EXIT_CODES.items())]
+    lines += [".SH EXAMPLES", ".nf", *map(roff, examples), ".fi", ".SH SEE ALSO"]
+    lines += [f".BR {roff(other)} (1){',' * (other != related[-1])}" for other in related]
+    return "\n".join(lines) + "\n"
+
+
+def pages():
+    commands = cli.commands
+    body = [".SH COMMANDS", *definitions((name, c.get_short_help_str(80)) for name, c in commands.items())]
+    body += [".SH ENVIRONMENT", *definitions(ENVIRONMENT.items())]
+    examples, related = [c.examples[0] for c in commands.values()], [f"regcli-{name}" for name in commands]
+    found = {
+        "regcli.1": page("regcli", "regcli COMMAND [DATA]... [OPTIONS]", cli.help, body, examples, related)
+    }
+    for name, command in commands.items():
+        context = click.Context(command, click.Context(cli, **cli.context_settings))
+        body = [".SH OPTIONS"]
+        for group, records in command.option_groups(context).items():
+            body += [f".SS {group}", *definitions(records)]
+        usage = " ".join(["regcli", name, *command.collect_usage_pieces(context)])
+        found[f"regcli-{name}.1"] = page(
+            f"regcli-{name}", usage, command.help, body, command.examples, ["regcli"]
+        )
+    return found
+
+
+if __name__ == "__main__":
+    for file, text in pages().items():
+        (FOLDER / file).write_text(text, encoding="ascii", newline="\n")
