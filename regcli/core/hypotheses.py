@@ -1,7 +1,7 @@
 """Linear hypotheses. Each is a set of orthonormal directions in the fit's basis; one F test serves all."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -60,6 +60,7 @@ class FTest:
 class Hypothesis:
     directions: Matrix  # rank × q, orthonormal
     distance: Vector  # how far the estimate lies from the hypothesis along each
+    given: "Hypothesis | None" = None  # taken to hold; its directions are orthogonal to these
 
 
 def f_test(fit: Fit, hypothesis: Hypothesis) -> FTest:
@@ -70,11 +71,14 @@ def f_test(fit: Fit, hypothesis: Hypothesis) -> FTest:
 
 def _wald(fit: Fit, hypothesis: Hypothesis) -> float:
     """d′V⁻¹d, or NaN where V is singular, as it is with fewer clusters than hypotheses."""
-    root = fit.scaled(rounded(hypothesis.directions).T).T
+    # With the given hypothesis first, the later parts of the sum are what this one adds to it.
+    parts = [part for part in (hypothesis.given, hypothesis) if part]
+    root = fit.scaled(np.hstack([rounded(part.directions) for part in parts]).T).T
     basis = decompose(root, np.full(root.shape[1], 1e-9 * length(root.ravel())))
     if basis.rank < root.shape[1]:
         return np.nan
-    return float(np.square(length(rounded(hypothesis.distance) @ basis.inverse)))
+    whitened = np.concatenate([rounded(part.distance) for part in parts]) @ basis.inverse
+    return float(np.square(length(whitened[len(whitened) - len(hypothesis.distance) :])))
 
 
 def along(fit: Fit, axes: Matrix, origin: Vector | int = 0) -> Hypothesis:
@@ -101,7 +105,8 @@ def dropping(fit: Fit, columns: Sequence[int], ignoring: Sequence[int] = ()) -> 
     floor = rounded(length(both, axis=0)) * (1e-40 if is_long(both) else 1e-13)
     basis = decompose(both, floor)
     axes = _orthonormal(both[:, basis.kept], basis)
-    return along(fit, axes[:, basis.kept >= ignored.shape[1]])
+    own = basis.kept >= ignored.shape[1]
+    return replace(along(fit, axes[:, own]), given=None if own.all() else along(fit, axes[:, ~own]))
 
 
 def _lost_with(fit: Fit, columns: Sequence[int]) -> Matrix:

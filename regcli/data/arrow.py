@@ -1,5 +1,7 @@
 """Arrow arrays as numpy arrays and back, by their buffers: pyarrow's own conversions import pandas."""
 
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,10 +32,32 @@ def doubles(column: Any) -> Vector:
     return _values(_whole(column), np.float64, np.nan)
 
 
-def dictionary(column: Any) -> tuple[Array, list[Any]]:
-    """The codes and values of a dictionary column with 32-bit indices."""
+class Strings(Sequence[str]):
+    """Text that stays in Arrow's memory until Python needs it. Cells that are only passed on never do."""
+
+    def __init__(self, array: Any) -> None:
+        self.array = array
+
+    @cached_property
+    def _list(self) -> list[str]:
+        return self.array.to_pylist()
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __getitem__(self, place: Any) -> Any:
+        return self._list[place]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._list)
+
+
+def dictionary(column: Any) -> Text:
+    """From a dictionary column with 32-bit indices, or from strings with no nulls."""
     array = _whole(column)
-    return _values(array.indices, np.int32, -1), array.dictionary.to_pylist()
+    if not hasattr(array, "indices"):
+        return Text(np.arange(len(array)), Strings(array))
+    return Text(_values(array.indices, np.int32, -1), Strings(array.dictionary))
 
 
 def text(column: Any) -> Text:
@@ -43,4 +67,4 @@ def text(column: Any) -> Text:
     array = _whole(column)
     if pa.types.is_dictionary(array.type):
         array = array.dictionary_decode()
-    return Text(*dictionary(array.cast(pa.large_string()).dictionary_encode()))
+    return dictionary(array.cast(pa.large_string()).dictionary_encode())

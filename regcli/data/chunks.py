@@ -11,7 +11,6 @@ import pyarrow as pa
 import pyarrow.csv
 
 from regcli import limits
-from regcli.core.arrays import Vector
 from regcli.data import arrow, encoding, numbers, quoting, records
 from regcli.data.block import Block, CellError, LineError, Parsed, Request, Text
 from regcli.data.columns import NUMBER, Column
@@ -21,6 +20,7 @@ from regcli.notes import Note, warning
 
 # The end of a file is read carefully, because a footer or a totals row may stand there.
 FOOTER_BYTES = 2**13
+_CODED = pa.dictionary(pa.int32(), pa.string())
 
 
 @dataclass(frozen=True)
@@ -99,9 +99,12 @@ def _quickly(data: bytes, layout: Layout, request: Request, last: bool) -> Parse
     columns = [layout.columns[name] for name in request.names]
     decimal = "," if layout.sep != "," and any(c.decimal == "," for c in columns) else "."
     doubles = {c.name for c in columns if _arrow_reads(c, request, decimal, layout.sep, data)}
+    # Cells that are only passed on are not worth a dictionary.
+    as_text = dict.fromkeys(request.names, _CODED)
+    as_text |= {name: pa.string() for name in request.cells if name not in request.labels}
     while True:
         try:
-            table = _parse(data, layout, columns, doubles, decimal)
+            table = _parse(data, layout, as_text | dict.fromkeys(doubles, pa.float64()), decimal)
             break
         except pa.ArrowInvalid as error:
             # One column of odd numbers should not slow the others down.
@@ -110,23 +113,19 @@ def _quickly(data: bytes, layout: Layout, request: Request, last: bool) -> Parse
             if not odd:
                 raise
             doubles -= odd
-
-    raw: dict[str, Vector | Text] = {}
-    for column in columns:
-        cells = table.column(str(column.position))
-        if column.name in doubles:
-            raw[column.name] = arrow.doubles(cells)
-        else:
-            codes, levels = arrow.dictionary(cells)
-            raw[column.name] = Text(codes, levels)
-    block = assemble(raw, layout.columns, request, layout.na, table.num_rows)
+    found = dict(zip(as_text, table.columns))
+    values = {name: arrow.doubles(found.pop(name)) for name in doubles}
+    if both := {name: as_text[name] for name in (*request.labels, *request.cells) if name in doubles}:
+        found |= zip(both, _parse(data, layout, both, decimal).columns)
+    texts = {name: arrow.dictionary(cells) for name, cells in found.items()}
+    block = assemble(texts, layout.columns, request, layout.na, table.num_rows, values)
     if _may_hide_other_lines(block, data, layout):
         return None
     return Parsed(block, quoting.count_lines(data), partial(_line_of, data, layout), tail)
 
 
 def _arrow_reads(column: Column, request: Request, decimal: str, sep: str, data: bytes) -> bool:
-    if request.exact or column.name in request.labels or column.name in request.cells:
+    if request.exact or column.name not in request.numbers:
         return False
     if column.kind != NUMBER or not column.plain or column.affix:
         return False
@@ -136,9 +135,9 @@ def _arrow_reads(column: Column, request: Request, decimal: str, sep: str, data:
     )
 
 
-def _parse(data: bytes, layout: Layout, columns: list[Column], doubles: set[str], decimal: str) -> pa.Table:
-    text, has_quotes = pa.dictionary(pa.int32(), pa.string()), b'"' in data
-    types = {str(c.position): pa.float64() if c.name in doubles else text for c in columns}
+def _parse(data: bytes, layout: Layout, wanted: Mapping[str, pa.DataType], decimal: str) -> pa.Table:
+    types = {str(layout.columns[name].position): kind for name, kind in wanted.items()}
+    has_quotes = b'"' in data
     return pyarrow.csv.read_csv(
         pa.BufferReader(data),
         pyarrow.csv.ReadOptions(

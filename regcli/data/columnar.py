@@ -35,25 +35,27 @@ class Batch:
 
     def read(self, request: Request, carry: bytes, keep_total: bool) -> Parsed:
         batch = self.load()
-        raw: dict[str, Vector | Text] = {}
+        texts, values = {}, {}
         for name in request.names:
             cells = batch.column(self.fields[name])
-            as_text = request.exact or name in request.labels or name in request.cells
             try:
-                raw[name] = _text(cells) if as_text else _values(cells)
+                if name in request.numbers and not request.exact and (found := _values(cells)) is not None:
+                    values[name] = found
+                if name not in values or name in request.labels or name in request.cells:
+                    texts[name] = _text(cells)
             except pa.ArrowException:
                 raise DataError(
                     f"Column {printable(name)} holds values of type {printable(str(cells.type))}, "
                     "which a model cannot use.\nLeave it out with --exclude."
                 ) from None
-        return Parsed(assemble(raw, self.columns, request, self.na, batch.num_rows), batch.num_rows)
+        return Parsed(assemble(texts, self.columns, request, self.na, batch.num_rows, values), batch.num_rows)
 
 
 def _is_number(kind: Any) -> bool:
     return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
 
 
-def _values(cells: Any) -> Vector | Text:
+def _values(cells: Any) -> Vector | None:
     kind = cells.type
     if kind == pa.float64():
         return arrow.doubles(cells)
@@ -63,7 +65,7 @@ def _values(cells: Any) -> Vector | Text:
         )
     if pa.types.is_integer(kind) or pa.types.is_floating(kind):
         return arrow.doubles(cells.cast(pa.float64(), safe=False))
-    return _text(cells)
+    return None
 
 
 def _text(cells: Any) -> Text:

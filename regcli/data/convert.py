@@ -18,28 +18,26 @@ class _Refused(Exception):
 
 
 def assemble(
-    raw: Mapping[str, Vector | Text],
+    texts: Mapping[str, Text],
     columns: Mapping[str, Column],
     request: Request,
     na: Sequence[str],
     n: int,
+    parsed: Mapping[str, Vector] | None = None,
 ) -> Block:
-    """`raw` holds each requested column as text or, where only doubles are wanted, perhaps as those."""
-    texts = {name: cells for name, cells in raw.items() if isinstance(cells, Text)}
+    """Numbers come from `parsed` where a faster reader already has them, and otherwise from their text."""
     marks = frozenset(mark.strip() for mark in na)
-    doubles, exact, faults = {}, {}, []
+    doubles, exact, faults = dict(parsed or {}), {}, []
     for name in request.numbers:
-        cells = raw[name]
         try:
-            if isinstance(cells, Text):
-                plain = _plain_numbers(cells, columns[name], marks)
-                values = cells.lookup(list(map(float, plain)), np.nan, float)
+            if name not in doubles:
+                plain = _plain_numbers(texts[name], columns[name], marks)
+                doubles[name] = texts[name].lookup(list(map(float, plain)), np.nan, float)
                 if request.exact:
                     from regcli.core import long
 
-                    exact[name] = long.array(np.array([*plain, "nan"], dtype=object))[cells.codes]
-                cells = values
-            doubles[name] = _checked(cells, name, marks)
+                    exact[name] = long.array(np.array([*plain, "nan"], dtype=object))[texts[name].codes]
+            doubles[name] = _checked(doubles[name], name, marks)
         except CellError as fault:
             faults.append(fault)
     if faults:

@@ -7,7 +7,16 @@ from dataclasses import dataclass
 
 from regcli.data import dates, numbers
 from regcli.data.block import LineError
-from regcli.data.records import Record, Shape, fingerprint, is_blank, is_comment, is_rule, tokenize
+from regcli.data.records import (
+    Record,
+    Shape,
+    fingerprint,
+    has_number,
+    is_blank,
+    is_comment,
+    is_rule,
+    tokenize,
+)
 from regcli.errors import UsageError, quoted
 from regcli.settings import Reading
 
@@ -74,8 +83,10 @@ def _is_value(cell: str) -> bool:
 
 def _body(records: Sequence[Record]) -> tuple[list[list[str]], int]:
     """The records that look like data, and their usual width."""
-    rows = [cells for _, cells in records if not is_comment(cells)] or [cells for _, cells in records]
-    rows = [cells for cells in rows if any(map(numbers.is_number, cells[:40]))] or rows
+    every = [cells for _, cells in records]
+    plain = [cells for cells in every if not is_comment(cells)]
+    # Where only such lines hold numbers, # starts a label and not a comment.
+    rows = [*filter(has_number, plain)] or [*filter(has_number, every)] or plain or every
     widths = Counter(map(len, rows))
     return rows, max(widths, key=lambda width: (widths[width], width))
 
@@ -96,10 +107,11 @@ def _separator(lines: Sequence[str]) -> str:
         cells = [cell.strip() for row in even[-20:] for cell in row[:40]]
         others = [other for other in SEPARATORS[:-1] if other != sep]
         clean = sum(1 if numbers.is_number(c) else 0 if any(o in c for o in others) else 0.7 for c in cells)
-        headed = any(len(row) == width and not any(map(numbers.is_number, row[:40])) for _, row in records)
+        headed = any(len(row) == width and not has_number(row) for _, row in records)
         spread = sum(len(row) == width for _, row in records) / len(records)
         quality = len(even) / len(rows) * (0.2 + clean / len(cells)) * (0.5 + spread) * (1.3 if headed else 1)
-        return quality * (0.3 if width == 1 else 0.8 if sep == " " else 1)
+        spaces = 0.8 if has_number(even[-1]) else 0.1  # between words, they are no separator
+        return quality * (0.3 if width == 1 else spaces if sep == " " else 1)
 
     # A separator that does not occur stands for a table of one column.
     return max([*present, *[sep for sep in ",;\t" if sep not in present][:1]], key=score)
@@ -153,7 +165,12 @@ def _is_data(cells: Sequence[str], shape: Shape) -> bool:
     inside = [cells[j] for j in shape.numeric if j < len(cells)]
     values, gaps = sum(map(_is_value, inside)), sum(map(shape.is_gap, inside))
     whole = len(cells) == shape.width or values == len(inside) > 1
-    return whole and values > 0 and values > len(inside) - values - gaps and not is_comment(cells[:1])
+    return (
+        whole
+        and values > 0
+        and values > len(inside) - values - gaps
+        and not re.match(r"\s*(#|//|%)\s", cells[0])
+    )
 
 
 def _could_head(cells: Sequence[str], shape: Shape) -> bool:

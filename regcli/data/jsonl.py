@@ -81,11 +81,9 @@ class Lines:
         )
         if table.num_rows != lines or any(column.null_count == lines for column in table.columns):
             return None
-        raw = {
-            name: (arrow.doubles if name in doubles else arrow.text)(table.column(name))
-            for name in request.names
-        }
-        return Parsed(assemble(raw, self.columns, request, self.na, lines), lines)
+        values = {name: arrow.doubles(table.column(name)) for name in doubles}
+        texts = {name: arrow.text(table.column(name)) for name in request.names if name not in doubles}
+        return Parsed(assemble(texts, self.columns, request, self.na, lines, values), lines)
 
 
 class JsonLines(Table):

@@ -96,6 +96,10 @@ def is_comment(cells: Sequence[str]) -> bool:
     return first.startswith(("#", "//", "% ")) and not numbers.is_missing(first)
 
 
+def has_number(cells: Sequence[str]) -> bool:
+    return any(map(numbers.is_number, cells[:40]))
+
+
 def is_rule(cells: Sequence[str]) -> bool:
     """A code fence, or a line drawn with dashes."""
     text = "".join(cells).strip()
@@ -117,7 +121,7 @@ def tidy(
         comment = (
             first[:1] in "#/%"
             and is_comment(cells)
-            and (not regular or not shape.numbers_in(cells) or 0 in shape.numeric)
+            and (not regular or not has_number(cells) or 0 in shape.numeric)
         )
         repeat = first in openers and fingerprint(cells) in shape.repeats
         if i >= end or comment or repeat or (not first[-1:].isalnum() and is_rule(cells)):

@@ -47,6 +47,10 @@ class Task:
 
     def __call__(self, order: Order) -> Outcome:
         line_of: Callable[[int], int] = int
+        if self.request.exact:
+            from regcli.core import long
+
+            long.activate()  # this thread may be new, and its block may come from the cache
         try:
             with np.errstate(all="ignore"):
                 parsed = self._read(order)

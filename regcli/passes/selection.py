@@ -36,7 +36,8 @@ class Selection:
 
     def apply(self, block: Block) -> tuple[Block, Dropped]:
         if self.where:
-            block = block[abs(rounded(Evaluator(block)(self.where))) > 0]
+            # In doubles whatever the precision, so that every pass finds the same rows.
+            block = block[abs(Evaluator(block.in_doubles())(self.where)) > 0]
         dropped: Dropped = Counter()
         gaps = {name: gap for name in self.required.names if (gap := block.missing(name)).any()}
         if gaps:

@@ -1,13 +1,26 @@
 """Strict JSON, with every digit. Long tables are written as they are computed."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from typing import Any
 
-from regcli.report.types import SCHEMA, Chunk, Matrix, Plot, Record, Report, Table, plain, values_of
+from regcli.report import bulk
+from regcli.report.types import (
+    SCHEMA,
+    Chunk,
+    Matrix,
+    Plot,
+    Record,
+    Report,
+    Table,
+    plain,
+    row_count,
+    values_of,
+)
 
 _encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
+_NOTATION = bulk.Notation(_encode, r"[ !#-\[\]-~]*", '"', r"-?(?:0|[1-9][0-9]{0,17})(?:\.[0-9]+)?|true|false")
 
 
 def render(report: Report) -> Iterator[str]:
@@ -22,7 +35,10 @@ def render(report: Report) -> Iterator[str]:
         yield "\n  ]"
     # Last, because a streamed table may add to them.
     yield ',\n  "notes": '
-    yield from _list(iter([[asdict(note) for note in report.all_notes()]]))
+    notes = report.all_notes()
+    yield from _list(
+        [{name: [getattr(note, name) for note in notes] for name in ("code", "level", "message")}]
+    )
     yield "\n}\n"
 
 
@@ -44,18 +60,24 @@ def _members(report: Report) -> Iterator[str]:
         if not isinstance(section, Plot) and section.name != "model":
             yield f",\n  {_encode(section.name)}: "
             yield from (
-                _list(map(_rows, section.chunks()))
-                if isinstance(section, Table)
-                else [_encode(value_of(section))]
+                _list(section.chunks()) if isinstance(section, Table) else [_encode(value_of(section))]
             )
 
 
-def _list(batches: Iterator[list[Any]]) -> Iterator[str]:
-    opening = "["
-    for batch in filter(None, batches):
-        yield f"{opening}\n    " + ",\n    ".join(map(_encode, batch))
-        opening = ","
-    yield "[]" if opening == "[" else "\n  ]"
+def _list(chunks: Iterable[Chunk]) -> Iterator[str]:
+    started = False
+    for text in bulk.on_threads(_lines, filter(row_count, chunks)):
+        yield text.decode() if started else "[" + text[1:].decode()
+        started = True
+    yield "\n  ]" if started else "[]"
+
+
+def _lines(chunk: Chunk) -> bytes:
+    """Each row on a line of its own, after a comma."""
+    if row_count(chunk) <= bulk.LONG:
+        return "".join(f",\n    {_encode(row)}" for row in _rows(chunk)).encode()
+    keys = [f", {_encode(name)}: " for name in chunk]
+    return bulk.lines(list(chunk.values()), [",\n    {" + keys[0][2:], *keys[1:], "}"], _NOTATION)
 
 
 def _rows(chunk: Chunk) -> list[dict[str, Any]]:

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from helpers import analyse, close, codes, column, estimates, table, written
+from helpers import PENGUINS, analyse, close, codes, column, estimates, table, written
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -52,6 +52,14 @@ def test_types_2_and_3_ignore_reference_levels(seed, g, h, kind):
         np.sort(theirs.sum_sq.drop(["Intercept", "Residual"], errors="ignore")),
         1e-7,
     )
+
+
+def test_robust_type_2_tests_agree_with_r():
+    """car::Anova(lm(…, weights = 1/flipper), white.adjust = "hc3") in R 4.2.2."""
+    terms = analyse(
+        "anova", PENGUINS, formula="mass ~ species * sex + log(bill)", weights="1/flipper", vcov="hc3", type=2
+    )["terms"]
+    close(column(terms, "f"), [499.5781815, 192.138394, 25.53290434, 9.865556666], 1e-8)
 
 
 def test_empty_cells_refuse_type_3_and_give_type_2_by_refits():

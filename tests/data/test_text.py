@@ -148,6 +148,8 @@ def test_a_column_that_is_empty_or_ambiguous_at_first_is_judged_later(tmp_path):
         ("# y x\n1 2\n3 5\n4 4\n", {}, "y ~ x"),
         ("sep=|\ny|x\n1|2\n3|5\n4|4\n", {}, "y ~ x"),
         ("```\n| y | x |\n|---|---|\n| 1 | 2 |\n| 3 | 5 |\n| 4 | 4 |\n```\n", {}, "y ~ x"),
+        ("id,y,x\n#1,1,2\n#2,3,5\n#3,4,4\n", {}, "y ~ x"),
+        ("y,x\n1,2\n# 9,9\n3,5\n4,4\n", {}, "y ~ x"),
         ("Sales, 2024\n\ny,x\n1,2\n3,5\n4,4\n", {}, "y ~ x"),
         ("name,y,2024\nA,1,2\nB,3,5\nC,4,4\n", {}, "y ~ `2024`"),
         ("y,when,x\n1,2024-01-05,2%\n3,2024-02-05,5%\n4,2024-02-09,4%\n", {}, "y ~ x"),
@@ -161,6 +163,15 @@ def test_layouts_of_one_small_table(tmp_path, text, options, formula):
     found = read(tmp_path, text, **({"y": "y"} | options))
     assert found["model"]["formula"] == formula
     close(estimates(found), np.polyfit([2, 5, 4], [1, 3, 4], 1)[::-1])
+
+
+def test_new_rows_of_one_text_column_keep_their_spaces(tmp_path):
+    (tmp_path / "new.csv").write_text("city\nNew York\nSan Diego\n")
+    data = {"y": [1, 3, 5, 9], "city": ["New York", "San Diego"] * 2}
+    close(
+        [row["fit"] for row in analyse("predict", data, y="y", new=tmp_path / "new.csv")["predictions"]],
+        [3, 6],
+    )
 
 
 def test_levels_and_logical_columns(tmp_path):

@@ -102,3 +102,18 @@ def test_functions_are_evaluated_in_long_precision(tmp_path):
     u = range(1, 8)
     path = write(tmp_path, x=[f"1.{value:021d}" for value in u], y=[str(value**2) for value in u])
     close(estimates(analyse("fit", path, formula="y ~ log(x)")), [-12, 8e21], 1e-14)
+
+
+def test_every_thread_computes_in_long_precision(years):
+    options = {"formula": "y ~ scale(x) + I(x^2) + I(x^3)", "precision": "exact"}
+    whole, in_blocks = (analyse("fit", years[0], block_bytes=size, **options) for size in (None, 160))
+    close(list(in_blocks["residuals"].values()), list(whole["residuals"].values()), 1e-14, 0)
+
+
+def test_both_passes_select_the_same_rows(tmp_path):
+    # 0.1 + 0.2 is above 0.3 in doubles, and not in exact arithmetic.
+    path = write(tmp_path, a=["0.1", "1", "2", "3"], y=["5", "1", "2", "4"])
+    double, exact = (
+        analyse("fit", path, y="y", where="a + 0.2 > 0.3", precision=mode) for mode in ("double", "exact")
+    )
+    close(estimates(exact), estimates(double))

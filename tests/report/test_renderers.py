@@ -54,6 +54,8 @@ def test_csv_has_every_digit_and_defuses_formulas(cli, tmp_path, n, sep):
     rows = list(csv.DictReader(io.StringIO(cli(*arguments, "--format", kind).out), delimiter=sep))
     assert [row["note"] for row in rows[:5]] == ["'=1+1", 'a,"b"\n\t', "-3", "'+x", "007"]
     exact = json.loads(cli(*arguments, "--json").out)["predictions"]
+    assert [(row["note"], row["b"]) for row in exact] == list(zip(frame.note, frame.b))
+    assert [row["extrapolation"] for row in exact[:3]] == [False, False, None]
     close([row["upper"] or "nan" for row in rows], column(exact, "upper"), 0, 0)
     assert [row["extrapolation"] for row in rows[:3]] == ["false", "false", ""]
     assert "'=1" not in cli(*arguments, "--format", kind, "--raw-text").out
