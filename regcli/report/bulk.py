@@ -18,6 +18,7 @@ class Notation:
     """How a format writes a value, and which texts it can write as they are."""
 
     write: Callable[[Any], str]
+    separator: str
     plain_text: str  # a pattern
     quote: str = ""
     plain_value: str | None = None  # in a format with types: a pattern for texts that are their own values
@@ -36,14 +37,18 @@ def on_threads(work: Callable[[Item], bytes], items: Iterable[Item]) -> Iterator
         yield from (future.result() for future in pending)
 
 
-def lines(columns: Sequence[Cells], between: Sequence[str], notation: Notation) -> bytes:
-    """Each row's cells, with the texts `between` before, between and after them."""
+def lines(columns: Sequence[Cells], labels: Sequence[str], notation: Notation) -> bytes:
+    """Each row's cells. `labels` has a text to put before each, and one to end the row."""
     import pyarrow.compute as pc
 
-    glue = _strings([*between, ""])
-    parts = [part for i, cells in enumerate(columns) for part in (glue[i], _formatted(cells, notation))]
     missing = {"null_handling": "replace", "null_replacement": notation.write(None)}
-    rows = pc.binary_join_element_wise(*parts, glue[-2], glue[-1], **missing)
+    *glue, nothing, separator = _strings([*labels, "", notation.separator])
+    fields = []
+    for i, cells in enumerate(columns):
+        before, after = [glue[i]] * bool(labels[i]), glue[-1:] * (i == len(columns) - 1)
+        parts = [*before, _formatted(cells, notation), *after]
+        fields.append(pc.binary_join_element_wise(*parts, nothing, **missing) if len(parts) > 1 else parts[0])
+    rows = pc.binary_join_element_wise(*fields, separator, **missing)
     _, offsets, data = rows.buffers()
     return data[: int(np.frombuffer(offsets, np.int64)[len(rows)])].to_pybytes()
 

@@ -1,7 +1,9 @@
 """Sections as text for people: headings and rounded numbers, shared by every format that is read by eye."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from regcli.errors import printable
@@ -83,19 +85,27 @@ def heading(name: str, own: Mapping[str, str]) -> str:
     return printable(own[name]) if name in own else HEADINGS.get(name) or name.replace("_", " ").capitalize()
 
 
+@cache
+def _rounding_up(digits: int) -> float:
+    """9.9996 has the digits of 10.00."""
+    return -math.log10(1 - 0.5 * 10.0**-digits)
+
+
 def _places(value: float, digits: int) -> int:
     """The decimals that show so many significant digits."""
-    return digits - 1 - int(f"{value:.{digits - 1}e}".partition("e")[2])
+    return digits - 1 - math.floor(math.log10(abs(value)) + _rounding_up(digits))
 
 
 def number(value: float, digits: int, least_places: int = -400) -> str:
     if value == 0:
         return "0"
     size = abs(value)
-    places = max(_places(value, digits), min(least_places, _places(value, 15)))
+    places = _places(value, digits)
+    if least_places > places:
+        places = min(least_places, places + 15 - digits)
     if 1e-4 <= size < 10.0 ** (digits + _EXTRA) or (1 <= size < 1e15 and places >= -1):
         return f"{value:.{max(places, 0)}f}"
-    return f"{value:.{places - _places(value, 1)}e}"
+    return f"{value:.{places - _places(value, digits) + digits - 1}e}"
 
 
 def probability(p: float, digits: int) -> str:

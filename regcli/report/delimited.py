@@ -78,7 +78,5 @@ def _batched(chunks: Iterable[Sequence[Cells]]) -> Iterator[Sequence[Cells]]:
 def _lines(style: Style, columns: Sequence[Cells]) -> bytes:
     if len(columns[0]) > bulk.LONG:
         plain = rf'-?[0-9][0-9.]*|[^-=+@"{style.sep}\t\r\n][^"{style.sep}\r\n]*'
-        return bulk.lines(
-            columns, ["", *style.sep * (len(columns) - 1), "\n"], bulk.Notation(style.field, plain)
-        )
+        return bulk.lines(columns, [*[""] * len(columns), "\n"], bulk.Notation(style.field, style.sep, plain))
     return _encoded("".join(style.sep.join(row) + "\n" for row in zip(*map(style.fields, columns))))

@@ -20,7 +20,9 @@ from regcli.report.types import (
 )
 
 _encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
-_NOTATION = bulk.Notation(_encode, r"[ !#-\[\]-~]*", '"', r"-?(?:0|[1-9][0-9]{0,17})(?:\.[0-9]+)?|true|false")
+_NOTATION = bulk.Notation(
+    _encode, ", ", r"[ !#-\[\]-~]*", '"', r"-?(?:0|[1-9][0-9]{0,17})(?:\.[0-9]+)?|true|false"
+)
 
 
 def render(report: Report) -> Iterator[str]:
@@ -76,8 +78,8 @@ def _lines(chunk: Chunk) -> bytes:
     """Each row on a line of its own, after a comma."""
     if row_count(chunk) <= bulk.LONG:
         return "".join(f",\n    {_encode(row)}" for row in _rows(chunk)).encode()
-    keys = [f", {_encode(name)}: " for name in chunk]
-    return bulk.lines(list(chunk.values()), [",\n    {" + keys[0][2:], *keys[1:], "}"], _NOTATION)
+    keys = [f"{_encode(name)}: " for name in chunk]
+    return bulk.lines(list(chunk.values()), [",\n    {" + keys[0], *keys[1:], "}"], _NOTATION)
 
 
 def _rows(chunk: Chunk) -> list[dict[str, Any]]:

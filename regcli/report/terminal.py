@@ -3,6 +3,7 @@
 import re
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from itertools import zip_longest
 
 from regcli.errors import printable
@@ -16,8 +17,11 @@ _NARROWEST_TEXT = 22
 
 
 def width_of(text: str) -> int:
-    if text.isascii():
-        return len(text)
+    return len(text) if text.isascii() else _cells_taken(text)
+
+
+@lru_cache(maxsize=1024)
+def _cells_taken(text: str) -> int:
     from rich.cells import cell_len
 
     return cell_len(text)
@@ -117,59 +121,57 @@ def _command(command: str, width: int) -> list[str]:
 
 def _aligned(numbers: Sequence[str]) -> list[str]:
     """Padded so that the decimal points line up."""
-    points = [
-        len(text) if "." not in text and "e" not in text else text.find("." if "." in text else "e")
-        for text in numbers
-    ]
-    before, after = max(points), max(len(text) - point for text, point in zip(numbers, points))
-    return [(" " * (before - point) + text).ljust(before + after) for text, point in zip(numbers, points)]
+    points = [text.find(".") if "." in text else len(text.partition("e")[0]) for text in numbers]
+    before = max(points)
+    shifted = [" " * (before - point) + text for text, point in zip(numbers, points)]
+    width = max(map(len, shifted))
+    return [text.ljust(width) for text in shifted]
 
 
 class _Column:
     def __init__(self, shown: Shown) -> None:
         self.numeric, self.heading = shown.numeric, [shown.heading]
         self.cells = _aligned(shown.cells) if shown.numeric and shown.heading != "p" else shown.cells
-        self.content = max(map(width_of, self.cells))
+        self.narrow(max(map(len if shown.numeric else width_of, self.cells)))
 
-    @property
-    def width(self) -> int:
-        return max(self.content, *map(width_of, self.heading))
-
-    def unalign(self) -> None:
-        self.cells = [cell.strip() for cell in self.cells] if self.numeric else self.cells
-        self.content = max(map(width_of, self.cells)) if self.numeric else self.content
+    def narrow(self, content: int) -> None:
+        """Set the room for the cells. Text wraps to it."""
+        self.content, self.width = content, max(content, *map(width_of, self.heading))
 
     def fold_heading(self, most: int) -> None:
         longest = max(map(width_of, self.heading[0].split()), default=1)
         self.heading = wrapped(self.heading[0], min(max(self.content, longest), most))
+        self.narrow(self.content)
 
-    def padded(self, text: str) -> str:
-        space = " " * (self.width - width_of(text))
-        return space + text if self.numeric else text + space
+    def slack(self) -> int:
+        """What aligning the points costs."""
+        return self.width - max(map(width_of, [*self.heading, *map(str.strip, self.cells)]))
+
+    def unalign(self) -> None:
+        self.cells = [cell.strip() for cell in self.cells]
+        self.narrow(max(map(len, self.cells)))
+
+    def padded(self, texts: Iterable[str]) -> list[str]:
+        width = self.width
+        if self.numeric:
+            return [text.rjust(width + len(text) - width_of(text)) for text in texts]
+        return [text.ljust(width + len(text) - width_of(text)) for text in texts]
 
 
-def _span(columns: Iterable[_Column]) -> int:
-    return sum(column.width + _GAP for column in columns) - _GAP
+def _span(columns: Sequence[_Column]) -> int:
+    return sum([column.width for column in columns]) + _GAP * (len(columns) - 1)
 
 
 def _table(title: str, shown: Sequence[Shown], width: int) -> Iterator[Line]:
-    columns = [_Column(column) for column in shown if any(column.cells) or column is shown[0]]
-    if shown[0].heading in ("Term", "Source", "Test") and len(title) <= 26:
-        columns[0].heading = [title]
+    first = shown[0]
+    if first.heading in ("Term", "Source", "Test") and len(title) <= 26:
+        first = Shown(title, first.cells, first.numeric)
     else:
         yield from ((line, "bold") for line in wrapped(printable(title), width))
-    _squeeze(columns, width)
-    # Later parts of a split table repeat its first column, or number the rows if that cannot name them.
-    key = columns[0]
-    if _span(columns) > width and len(set(key.cells)) < len(key.cells):
-        key = _Column(Shown("#", [str(i + 1) for i in range(len(key.cells))], True))
-        columns.insert(0, key)
-    parts = [[key]]
-    for column in columns[1:]:
-        if len(parts[-1]) > 1 and _span([*parts[-1], column]) > width:
-            parts.append([key])
-        parts[-1].append(column)
-    for number, part in enumerate(parts):
+    columns = [_Column(first), *(_Column(column) for column in shown[1:] if any(column.cells))]
+    if _span(columns) > width:
+        _squeeze(columns, width)
+    for number, part in enumerate(_split(columns, width) if _span(columns) > width else [columns]):
         yield from [("", "")] * bool(number)
         yield from _rows(part, width)
 
@@ -179,31 +181,45 @@ def _squeeze(columns: Sequence[_Column], width: int) -> None:
     for column in sorted(columns, key=lambda column: column.content - column.width):
         if _span(columns) > width:
             column.fold_heading(width // 3)
-    slack = {
-        column: column.width - max(map(width_of, [*column.heading, *map(str.strip, column.cells)]))
-        for column in columns
-    }
+    slack = {column: column.slack() for column in columns if column.numeric and _span(columns) > width}
     if _span(columns) - sum(slack.values()) <= width:
-        for column in sorted(columns, key=lambda column: -slack[column]):
+        for column in sorted(slack, key=lambda column: -slack[column]):
             if _span(columns) > width:
                 column.unalign()
     for column in sorted(columns, key=lambda column: -column.content):
         if not column.numeric and _span(columns) > width:
             room = column.width - (_span(columns) - width)
-            column.content = min(column.content, room if room >= _NARROWEST_TEXT else width // 2 - _GAP)
+            column.narrow(min(column.content, room if room >= _NARROWEST_TEXT else width // 2 - _GAP))
 
 
-def _rows(columns: Sequence[_Column], width: int) -> Iterator[Line]:
-    roomy = _span(columns) + len(columns) - 1 <= width
-    gap = " " * (_GAP + roomy)
+def _split(columns: Sequence[_Column], width: int) -> list[list[_Column]]:
+    """Each part repeats the first column, or numbers the rows if that column cannot name them."""
+    key, *rest = columns
+    if len(set(key.cells)) < len(key.cells):
+        key, rest = _Column(Shown("#", [str(i + 1) for i in range(len(key.cells))], True)), list(columns)
+    parts = [[key]]
+    for column in rest:
+        if len(parts[-1]) > 1 and _span([*parts[-1], column]) > width:
+            parts.append([key])
+        parts[-1].append(column)
+    return parts
 
-    def joined(texts: Iterable[str]) -> str:
-        return gap.join(map(_Column.padded, columns, texts)).rstrip()
 
-    for texts in reversed([*zip_longest(*(column.heading[::-1] for column in columns), fillvalue="")]):
-        yield joined(texts), "bold"
-    yield "─" * (_span(columns) + roomy * (len(columns) - 1)), "dim"
-    widths = [column.width for column in columns]
-    for row in zip(*(column.cells for column in columns)):
-        for texts in zip_longest(*map(wrapped, row, widths), fillvalue=""):
-            yield joined(texts), ""
+def _rows(columns: Sequence[_Column], width: int) -> list[Line]:
+    span = _span(columns)
+    roomy = span + len(columns) - 1 <= width
+    gap, height = " " * (_GAP + roomy), max(len(column.heading) for column in columns)
+    body: Iterable[Sequence[str]] = [column.cells for column in columns]
+    if any(not column.numeric and max(map(width_of, column.cells)) > column.width for column in columns):
+        widths = [column.width for column in columns]
+        body = zip(
+            *(line for row in zip(*body) for line in zip_longest(*map(wrapped, row, widths), fillvalue=""))
+        )
+    texts = [c.padded([*[""] * (height - len(c.heading)), *c.heading, *own]) for c, own in zip(columns, body)]
+    found = [gap.join(row).rstrip() for row in zip(*texts)]
+    rule = "─" * (span + roomy * (len(columns) - 1))
+    return [
+        *[(line, "bold") for line in found[:height]],
+        (rule, "dim"),
+        *[(line, "") for line in found[height:]],
+    ]
