@@ -19,7 +19,7 @@ from regcli.model.binding import column_list, usable_columns
 from regcli.model.estimation import Estimation, Needs
 from regcli.model.model import Model
 from regcli.notes import Note, info, warning
-from regcli.report.types import Chunk, Matrix, Report, Table
+from regcli.report.types import Chunk, Matrix, Report, Section, Table
 from regcli.settings import Job, between, exclusive
 
 _MOST_VERDICTS = 3
@@ -114,8 +114,8 @@ def _report(model: Model, names: list[str], rho: float | None, level: float) -> 
     if flat := [column for column, own in zip(names, matrix.diagonal()) if np.isnan(own)]:
         notes.append(warning("constant_column", f"A constant has no correlations: {listed(flat)}."))
     headings = {"a": "Column", "b": "With", "statistic": name[0], **tables.interval_headings(Coverage(level))}
-    sections = [
+    sections: list[Section] = [
         Table("pairs", "Pairs", columns, (), headings, remarks),
         Matrix("correlation", "Correlations", names, matrix),
     ]
-    return Report("corr", list(sections), notes, model={})  # type: ignore[arg-type]
+    return Report("corr", sections, notes, model={})

@@ -20,7 +20,7 @@ from regcli.errors import ModelError
 from regcli.model.estimation import Needs
 from regcli.model.model import Model, Rows, product_degrees
 from regcli.notes import info
-from regcli.report.types import Chunk, Coded, Record, Report, Section, Table, distinct, plain
+from regcli.report.types import Chunk, Coded, Record, Report, Section, Table, distinct, plain, values_of
 from regcli.settings import Job, at_least
 
 _ROW_COLUMNS = (
@@ -129,12 +129,12 @@ def _summary(found: Examination, eigenvalues: Table) -> Record:
         tables.total_of(tables.regression_test(fit.variation, model.baseline == "mean")),
     )
     diagonal = rounded(fit.basis.coordinates[np.arange(fit.rank), fit.basis.kept])
-    indices = eigenvalues.columns["condition_index"]
+    indices = values_of(eigenvalues.columns["condition_index"])
     fields = {
         "press": found.totals.press * np.square(sigma),
         "predicted_r_squared": 1 - found.totals.press * np.square(sigma / total.length),
         "max_leverage": found.influence.leverage.max(),
-        "condition_number": np.max(indices) if len(indices) else np.nan,  # type: ignore[arg-type]
+        "condition_number": indices[-1] if indices else np.nan,
         "log_generalized_variance": 2 * np.log(sigma / diagonal).sum(),
     }
     return Record("summary", "Summary", fields)

@@ -94,11 +94,11 @@ def run(
 def _sections(model: Model, coverage: Coverage, standardize: bool, quartiles: bool) -> list[Section]:
     fit, alpha = model.fit, 1 - coverage.level
     test = tables.overall_test(model, model.baseline == "mean")
-    rows = {"regression": test, "error": fit.error, "total": tables.total_of(test)}
+    rows: tables.Sources = {"regression": test, "error": fit.error, "total": tables.total_of(test)}
     extra = {"standardized": standardized(model, fit.spread_out(fit.beta))} if standardize else {}
     sections: list[Section] = [
         tables.coefficient_table(model, coverage, extra),
-        tables.anova_table("anova", "Analysis of variance", rows, alpha),  # type: ignore[arg-type]
+        tables.anova_table("anova", "Analysis of variance", rows, alpha),
         summary(tables.summary_fields(fit.variation, test, model.factor.log_weights, alpha)),
     ]
     if quartiles:

@@ -68,10 +68,11 @@ class NewRows:
         source.rename(renamed)
         if len(source.distinct_names) < len(source.names):
             source.resolve(next(name for name in source.names if name not in source.distinct_names))
-        if not (again or by):
-            source.expect_one_pass(unless_rows=0)
         selection = Selection(Request(), by=self._by, extra=request | Request(cells=tuple(source.names)))
-        return Dataset(source, selection, self._job.runtime, self._cleanup)
+        dataset = Dataset(source, selection, self._job.runtime, self._cleanup)
+        if not (again or by):  # only now: judging the columns may have had to read ahead
+            source.expect_one_pass(unless_rows=0)
+        return dataset
 
     def close(self, report: Report) -> None:
         """Rows whose group has no model would vanish in silence."""

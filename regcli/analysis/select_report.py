@@ -83,7 +83,7 @@ def _subsets(labels: list[str], space: Space, strategy: Strategy, outcome: Outco
 def _steps(labels: list[str], space: Space, outcome: Outcome) -> Table:
     moves = outcome.moves
     measures = [space.measures(move.after.error) for move in moves]
-    columns = {
+    columns: Chunk = {
         "step": list(range(1, len(moves) + 1)),
         "action": ["add" if move.adds else "remove" for move in moves],
         "term": [labels[move.term] for move in moves],
@@ -91,7 +91,7 @@ def _steps(labels: list[str], space: Space, outcome: Outcome) -> Table:
         "p_value": [plain(move.test.p_value) for move in moves],
         **{name: [plain(own[name]) for own in measures] for name in ("aic", "bic", "adj_r_squared")},
     }
-    return Table("steps", "Steps", columns)  # type: ignore[arg-type]
+    return Table("steps", "Steps", columns)
 
 
 def plot(space: Space, strategy: Strategy, outcome: Outcome, press: Scorer | None) -> list[Plot]:

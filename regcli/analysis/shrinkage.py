@@ -6,7 +6,7 @@ from regcli.analysis.fit import standardized
 from regcli.core.arrays import Vector
 from regcli.core.shrinkage import Components
 from regcli.model.model import Model
-from regcli.report.types import Layer, Plot, Record, Section, Table, distinct
+from regcli.report.types import Cells, Layer, Plot, Record, Section, Table, distinct
 
 _UNTESTED = ("std_error", "t", "p_value", "lower", "upper")
 
@@ -14,7 +14,11 @@ _UNTESTED = ("std_error", "t", "p_value", "lower", "upper")
 def sections(model: Model, standardize: bool, plots: bool) -> list[Section]:
     found, passed, names = model.components, model.passed, model.design.names
     estimate = found.coefficients(passed)
-    columns = {"term": names, "estimate": estimate, **dict.fromkeys(_UNTESTED, np.full(len(names), np.nan))}
+    columns: dict[str, Cells] = {
+        "term": names,
+        "estimate": estimate,
+        **dict.fromkeys(_UNTESTED, np.full(len(names), np.nan)),
+    }
     columns |= {"standardized": standardized(model, estimate)} if standardize else {}
     remark = (
         "These estimates are biased on purpose, to steady them; the usual tests and intervals do not apply."
@@ -30,7 +34,7 @@ def sections(model: Model, standardize: bool, plots: bool) -> list[Section]:
         "gcv": found.gcv(passed) * np.square(found.y_scale),
     }
     result: list[Section] = [
-        Table("coefficients", "Coefficients", columns, remarks=[remark], minor=_UNTESTED),  # type: ignore[arg-type]
+        Table("coefficients", "Coefficients", columns, remarks=[remark], minor=_UNTESTED),
         Record("summary", "Summary", fields, {"k": "k"}),
     ]
     if "ridge" in model.shrinkage:

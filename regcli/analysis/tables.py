@@ -14,6 +14,8 @@ from regcli.model.model import Model
 from regcli.report.cells import number, probability
 from regcli.report.types import Cells, Table, plain
 
+Sources = Mapping[str, FTest | ErrorTerm]  # the rows of an analysis of variance
+
 
 def percent(share: float) -> str:
     return f"{100 * share:.6g}%"
@@ -71,7 +73,7 @@ def total_of(test: FTest) -> ErrorTerm:
     return ErrorTerm(np.hypot(test.length, test.error.length), test.df + test.error.df)
 
 
-def anova_columns(rows: Mapping[str, FTest | ErrorTerm], alpha: float) -> dict[str, Array]:
+def anova_columns(rows: Sources, alpha: float) -> dict[str, Array]:
     """A row for each source. For a stack of groups, each column is groups × sources."""
 
     def cells(source: str, row: FTest | ErrorTerm) -> list[Number]:
@@ -87,9 +89,7 @@ def anova_columns(rows: Mapping[str, FTest | ErrorTerm], alpha: float) -> dict[s
     }
 
 
-def anova_table(
-    name: str, title: str, rows: Mapping[str, FTest | ErrorTerm], alpha: float, remarks: Sequence[str] = ()
-) -> Table:
+def anova_table(name: str, title: str, rows: Sources, alpha: float, remarks: Sequence[str] = ()) -> Table:
     return Table(name, title, {"source": list(rows), **anova_columns(rows, alpha)}, remarks=remarks)
 
 

@@ -37,7 +37,7 @@ def glh(data: Any = None, **options: Unpack[keywords.Glh]) -> Result:
 
 
 def predict(data: Any = None, **options: Unpack[keywords.Predict]) -> Result:
-    """Predict means and new values. `new` takes what `data` takes; `at` takes dictionaries."""
+    """Predict means and new values. `new` takes a path or a frame, and `at` takes dictionaries."""
     return _call("predict", data, options)
 
 

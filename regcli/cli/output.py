@@ -27,18 +27,8 @@ _EXTENSIONS = {
 }
 _HELD_IN_MEMORY = 8 * 2**20
 # For a console that cannot show them.
-_PLAIN_SIGNS = {
-    "─": "-",
-    "σ": "sigma",
-    "²": "2",
-    "λ": "lambda",
-    "ρ": "rho",
-    "χ": "chi",
-    "…": "...",
-    "é": "e",
-    "·": ".",
-}
-_PLAIN_SIGNS |= {"│": "|", "‾": "-", **dict.fromkeys("┌┐└┘", "+")}
+_PLAIN_SIGNS = {"σ": "sigma", "λ": "lambda", "ρ": "rho", "χ": "chi", "…": "..."}
+_PLAIN_SIGNS |= dict(zip("─‾│┌┐└┘·²", "--|++++.2"))
 
 
 @dataclass(frozen=True)
@@ -108,18 +98,17 @@ def write(report: "Report", target: Target, before_showing: Callable[[], None]) 
     sys.stdout.flush()
     for data in held:
         if target.format == "table" and sys.stdout.encoding.lower() != "utf-8":
-            sys.stdout.write(
-                data.decode().translate(
-                    {
-                        ord(sign): plain
-                        for sign, plain in _PLAIN_SIGNS.items()
-                        if not sign.encode(sys.stdout.encoding, "ignore")
-                    }
-                )
-            )
+            sys.stdout.write(_plain(data.decode(), sys.stdout.encoding))
         else:
             sys.stdout.buffer.write(data)
     sys.stdout.flush()
+
+
+def _plain(text: str, encoding: str) -> str:
+    for sign, plain in _PLAIN_SIGNS.items():
+        if not sign.encode(encoding, "ignore"):
+            text = text.replace(sign, plain)
+    return text
 
 
 def _held(pieces: Iterator[bytes]) -> Iterable[bytes]:

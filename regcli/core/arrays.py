@@ -58,9 +58,10 @@ def triangle(rows: Matrix, overwrite: bool = False) -> Matrix:
 
         return long.cholesky(long.cross_products(rows))
     if rows.ndim == 2 and rows.size > LARGE:
-        from regcli.core.lapack import triangle_in_place
+        from regcli.core.lapack import triangles_in_place
 
-        return triangle_in_place(np.asfortranarray(rows) if overwrite else np.array(rows, order="F"))
+        work = np.asfortranarray(rows) if overwrite else np.array(rows, order="F")
+        return triangles_in_place(work, np.array([len(rows)]))
     return np.asarray(np.linalg.qr(rows, mode="r")) if rows.size else rows[..., :0, :]
 
 

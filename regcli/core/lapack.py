@@ -24,14 +24,19 @@ def _routine(name: str, arguments: int) -> Any:
 _dgeqrt = _routine("dgeqrt", 9)
 
 
-def triangle_in_place(rows: NDArray[Any]) -> NDArray[Any]:
-    """R of a Fortran-ordered matrix of doubles, which is destroyed."""
+def triangles_in_place(rows: NDArray[Any], counts: NDArray[Any]) -> NDArray[Any]:
+    """The R of each run of so many rows, one below the other. `rows` is Fortran-ordered, and is destroyed."""
     assert rows.flags.f_contiguous and rows.flags.writeable and rows.dtype == np.float64
-    m, n = rows.shape
-    panel = min(m, n, max(4, min(n // 6, 64)))
+    assert counts.sum() == len(rows) and counts.min() > 0
+    n, starts = rows.shape[1], np.cumsum(counts) - counts
+    panel = max(4, min(n // 6, 64))
     reflectors, work = np.empty(panel * n), np.empty(panel * n)
-    height, width, block, info = (ctypes.byref(ctypes.c_int(value)) for value in (m, n, panel, 0))
-    _dgeqrt(
-        height, width, block, rows.ctypes.data, height, reflectors.ctypes.data, block, work.ctypes.data, info
-    )
-    return np.triu(rows[:n])
+    height, block = ctypes.c_int(), ctypes.c_int()
+    m, nb, width, stride, info = map(ctypes.byref, (height, block, *map(ctypes.c_int, (n, len(rows), 0))))
+    first, rest = rows.ctypes.data, (stride, reflectors.ctypes.data, nb, work.ctypes.data, info)
+    for start, count in zip(starts.tolist(), counts.tolist()):
+        height.value, block.value = count, min(panel, count, n)
+        _dgeqrt(m, width, nb, first + start * rows.itemsize, *rest)
+    place = np.arange(len(rows)) - np.repeat(starts, counts)
+    tops = np.flatnonzero(place < n)
+    return np.where(np.arange(n) >= place[tops, None], rows[tops], 0)

@@ -45,7 +45,7 @@ def summarize(
         anchor[owner[order]] = order
     shift = rows[anchor]
     shift[:, 0] = 0
-    rows -= shift if len(groups) == 1 else shift[owner]
+    rows -= shift if len(groups) == 1 else shift.T.take(owner, axis=1).T  # in the rows' own layout
     log_weights: Vector = np.zeros(len(groups))
     if weights is not None:
         rows *= np.sqrt(weights)[:, None]
@@ -148,15 +148,14 @@ def _compressed(partial: Partial, above: int, overwrite: bool = True) -> Partial
     order, starts, counts = _runs(owner, len(partial.n))
     short = ~long[owner]
     new_rows, new_owner = [rows[short]], [owner[short]]
-    if rows.size > LARGE:
-        from regcli.core.lapack import triangle_in_place
+    large = long & (counts * rows.shape[1] > 2_000)
+    if rows.size > LARGE and large.any():
+        from regcli.core.lapack import triangles_in_place
 
-        # A call for each large group is no slower, and lets other threads run.
-        large = long & (counts * rows.shape[1] > 3_000)
-        for group in np.flatnonzero(large):
-            own = order[starts[group] : starts[group] + counts[group]]
-            new_rows.append(triangle_in_place(np.asfortranarray(rows[own])))
-            new_owner.append(np.full(len(new_rows[-1]), group))
+        # A call for each large group is faster, and lets other threads run.
+        own = rows.T.take(order[large[owner[order]]], axis=1).T
+        new_rows.append(triangles_in_place(own, counts[large]))
+        new_owner.append(np.repeat(np.flatnonzero(large), np.minimum(counts[large], rows.shape[1])))
         long &= ~large
     # Groups of about the same size are padded with zeros and factored as one stacked array.
     size_class = np.ceil(2 * np.log2(counts))

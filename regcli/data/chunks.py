@@ -18,7 +18,7 @@ from regcli.data.convert import assemble
 from regcli.errors import quoted
 from regcli.notes import Note, warning
 
-# The end of a file is read carefully, because a footer or a totals row may stand there.
+# The last chunk has at least this much, so that it holds any footer whole.
 FOOTER_BYTES = 2**13
 _CODED = pa.dictionary(pa.int32(), pa.string())
 
@@ -82,10 +82,10 @@ class Chunk:
 
 
 def _ends_with_data(data: bytes, layout: Layout) -> bool:
-    lines = records.split_lines(encoding.decode(data[-FOOTER_BYTES - 4 * layout.shape.width :]))
-    found, _ = records.tokenize(lines[-4:], layout.sep, strict=False)
-    end = records.tidy([*found[-1:]] * 3, layout.shape, last=True, strict=False)
-    return len(end.records) == 3
+    """If not, a footer or a totals row may stand there, and the chunk must be read carefully."""
+    lines = records.split_lines(encoding.decode(data[-FOOTER_BYTES - 40 * layout.shape.width :]))
+    found, unclosed = records.tokenize(lines[-1:], layout.sep, strict=False)
+    return unclosed is None and bool(found) and records.is_ordinary(found[0][1], layout.shape)
 
 
 def _quickly(data: bytes, layout: Layout, request: Request, last: bool) -> Parsed | None:
@@ -96,9 +96,9 @@ def _quickly(data: bytes, layout: Layout, request: Request, last: bool) -> Parse
     if not end or (last and end < len(data)) or len(data) > limits.RECORD_BYTES:
         return None
     data, tail = data[:end], data[end:]
-    columns = [layout.columns[name] for name in request.names]
+    columns = [layout.columns[name] for name in request.numbers]
     decimal = "," if layout.sep != "," and any(c.decimal == "," for c in columns) else "."
-    doubles = {c.name for c in columns if _arrow_reads(c, request, decimal, layout.sep, data)}
+    doubles = {c.name for c in columns if not request.exact and _arrow_reads(c, decimal, layout.sep, data)}
     # Cells that are only passed on are not worth a dictionary.
     as_text = dict.fromkeys(request.names, _CODED)
     as_text |= {name: pa.string() for name in request.cells if name not in request.labels}
@@ -124,9 +124,7 @@ def _quickly(data: bytes, layout: Layout, request: Request, last: bool) -> Parse
     return Parsed(block, quoting.count_lines(data), partial(_line_of, data, layout), tail)
 
 
-def _arrow_reads(column: Column, request: Request, decimal: str, sep: str, data: bytes) -> bool:
-    if request.exact or column.name not in request.numbers:
-        return False
+def _arrow_reads(column: Column, decimal: str, sep: str, data: bytes) -> bool:
     if column.kind != NUMBER or not column.plain or column.affix:
         return False
     # With no mark seen so far, 1.234 between semicolons is in doubt.

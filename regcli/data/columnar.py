@@ -35,13 +35,14 @@ class Batch:
 
     def read(self, request: Request, carry: bytes, keep_total: bool) -> Parsed:
         batch = self.load()
-        texts, values = {}, {}
+        texts, values, as_text = {}, {}, {*request.labels, *request.cells}
+        as_doubles = set() if request.exact else set(request.numbers)
         for name in request.names:
             cells = batch.column(self.fields[name])
             try:
-                if name in request.numbers and not request.exact and (found := _values(cells)) is not None:
+                if name in as_doubles and (found := _values(cells)) is not None:
                     values[name] = found
-                if name not in values or name in request.labels or name in request.cells:
+                if name not in values or name in as_text:
                     texts[name] = _text(cells)
             except pa.ArrowException:
                 raise DataError(

@@ -191,14 +191,14 @@ def _best_header(candidates: list[int], records: Sequence[Record], shape: Shape)
             break
         run.insert(0, i)
 
-    def merit(i: int) -> tuple[int, int]:
+    def merit(i: int) -> tuple[float, int]:
         cells = records[i][1]
         names = {
             cell for cell in cells if cell.strip() and not (_is_value(cell) or cell.rstrip().endswith(":"))
         }
         prose = any(len(cell.split()) > 4 or ": " in cell for cell in cells)
         units = sum(cell.strip()[:1] in ("(", "[") for cell in cells)
-        return len(names) + (not cells[0].strip()) / 2 - prose - units, -i  # type: ignore[return-value]
+        return len(names) + (not cells[0].strip()) / 2 - prose - units, -i
 
     return max(run, key=merit)
 

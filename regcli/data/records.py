@@ -137,6 +137,12 @@ def tidy(
     return result
 
 
+def is_ordinary(cells: Sequence[str], shape: Shape) -> bool:
+    """A full row of numbers, with no label such as "Total"."""
+    full = len(cells) == shape.width and shape.numbers_in(cells) == len(shape.numeric)
+    return full and not _is_total(cells, shape)
+
+
 def _is_total(cells: Sequence[str], shape: Shape) -> bool:
     return any(map(_TOTAL.match, cells)) and shape.numbers_in(cells) > 0
 

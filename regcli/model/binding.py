@@ -22,6 +22,7 @@ class Binding:
     formula: Formula
     selection: Selection  # of the rows, before the formula's own needs
     cluster: str | None
+    factors: list[str]  # the columns of --factor
     notes: list[Note]
 
 
@@ -60,7 +61,11 @@ def bind(source: Source, spec: Spec, roles: Mapping[str, str]) -> Binding:
         )
     selection = replace(selection, used=Request(labels=(cluster,) if cluster else ()))
     return Binding(
-        replace(formula, intercept=formula.intercept and not spec.no_intercept), selection, cluster, notes
+        replace(formula, intercept=formula.intercept and not spec.no_intercept),
+        selection,
+        cluster,
+        factors,
+        notes,
     )
 
 

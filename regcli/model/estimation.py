@@ -1,6 +1,6 @@
 """The steps from a job to its models, one for each group. Each step makes one pass for all groups."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -155,7 +155,12 @@ class Estimation:
         factor, formula, spec = self.factor(self.places[group]), self.plan.formulas[0], self.job.spec
         design = Design(formula, state, factor.levels(formula.predictors))
         for variable in formula.predictors:
-            if variable.is_factor and variable.key == str(variable.argument) and not spec.factor:
+            if (
+                variable.is_factor
+                and not variable.forced
+                and variable.key == str(variable.argument)
+                and variable.name not in self._binding.factors
+            ):
                 remarks.check_not_numbers(variable.name, design.levels[variable.key])
         dropped = self.dropped.get(group, {})
         return Model(
@@ -183,7 +188,7 @@ class Estimation:
         chosen = list(models) if spec.precision == "exact" else []
         if spec.precision == "auto" and can_be_exact and self.source.replayable:
             works = {group: precision.work(model.factor, self.plan) for group, model in models.items()}
-            chosen = precision.affordable(verdicts, works, self.shown_digits)
+            chosen = precision.affordable(self.dataset, verdicts, works, self.shown_digits)
         results = {}
         for group, model in models.items():
             digits = verdicts[group].digits
@@ -229,14 +234,14 @@ def check_baseline(model: Model) -> None:
 
 def no_rows(dataset: Dataset) -> DataError:
     tally, selection = dataset.tally, dataset.selection
-    gaps = {column: 0 for _, column in tally.dropped if column}
+    gaps = Counter[str]()
     for (_, column), count in tally.dropped.items():
         if column:
             gaps[column] += count
     if not tally.rows:
         cause = "There is a header, but no rows of data below it."
     elif gaps:
-        worst = listed(f"{name} {count:,}" for name, count in sorted(gaps.items(), key=lambda item: -item[1]))
+        worst = listed(f"{name} {count:,}" for name, count in gaps.most_common())
         cause = f"Each has a missing value ({worst}). Leave out the columns with the most."
     elif selection.where:
         cause = "None meets the --where condition" + (" with a weight above 0." if selection.weights else ".")

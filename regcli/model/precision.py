@@ -23,7 +23,7 @@ WANTED_DIGITS = 13
 ILL_CONDITIONED_DIGITS = 11
 # Work is counted in long multiplications, of about 0.15 µs each. The more is at stake, the more is spent.
 UNFELT, BRIEF, AFFORDABLE = 1e5, 6e6, 3e8
-_WORK_PER_FIT = 2e4
+_WORK_PER_CELL, _WORK_PER_FIT = 10, 2e4
 
 
 @dataclass(frozen=True)
@@ -103,15 +103,19 @@ def work(factor: Factor, plan: Plan) -> float:
     width = len(factor.keys)
     parts = {v.key: 1 if v.is_factor else len(v.parts) for v in plan.variables}
     filled = 1 + sum(int(np.prod([parts[key] for key in term])) for term in plan.terms)
-    return factor.n * (filled**2 / 2 + 15 * filled + 2 * width) + width**3 + _WORK_PER_FIT
+    return factor.n * (filled**2 / 2 + 5 * filled + 2 * width) + width**3 + _WORK_PER_FIT
 
 
-def affordable(verdicts: Mapping[Group, Verdict], works: Mapping[Group, float], shown: int) -> list[Group]:
+def affordable(
+    dataset: Dataset, verdicts: Mapping[Group, Verdict], works: Mapping[Group, float], shown: int
+) -> list[Group]:
     """The groups to refit. Those with the same need share one budget, and get it all or not at all."""
+    # Every row is read again, however few of them --where or --by leaves to these models.
+    reading = _WORK_PER_CELL * dataset.tally.rows * len(dataset.selection.request.numbers)
     chosen = []
     for budget in (UNFELT, BRIEF, AFFORDABLE):
         wanting = [group for group, verdict in verdicts.items() if verdict.budget(shown) == budget]
-        if sum(works[group] for group in wanting) <= budget:
+        if reading + sum(works[group] for group in wanting) <= budget:
             chosen += wanting
     return chosen
 

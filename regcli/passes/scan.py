@@ -101,7 +101,8 @@ def scan(
     skipped, skipped_count = list(table.skipped), len(table.skipped)
 
     def again(order: Order) -> Outcome:
-        return [outcome for _, outcome in executor.map(task, [order])][0]  # noqa: RUF015
+        ((_, outcome),) = executor.map(task, [order])
+        return outcome
 
     def checked(outcome: Outcome) -> Parsed:
         if isinstance(outcome.error, LineError):

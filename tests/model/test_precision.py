@@ -117,3 +117,10 @@ def test_both_passes_select_the_same_rows(tmp_path):
         analyse("fit", path, y="y", where="a + 0.2 > 0.3", precision=mode) for mode in ("double", "exact")
     )
     close(estimates(exact), estimates(double))
+
+
+def test_a_few_rows_of_a_long_file_do_not_buy_a_long_exact_pass():
+    x = np.arange(400_000.0)
+    options = {"formula": "y ~ x + I(2 * x)", "where": "x < 20"}
+    assert analyse("fit", {"x": x[:30], "y": np.sin(x[:30])}, **options)["model"]["precision"] == "exact"
+    assert analyse("fit", {"x": x, "y": np.sin(x)}, **options)["model"]["precision"] == "double"

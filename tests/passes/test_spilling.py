@@ -27,3 +27,11 @@ def test_a_pipe_is_spooled_only_when_a_further_pass_needs_it(tmp_path, monkeypat
             monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(file))
             assert analyse("fit", "-", y="y", vcov=vcov) == analyse("fit", path, y="y", vcov=vcov)
         assert spills[-1] == (vcov is not None)
+
+
+def test_new_rows_on_a_pipe_may_have_an_empty_column(monkeypatch):
+    monkeypatch.setattr(streams, "_IN_MEMORY", 1000)
+    monkeypatch.setattr(
+        sys, "stdin", io.TextIOWrapper(io.BytesIO(b"a,note\n" + b"5.00000000000000000000,\n" * 60_000))
+    )
+    assert len(analyse("predict", table(0), formula="y ~ a", new="-")["predictions"]) == 60_000
