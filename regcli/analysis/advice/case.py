@@ -6,7 +6,7 @@ from regcli.analysis.advice.commands import Suggester
 from regcli.analysis.examination import Examination
 from regcli.core.checks import Check
 
-SHARE_OF_ALPHA = 1 / 5
+SHARE_OF_ALPHA = 1 / 3
 LEAST_SHARE_EXPLAINED = (
     0.01  # of the residuals' variation by curvature, or of their squares' by the regressors
 )
