@@ -49,11 +49,6 @@ def run(
     at_least("--top", top, 1)
     display, alpha = job.display, 1 - job.level
     rows = rows or display.table == "rows"
-    roles = {
-        name: role
-        for name, role in ((id, ("cell", "labels the rows")), (order, ("number", "gives the order")))
-        if name
-    }
     own_options = tuple(
         word for option, name in (("--id", id), ("--order", order)) if name for word in (option, name)
     )
@@ -94,7 +89,9 @@ def run(
             report.sections += plots(found)
         return report
 
-    return harness.for_each_model("diagnose", job, cleanup, Needs(rows_again=True, roles=roles), describe)
+    return harness.for_each_model(
+        "diagnose", job, cleanup, Needs(rows_again=True, label=id, order=order), describe
+    )
 
 
 def _findings(case: Case) -> Table:

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -40,8 +40,8 @@ class Needs:
     rows_again: bool = False
     # From the formula as given: the one to fit, then others whose columns the factor must hold too.
     formulas: Callable[[Formula, Schema], Sequence[Formula]] = lambda formula, _: [formula]
-    # Columns with a job of their own, by the name typed: how each is read, and why it is no predictor.
-    roles: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    label: str | None = None  # a column to pass on as written
+    order: str | None = None  # a column of numbers or dates that every row must have
     all_cells: bool = False
     folds: int = 0
     seed: int = 0
@@ -53,14 +53,13 @@ class Estimation:
     def __init__(self, job: Job, needs: Needs, cleanup: ExitStack, source: Source | None = None) -> None:
         self.job, spec = job, job.spec
         self.source = source = source or Source(job.data, job.reading, cleanup)
-        roles = {source.resolve(name): role for name, role in needs.roles.items()}
-        self._binding = binding = bind(source, spec, {name: why for name, (_, why) in roles.items()})
+        label, order = ([source.resolve(name)] if name else [] for name in (needs.label, needs.order))
+        roles = dict.fromkeys(label, "labels the rows") | dict.fromkeys(order, "gives the order")
+        self._binding = binding = bind(source, spec, roles)
         self.plan = plan = Plan(needs.formulas(binding.formula, source), needs.folds, needs.seed)
         plan.check({})
-        used = request_of(plan.formulas) | binding.selection.used
-        used |= Request(tuple(name for name, (kind, _) in roles.items() if kind == "number"))
-        cells = [name for name, (kind, _) in roles.items() if kind == "cell"]
-        extra = Request(cells=tuple(source.distinct_names if needs.all_cells else cells))
+        used = request_of(plan.formulas) | binding.selection.used | Request(tuple(order))
+        extra = Request(cells=tuple(source.distinct_names if needs.all_cells else label))
         self.dataset = dataset = Dataset(
             source, replace(binding.selection, used=used, extra=extra), job.runtime, cleanup
         )

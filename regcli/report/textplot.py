@@ -1,11 +1,18 @@
 """A plot drawn with characters."""
 
 import re
+from typing import Any
 
 import numpy as np
 
 from regcli.errors import printable
 from regcli.report.types import Plot
+
+
+def _unit(values: Any, label: str) -> tuple[float, str]:
+    """A power of ten that keeps the tick labels short, and the axis' label with it."""
+    power = int(np.floor(np.log10(abs(values).max() or 1)))
+    return (1.0, label) if -3 <= power <= 5 else (10.0**power, f"{label}, in units of 1e{power}")
 
 
 def draw(plot: Plot, width: int) -> list[str]:
@@ -17,10 +24,12 @@ def draw(plot: Plot, width: int) -> list[str]:
     if not finite.any():
         return []
     # The guide is dotted, so that it can be told from the points without colour.
-    dotted = [np.linspace([line.x[0], line.y[0]], [line.x[-1], line.y[-1]], 12).T for line in lines]
+    series = [np.linspace([line.x[0], line.y[0]], [line.x[-1], line.y[-1]], 12).T for line in lines]
+    series.append(np.array([points.x[finite], points.y[finite]]))
+    (x_unit, across), (y_unit, up) = map(_unit, series[-1], (plot.x_label, plot.y_label))
     text = plot_to_string(
-        xs=[*(line[0] for line in dotted), points.x[finite]],
-        ys=[*(line[1] for line in dotted), points.y[finite]],
+        xs=[x / x_unit for x, _ in series],
+        ys=[y / y_unit for _, y in series],
         width=max(min(width, 100) - 14, 10),
         height=12,
         color=False,
@@ -30,4 +39,4 @@ def draw(plot: Plot, width: int) -> list[str]:
         y_gridlines=[] if lines else [0],
     )
     rows = [re.sub(r"\x1b\[[0-9;]*m", "", row).rstrip() for row in text.splitlines()]
-    return [*rows, printable(f"across: {plot.x_label}; up: {plot.y_label}")[:width]]
+    return [*rows, printable(f"across: {across}; up: {up}")[:width]]

@@ -107,6 +107,15 @@ def test_planted_faults_are_named_and_a_right_model_is_left_alone(tmp_path, faul
     assert rates(fault, n=100, runs=40 if fault == "none" else 10, folder=tmp_path) >= 0.8
 
 
+def test_one_column_can_both_label_and_order_the_rows():
+    frame = table(9).assign(day=pd.date_range("2024-01-01", periods=60))
+    shuffled = analyse(
+        "diagnose", frame.sample(frac=1, random_state=0), formula="y ~ a", id="day", order="day"
+    )
+    same(shuffled["checks"], analyse("diagnose", frame, formula="y ~ a")["checks"])
+    assert shuffled["influential"][0]["id"].startswith("2024-")
+
+
 def test_a_trifling_fault_in_a_long_file_is_no_finding():
     random = np.random.default_rng(6)
     x = random.normal(size=60_000)

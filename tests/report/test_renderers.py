@@ -9,7 +9,8 @@ from helpers import HOUSES, PENGUINS, close, column, table, written
 from hypothesis import given
 from hypothesis import strategies as st
 
-from regcli.report import cells
+from regcli.report import cells, textplot
+from regcli.report.types import Layer, Plot
 
 HOSTILE = ["=cmd|'x'!A1", "[bold]$a_b$\\x", "<script>&", "\x1b[31mred", "a|b*c%{}"]
 
@@ -113,3 +114,11 @@ def test_each_plot_is_drawn(cli, tmp_path, arguments, title):
 def test_a_long_file_is_sampled_for_drawing_and_the_plot_says_so(cli, tmp_path):
     assert cli("fit", written(table(2, 20_000), tmp_path), "-f", "y ~ a", "--plot", "p.svg").code == 0
     assert "of the 20,000 rows" in (tmp_path / "p.svg").read_text()
+
+
+@pytest.mark.parametrize("unit", [1e-155, 1, 1e155])
+def test_a_text_plot_fits_the_terminal_in_any_units(unit):
+    x = np.arange(1.0, 9) * unit
+    rows = textplot.draw(Plot("p", "Title", "x", "y", [Layer("points", x, -x)]), 80)
+    assert max(map(len, rows)) <= 80
+    assert "".join(rows[:-1]).count("o") == 8
