@@ -1,6 +1,6 @@
 """regcli anova: sums of squares by term, lack of fit, and comparisons of means."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from itertools import product
 from math import prod
@@ -14,7 +14,6 @@ from regcli.core.fit import ErrorTerm, rank_floors
 from regcli.core.hypotheses import FTest, Hypothesis
 from regcli.errors import ModelError, listed, printable
 from regcli.formula.design import CONSTANT
-from regcli.formula.terms import Term
 from regcli.model import profiling
 from regcli.model.estimation import Needs
 from regcli.model.model import Model, product_degrees
@@ -56,9 +55,7 @@ def run(
 
 def _terms(model: Model, kind: int, alpha: float) -> Table:
     terms = model.formula.terms
-    if kind == 3:
-        _refuse_empty_cells(model)
-    tests = [hypotheses.f_test(model.fit, _hypothesis(model, term, kind)) for term in terms]
+    tests = [hypotheses.f_test(model.fit, hypothesis) for hypothesis in _hypotheses(model, kind)]
     labels = [model.formula.label(term) for term in terms]
     columns = {
         "term": labels,
@@ -75,18 +72,24 @@ def _terms(model: Model, kind: int, alpha: float) -> Table:
     )
 
 
-def _hypothesis(model: Model, term: Term, kind: int) -> Hypothesis:
-    columns = model.design.columns_of
+def _hypotheses(model: Model, kind: int) -> Iterator[Hypothesis]:
+    """One for each term."""
+    fit, columns = model.fit, model.design.columns_of
     if kind == 1:
-        return hypotheses.sequential(model.fit, columns[term])
-    containing = [other for other in columns if len(other) > len(term) and set(term) < set(other)]
-    if kind == 2 or not model.design.levels or all(len(other) == 1 for other in columns):
-        ignoring = [column for other in containing for column in columns[other]] if kind == 2 else []
-        return hypotheses.dropping(model.fit, columns[term], ignoring)
-    others = np.delete(_sum_to_zero(model), columns[term], axis=1)
-    inside, _ = hypotheses.project(model.columns, product_degrees(model.design), others)
-    floors = rank_floors(others, np.delete(product_degrees(model.design), columns[term]))
-    return hypotheses.nested(model.fit, inside, floors, model.fit.effects * 0)
+        yield from (hypotheses.sequential(fit, own) for own in columns.values())
+    elif kind == 2:
+        for term, own in columns.items():
+            containing = [other for other in columns if len(other) > len(term) and set(term) < set(other)]
+            yield hypotheses.dropping(fit, own, [j for other in containing for j in columns[other]])
+    elif not model.design.levels or all(len(term) == 1 for term in columns):  # then the coding cannot matter
+        yield from (hypotheses.dropping(fit, own) for own in columns.values())
+    else:
+        _refuse_empty_cells(model)
+        coded, degrees = _sum_to_zero(model), product_degrees(model.design)
+        inside, _ = hypotheses.project(model.columns, degrees, coded)
+        for own in columns.values():
+            floors = rank_floors(np.delete(coded, own, axis=1), np.delete(degrees, own))
+            yield hypotheses.nested(fit, np.delete(inside, own, axis=1), floors, fit.effects * 0)
 
 
 def _sum_to_zero(model: Model) -> Matrix:
@@ -147,14 +150,6 @@ def _overall(model: Model, alpha: float) -> Table:
     return tables.anova_table("overall", "Overall", rows | totals, alpha, remarks)
 
 
-def lack_of_fit_test(model: Model, pure: ErrorTerm) -> FTest:
-    error = model.fit.error
-    df = max(error.df - pure.df, 0)
-    return FTest(
-        np.sqrt(max(error.length - pure.length, 0)) * np.sqrt(error.length + pure.length) * (df > 0), df, pure
-    )
-
-
 def _add_lack_of_fit(report: Report, model: Model, alpha: float) -> None:
     if model.fit.sandwich or model.generalized:
         raise ModelError(
@@ -166,7 +161,7 @@ def _add_lack_of_fit(report: Report, model: Model, alpha: float) -> None:
         raise ModelError(
             "This model had too many distinct rows for its pure error to be saved.\nRun the test on the data."
         )
-    test = lack_of_fit_test(model, pure)
+    test = hypotheses.extra_sum_test(model.fit.error, pure)
     remarks = (
         [tables.verdict("that the model fits the means of the replicates", test, alpha)]
         if test.df and pure.df

@@ -7,12 +7,12 @@ from functools import cached_property, partial
 import numpy as np
 
 from regcli.analysis import sampling
-from regcli.analysis.anova import lack_of_fit_test
 from regcli.analysis.sampling import Sample
 from regcli.core import checks
 from regcli.core.arrays import Array, Matrix, Vector, merged, rounded, triangle
 from regcli.core.boxcox import BoxCox, box_cox
 from regcli.core.checks import Check
+from regcli.core.hypotheses import extra_sum_test
 from regcli.core.influence import Influence
 from regcli.model import profiling
 from regcli.model.model import Model, Rows
@@ -102,7 +102,7 @@ class Examination:
         ]
         pure = None if self.model.generalized else profiling.pure_error(self.model, _REPLICATE_CELLS)
         if pure and 0 < pure.df < fit.error.df:
-            found.append(checks.f_check("lack_of_fit", lack_of_fit_test(self.model, pure)))
+            found.append(checks.f_check("lack_of_fit", extra_sum_test(fit.error, pure)))
         return {check.test: check for check in found}
 
     def _durbin_watson(self) -> Check:

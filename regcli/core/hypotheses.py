@@ -56,6 +56,13 @@ class FTest:
         return distributions.f_critical(alpha, self.df, self.df2)
 
 
+def extra_sum_test(reduced: ErrorTerm, full: ErrorTerm) -> FTest:
+    """Of two nested models, from their errors alone."""
+    df = max(reduced.df - full.df, 0)
+    gain = np.sqrt(max(reduced.length - full.length, 0)) * np.sqrt(reduced.length + full.length)
+    return FTest(gain * (df > 0), df, full)
+
+
 @dataclass(frozen=True)
 class Hypothesis:
     directions: Matrix  # rank × q, orthonormal

@@ -7,7 +7,7 @@ import numpy as np
 
 from regcli.core import distributions
 from regcli.core.candidates import Candidate, Space
-from regcli.core.hypotheses import FTest
+from regcli.core.hypotheses import FTest, extra_sum_test
 
 Scorer = Callable[[Sequence[Candidate]], Sequence[float]]  # lower is better
 
@@ -27,11 +27,8 @@ class Move:
 
     @property
     def test(self) -> FTest:
-        small, large = (
-            (self.before.error, self.after.error) if self.adds else (self.after.error, self.before.error)
-        )
-        gain = np.sqrt(max(small.length - large.length, 0)) * np.sqrt(small.length + large.length)
-        return FTest(gain, small.df - large.df, large)
+        reduced, full = (self.before, self.after) if self.adds else (self.after, self.before)
+        return extra_sum_test(reduced.error, full.error)
 
     @property
     def log_p(self) -> float:

@@ -115,13 +115,10 @@ class Delimited(Table):
         else:
             yield Chunk(b"".join(map(bytes, held)), layout, last=True)
 
-    def _too_long(self) -> Exception:
-        return LimitError(f"{self.name}: {records.TOO_LONG.replace('this', 'a')}")
-
     def _stretches(self, size: int) -> Iterator[bytes]:
         with guarded(self.name), self._origin.open() as stream:
             stream.read(self._offset)
-            yield from line_chunks(stream, size, self._newline, self._too_long)
+            yield from line_chunks(stream, size, self._newline, self.name)
 
     def _ranges(self, size: int) -> Iterator[ByteRange]:
         """The same cuts as `_stretches` makes, found by looking only at the bytes around them."""
@@ -130,9 +127,7 @@ class Delimited(Table):
         with guarded(self.name), self._origin.open() as stream:
             while start < end:
                 cut = stream.seek(start + size - (start - self._offset) % size - 1)
-                rest = len(read_line(stream, self._newline))
-                if rest > limits.RECORD_BYTES:
-                    raise self._too_long()
+                rest = len(read_line(stream, self._newline, self.name))
                 stop = min(cut + max(rest, 1), end)
                 yield ByteRange(self._origin.path, start, stop)
                 start = stop

@@ -8,13 +8,13 @@ from typing import Any
 
 import pyarrow as pa
 
-from regcli.data import arrow, encoding, quoting, records
+from regcli.data import arrow, encoding, quoting
 from regcli.data.block import CellError, LineError, Parsed, Request, Text
 from regcli.data.columns import NUMBER, Column, infer_all
 from regcli.data.convert import assemble
 from regcli.data.streams import Origin, guarded, line_chunks
 from regcli.data.table import Table
-from regcli.errors import DataError, LimitError
+from regcli.errors import DataError
 from regcli.settings import Reading
 
 # Numbers stay text, so that they follow the same rules, and keep the same digits, as in a CSV file.
@@ -104,8 +104,7 @@ class JsonLines(Table):
 
     def _chunks(self, size: int) -> Iterator[bytes]:
         with guarded(self.name), self._origin.open() as stream:
-            too_long = LimitError(f"{self.name}: {records.TOO_LONG.replace('this', 'a')}")
-            yield from line_chunks(stream, size, b"\n", lambda: too_long)
+            yield from line_chunks(stream, size, b"\n", self.name)
 
     def pieces(self, request: Request, size: int, remote: bool = False) -> Iterator[Lines]:
         columns = {column.name: column for column in self.columns}

@@ -4,12 +4,13 @@ import io
 import math
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import IO, Any, Protocol
 
 from regcli import limits
+from regcli.data.records import TOO_LONG
 from regcli.errors import DataError, LimitError, RegcliError, printable
 
 _COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\0": "lzma", b"\x28\xb5\x2f\xfd": "zstd"}
@@ -224,27 +225,26 @@ def guarded(name: str, kind: str = "") -> Iterator[None]:
         ) from None
 
 
-def line_chunks(
-    stream: IO[bytes], size: int, newline: bytes, too_long: Callable[[], Exception]
-) -> Iterator[bytes]:
+def line_chunks(stream: IO[bytes], size: int, newline: bytes, name: str) -> Iterator[bytes]:
     """The stream in stretches that end with a line, each as soon after a multiple of `size` as it can."""
     over = 0
     while data := stream.read(size - over % size):
         if data.endswith(newline):
             over = 0
         else:
-            rest = read_line(stream, newline)
-            if len(rest) > limits.RECORD_BYTES:
-                raise too_long()
+            rest = read_line(stream, newline, name)
             data, over = data + rest, len(rest)
         yield data
 
 
-def read_line(stream: Any, newline: bytes) -> bytes:
-    """Up to and with the next line end, giving up just past the limit on a record."""
+def read_line(stream: Any, newline: bytes, name: str) -> bytes:
+    """Up to and with the next line end, refusing just past the limit on a record."""
     if newline == b"\n":
-        return stream.readline(limits.RECORD_BYTES + 1)
-    line = bytearray()
-    while len(line) <= limits.RECORD_BYTES and not line.endswith(newline) and (ahead := stream.peek(1)):
-        line += stream.read(ahead.find(newline) + 1 or len(ahead))
+        line = stream.readline(limits.RECORD_BYTES + 1)
+    else:
+        line = bytearray()
+        while len(line) <= limits.RECORD_BYTES and not line.endswith(newline) and (ahead := stream.peek(1)):
+            line += stream.read(ahead.find(newline) + 1 or len(ahead))
+    if len(line) > limits.RECORD_BYTES:
+        raise LimitError(f"{name}: {TOO_LONG.replace('this', 'a')}")
     return bytes(line)
