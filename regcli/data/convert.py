@@ -132,7 +132,7 @@ def _mend(cell: str) -> str:
 
 
 def _labels(cells: Text, column: Column, marks: frozenset[str]) -> Text:
-    if column.kind == NUMBER:
+    if column.kind == NUMBER and not column.verbatim:
         return cells.relabelled(_number_labels(column, marks).__getitem__)
     spellings = {spelling.lower(): spelling for spelling in column.spellings}
     typed = bool(spellings) or column.kind == DATE
