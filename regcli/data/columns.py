@@ -27,6 +27,7 @@ class Column:
     date_order: str | None = None
     ambiguous: bool = False  # the sample holds values that can be read in two ways
     spellings: tuple[str, ...] = ()  # of false and true, in a logical column
+    duration: bool = False  # its numbers count days
     verbatim: bool = False  # typed as text: as labels, its cells are kept as written and never as numbers
 
     @property

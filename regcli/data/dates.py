@@ -2,7 +2,7 @@
 
 import re
 from datetime import date
-from decimal import Context, Decimal
+from decimal import ROUND_HALF_EVEN, Context, Decimal
 
 _MONTHS = ("january february march april may june july august september october november december").split()  # noqa: SIM905
 _TIME = (
@@ -17,7 +17,8 @@ _DAYS = (
 )
 _PATTERNS = [*(rf"{day}(?:(?:t|,? ){_TIME})?" for day in _DAYS), _TIME]
 _EPOCH = date(1970, 1, 1).toordinal()
-_LONG = Context(prec=60)
+# All arithmetic goes through this, and none of it is left to the caller's settings for `decimal`.
+_LONG = Context(prec=60, rounding=ROUND_HALF_EVEN, Emin=-999, Emax=999, capitals=1, clamp=0, traps=[])
 
 
 def days(cell: str, order: str) -> str | None:
@@ -29,7 +30,9 @@ def days(cell: str, order: str) -> str | None:
         if match := re.fullmatch(pattern, text, re.ASCII):
             parts = {name: value for name, value in match.groupdict().items() if value}
             try:
-                return str(_LONG.add(_day(parts, order), _LONG.divide(_seconds(parts), 86400)))
+                return _LONG.to_sci_string(
+                    _LONG.add(_day(parts, order), _LONG.divide(_seconds(parts), 86400))
+                )
             except (ValueError, StopIteration):
                 return None
     return None
@@ -61,4 +64,5 @@ def _seconds(parts: dict[str, str]) -> Decimal:
         hour = hour % 12 + 12 * (parts["half"] == "pm")
     zone = parts.get("zone", "+0")
     shift = int(zone) * 60 + int(zone[0] + parts.get("zone_minute", "0"))
-    return (hour * 60 + minute - shift) * 60 + Decimal(parts.get("second", "0").replace(",", "."))
+    second = Decimal(parts.get("second", "0").replace(",", "."))
+    return _LONG.add((hour * 60 + minute - shift) * 60, second)

@@ -3,13 +3,15 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from regcli import limits
 from regcli.data import numbers
 from regcli.data.block import LineError
 from regcli.errors import counted
+from regcli.process import SharedSetting
 
 Record = tuple[int, list[str]]  # the line on which it starts, and its cells
 
@@ -54,10 +56,25 @@ def split_lines(text: str) -> list[str]:
     return io.StringIO(text, newline="").readlines()
 
 
+@contextmanager
+def _with_long_fields() -> Iterator[None]:
+    before = csv.field_size_limit(max(csv.field_size_limit(), 4 * limits.RECORD_BYTES))
+    try:
+        yield
+    finally:
+        csv.field_size_limit(before)
+
+
+_LONG_FIELDS = SharedSetting(_with_long_fields)
+
+
 def tokenize(lines: Sequence[str], sep: str, strict: bool = True) -> tuple[list[Record], int | None]:
     """The records, and the line of the last one if it ends inside quotes."""
-    if csv.field_size_limit() < 4 * limits.RECORD_BYTES:
-        csv.field_size_limit(4 * limits.RECORD_BYTES)
+    with _LONG_FIELDS:
+        return _tokenize(lines, sep, strict)
+
+
+def _tokenize(lines: Sequence[str], sep: str, strict: bool) -> tuple[list[Record], int | None]:
     if sep == " ":
         lines = [line.replace("\t", " ").strip(" \r\n") + "\n" for line in lines]
     reader = csv.reader([*lines, _END], delimiter=sep, skipinitialspace=True)

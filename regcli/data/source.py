@@ -127,6 +127,8 @@ class Source:
             raise DataError(f"Column {name} has another unit in {table.name} than in the files before it.")
         if column.kind == DATE:
             return [info("date_as_days", f"{name} holds dates or times, counted in days since 1970-01-01.")]
+        if column.duration:
+            return [info("duration_as_days", f"{name} holds durations, counted in days.")]
         if column.affix:
             return [
                 info("unit_removed", f"{name} is in {quoted(column.affix)}; its numbers are kept as written.")

@@ -2,15 +2,15 @@
 
 import logging
 import os
-import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 from regcli.errors import DataError, RegcliError, listed, printable
-from regcli.passes.executors import Item, in_order, single_blas_thread
+from regcli.passes.executors import Item, in_order, limit_blas
+from regcli.process import SharedSetting, ignoring_warnings, silencing_log
 from regcli.version import __version__
 
 _CONNECT_SECONDS = 4
@@ -28,11 +28,8 @@ class Cluster:
                 "--scheduler needs dask.distributed, which is not installed.\n"
                 'In regcli\'s folder, run: pip install ".[cluster]"'
             ) from None
-        logger = logging.getLogger("distributed")
-        cleanup.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.CRITICAL)
-        cleanup.enter_context(warnings.catch_warnings())
-        warnings.filterwarnings("ignore", module="distributed")
+        cleanup.enter_context(silencing_log("distributed"))
+        cleanup.enter_context(ignoring_warnings("distributed"))
         self._name = printable(address)
         target = address if address != "local" else cleanup.enter_context(_local_cluster(cleanup))
         try:
@@ -108,14 +105,26 @@ class _Awaited:
         self.future.release()
 
 
-def _local_cluster(cleanup: ExitStack) -> Any:
+@contextmanager
+def _with_scratch_folder() -> Iterator[None]:
     import tempfile
 
     import dask
+
+    with (
+        tempfile.TemporaryDirectory(prefix="regcli-", ignore_cleanup_errors=True) as scratch,
+        dask.config.set({"temporary-directory": scratch}),
+    ):
+        yield
+
+
+_SCRATCH_FOLDER = SharedSetting(_with_scratch_folder)
+
+
+def _local_cluster(cleanup: ExitStack) -> Any:
     from distributed import LocalCluster
 
-    scratch = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="regcli-", ignore_cleanup_errors=True))
-    cleanup.enter_context(dask.config.set({"temporary-directory": scratch}))
+    cleanup.enter_context(_SCRATCH_FOLDER)
     loopback = "127.0.0.1:0"
     return LocalCluster(
         host="127.0.0.1",
@@ -143,7 +152,7 @@ def _unpacked(parcel: _Parcel) -> Any:
     return parcel.content
 
 
-_limit_blas_once = cache(single_blas_thread)
+_limit_blas_once = cache(limit_blas)
 
 
 def _run(task: Callable[[Any], Any], item: _Parcel) -> Any:

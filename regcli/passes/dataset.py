@@ -12,7 +12,7 @@ from regcli.data.block import Block, Parsed
 from regcli.data.source import Source
 from regcli.errors import UsageError
 from regcli.notes import Note
-from regcli.passes.executors import Executor, Threads, single_blas_thread
+from regcli.passes.executors import SINGLE_BLAS_THREAD, Executor, Threads
 from regcli.passes.scan import Tally, Task, scan
 from regcli.passes.selection import Group, Selection
 from regcli.settings import Runtime
@@ -82,7 +82,7 @@ class Dataset:
                 request, self.selection, work, self._cache.setdefault((size, exact), {}) if small else None
             )
             tiny = table.sampled_whole if table.size is None else table.size < 2**18
-            with nullcontext() if tiny else single_blas_thread():
+            with nullcontext() if tiny else SINGLE_BLAS_THREAD:
                 for before, outcome in scan(table, task, self._executor, size, tally):
                     if progress:
                         progress(

@@ -8,6 +8,8 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from regcli.process import SharedSetting
+
 Item = TypeVar("Item")
 
 
@@ -32,12 +34,15 @@ def in_order(submit: Callable[[Item], Any], items: Iterable[Item], ahead: int) -
             future.cancel()
 
 
-def single_blas_thread() -> Any:
+def limit_blas() -> Any:
     """BLAS threads would fight ours, and would make the rounding depend on their number."""
     import scipy.linalg  # noqa: F401  (it has a BLAS of its own, which must be loaded to be limited)
     from threadpoolctl import threadpool_limits
 
     return threadpool_limits(1, "blas")
+
+
+SINGLE_BLAS_THREAD = SharedSetting(limit_blas)
 
 
 def _keep_freed_memory() -> None:

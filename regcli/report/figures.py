@@ -1,10 +1,9 @@
 """Plots as PNG, SVG or PDF."""
 
 import io
-import logging
 import math
 import textwrap
-import warnings
+import threading
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from regcli.errors import LimitError, ModelError, printable
+from regcli.process import ignoring_warnings, silencing_log
 from regcli.report.types import Layer, Plot
 
 MOST_PLOTS = 48
@@ -39,6 +39,9 @@ _STYLE = {
     "svg.hashsalt": "regcli",
     "legend.frameon": False,
 }
+# matplotlib's settings belong to the whole process, so figures are drawn one at a time.
+_DRAWING = threading.Lock()
+_NOISY = r"matplotlib|regcli\.report\.figures"  # it lays some of its warnings at its caller's door
 
 
 def image(plots: Sequence[Plot], kind: str) -> bytes:
@@ -48,11 +51,10 @@ def image(plots: Sequence[Plot], kind: str) -> bytes:
         raise LimitError(
             f"--plot draws at most {MOST_PLOTS} plots, the limit.\nTake fewer groups with --where."
         )
-    logging.getLogger("matplotlib").setLevel(logging.ERROR)
     across = 1 if len(plots) == 1 else 2 if len(plots) in (2, 4) else 3
     down = math.ceil(len(plots) / across)
     height = max(4.2 if len(plots) == 1 else 3.5, *(0.22 * len(plot.y_names) + 1 for plot in plots))
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
+    with _DRAWING, matplotlib.rc_context(_STYLE), silencing_log("matplotlib"), ignoring_warnings(_NOISY):
         figure = Figure(figsize=(across * (6.4 if across == 1 else 4.6), down * height), layout="constrained")
         for place, plot in enumerate(plots, 1):
             _draw(figure.add_subplot(down, across, place), plot)
