@@ -10,7 +10,7 @@ from regcli.core.arrays import Array, Vector
 from regcli.data.block import Text
 
 
-def _whole(column: Any) -> Any:
+def whole(column: Any) -> Any:
     if not hasattr(column, "num_chunks"):
         return column
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
@@ -29,7 +29,7 @@ def _values(array: Any, dtype: type, missing: float) -> Array:
 
 
 def doubles(column: Any) -> Vector:
-    return _values(_whole(column), np.float64, np.nan)
+    return _values(whole(column), np.float64, np.nan)
 
 
 class Strings(Sequence[str]):
@@ -54,7 +54,7 @@ class Strings(Sequence[str]):
 
 def dictionary(column: Any) -> Text:
     """From a dictionary column with 32-bit indices, or from strings with no nulls."""
-    array = _whole(column)
+    array = whole(column)
     if not hasattr(array, "indices"):
         return Text(np.arange(len(array)), Strings(array))
     return Text(_values(array.indices, np.int32, -1), Strings(array.dictionary))
@@ -64,7 +64,8 @@ def text(column: Any) -> Text:
     """Any column that Arrow can print."""
     import pyarrow as pa
 
-    array = _whole(column)
+    array = whole(column)
     if pa.types.is_dictionary(array.type):
-        array = array.dictionary_decode()
+        # Printed first, as Arrow cannot pick from the string views that Polars uses.
+        array = array.dictionary.cast(pa.large_string()).take(array.indices)
     return dictionary(array.cast(pa.large_string()).dictionary_encode())

@@ -1,28 +1,29 @@
-"""Sources that come as Arrow batches: Parquet, Arrow files, Stata, SAS and frames in memory."""
+"""Sources that come as Arrow batches: Parquet, Arrow files, and tables in memory."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from itertools import chain
 from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
 
 from regcli.core.arrays import Vector
-from regcli.data import arrow
+from regcli.data import arrow, arrow_types
 from regcli.data.block import Parsed, Request, Text
 from regcli.data.columns import DATE, EMPTY, NUMBER, TEXT, Column, infer, named
 from regcli.data.convert import assemble
-from regcli.data.streams import File, Origin, check_unpacked, guarded
+from regcli.data.streams import File, Origin, guarded
 from regcli.data.table import Table
 from regcli.errors import DataError, printable
 from regcli.settings import Reading
 
 # Given the names that are wanted and a number of rows, the batches.
 Batches = Callable[[Sequence[str], int], Iterable[Any]]
-_TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_MIXED = {b"regcli": b"mixed"}  # on a field of numbers and words that was made text only to fit in Arrow
+_END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 
 
 @dataclass(frozen=True)
@@ -38,22 +39,19 @@ class Batch:
         texts, values, as_text = {}, {}, {*request.labels, *request.cells}
         as_doubles = set() if request.exact else set(request.numbers)
         for name in request.names:
-            cells = batch.column(self.fields[name])
+            field = batch.schema.field(self.fields[name])
             try:
+                cells = arrow_types.plain(field, batch.column(field.name))
                 if name in as_doubles and (found := _values(cells)) is not None:
                     values[name] = found
                 if name not in values or name in as_text:
                     texts[name] = _text(cells)
             except pa.ArrowException:
                 raise DataError(
-                    f"Column {printable(name)} holds values of type {printable(str(cells.type))}, "
+                    f"Column {printable(name)} holds values of type {printable(str(field.type))}, "
                     "which a model cannot use.\nLeave it out with --exclude."
                 ) from None
         return Parsed(assemble(texts, self.columns, request, self.na, batch.num_rows, values), batch.num_rows)
-
-
-def _is_number(kind: Any) -> bool:
-    return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
 
 
 def _values(cells: Any) -> Vector | None:
@@ -61,9 +59,7 @@ def _values(cells: Any) -> Vector | None:
     if kind == pa.float64():
         return arrow.doubles(cells)
     if pa.types.is_timestamp(kind):
-        return arrow.doubles(cells.cast(pa.int64()).cast(pa.float64(), safe=False)) / (
-            86400 * _TICKS[kind.unit]
-        )
+        return arrow_types.days(cells)
     if pa.types.is_integer(kind) or pa.types.is_floating(kind):
         return arrow.doubles(cells.cast(pa.float64(), safe=False))
     return None
@@ -75,17 +71,22 @@ def _text(cells: Any) -> Text:
 
 
 def _column(field: Any, position: int, sample: Any, reading: Reading, whole: bool) -> Column:
-    column = replace(named(field.name, position), decimal=".")
+    column = replace(
+        named(field.name, position),
+        decimal=".",
+        duration=pa.types.is_duration(field.type),
+        verbatim=arrow_types.is_text(field) and field.metadata != _MIXED,
+    )
     if whole and sample.null_count == len(sample):
         return column
-    if _is_number(field.type):
+    if arrow_types.is_number(field):
         return replace(column, kind=NUMBER)
     try:
-        text = arrow.text(sample[:1000])
+        text = arrow.text(arrow_types.plain(field, sample[:1000]))
     except pa.ArrowException:
         return replace(column, kind=TEXT, identifier=True)
     column = infer(replace(column, decimal=None), text.lookup(text.levels, "", object), reading)
-    if pa.types.is_dictionary(field.type) and column.kind in (NUMBER, DATE, EMPTY):
+    if arrow_types.is_categorical(field) and column.kind in (NUMBER, DATE, EMPTY):
         return replace(column, kind=TEXT)  # the file itself says that these are categories
     return column if column.decimal or not column.plain else replace(column, decimal=".")
 
@@ -97,7 +98,7 @@ class Columnar(Table):
         self.name, self._schema, self._batches, self._na = name, schema, batches, reading.na
         self.row_bytes = self._width = 8 * max(len(schema), 1)
         self.size = None if rows is None else rows * self._width
-        sampled = [field.name for field in schema if not _is_number(field.type) or (rows or 0) <= 1000]
+        sampled = [field.name for field in schema if not arrow_types.is_number(field) or (rows or 0) <= 1000]
         first = next(iter(batches(sampled, 1000)), None) if sampled else None
         self.sampled_whole = first is not None and first.num_rows == rows
         self.columns = []
@@ -129,20 +130,29 @@ def _sliced(batches: Iterable[Any], rows: int) -> Iterator[Any]:
     return (batch.slice(start, rows) for batch in batches for start in range(0, batch.num_rows, rows))
 
 
-class Parquet(Columnar):
-    def __init__(self, name: str, origin: Origin, stream: IO[bytes], reading: Reading) -> None:
-        import pyarrow.parquet
+@contextmanager
+def _parquet(origin: Origin, metadata: Any = None) -> Iterator[Any]:
+    """The one way in to a Parquet file, so that no path skips the checksums."""
+    import pyarrow.parquet
 
-        self.path = origin.path if isinstance(origin, File) else None
-        file = self._file = pyarrow.parquet.ParquetFile(
-            self.path or stream, buffer_size=2**16, pre_buffer=False
+    with pa.OSFile(origin.path) if isinstance(origin, File) else origin.seekable() as stream:
+        yield pyarrow.parquet.ParquetFile(
+            stream, metadata=metadata, buffer_size=2**16, pre_buffer=False, page_checksum_verification=True
         )
 
-        def batches(names: Sequence[str], rows: int) -> Iterator[Any]:
-            groups = range(file.num_row_groups)
-            return chain.from_iterable(file.iter_batches(rows, [g], names, use_threads=False) for g in groups)
 
-        super().__init__(name, file.schema_arrow, batches, file.metadata.num_rows, reading)
+class Parquet(Columnar):
+    def __init__(self, name: str, origin: Origin, reading: Reading) -> None:
+        self.path = origin.path if isinstance(origin, File) else None
+        with _parquet(origin) as file:
+            schema, self._metadata = file.schema_arrow, file.metadata
+
+        def batches(names: Sequence[str], rows: int) -> Iterator[Any]:
+            with _parquet(origin, self._metadata) as file:
+                for group in range(file.num_row_groups):
+                    yield from file.iter_batches(rows, [group], names, use_threads=False)
+
+        super().__init__(name, schema, batches, self._metadata.num_rows, reading)
 
     def pieces(self, request: Request, size: int, remote: bool = False) -> Iterator[Batch]:
         if not remote:
@@ -152,39 +162,53 @@ class Parquet(Columnar):
         fields = self._fields(request)
         rows, names = max(size // self._width, 1), tuple(fields.values())
         stamp = os.stat(self.path).st_mtime_ns
-        for group in range(self._file.num_row_groups):
-            count = self._file.metadata.row_group(group).num_rows
+        for group in range(self._metadata.num_row_groups):
+            count = self._metadata.row_group(group).num_rows
             for start in range(0, count, rows):
-                load = partial(_slice_of_group, (self.path, stamp, group, names), start, rows)
+                load = partial(_slice_of_group, self.name, (self.path, stamp, group, names), start, rows)
                 yield self._piece(load, fields, min(rows, count - start))
 
 
 @lru_cache(maxsize=2)
 def _row_group(path: str, stamp: int, group: int, names: tuple[str, ...]) -> Any:
-    import pyarrow.parquet
-
-    return pyarrow.parquet.ParquetFile(path).read_row_group(group, list(names), use_threads=False)
-
-
-def _slice_of_group(place: tuple[str, int, int, tuple[str, ...]], start: int, rows: int) -> Any:
-    return _row_group(*place).slice(start, rows)
+    with _parquet(File(path)) as file:
+        return file.read_row_group(group, list(names), use_threads=False)
 
 
-def arrow_file(name: str, stream: IO[bytes], reading: Reading) -> Columnar:
-    seekable = stream.read(6) == b"ARROW1"
+def _slice_of_group(name: str, place: tuple[str, int, int, tuple[str, ...]], start: int, rows: int) -> Any:
+    with guarded(name):
+        return _row_group(*place).slice(start, rows)
 
-    def opened(options: Any = None) -> Any:
+
+def arrow_file(name: str, origin: Origin, reading: Reading) -> Columnar:
+    with origin.seekable() as stream:
+        indexed = stream.read(6) == b"ARROW1"
+        opened = pa.ipc.open_file if indexed else pa.ipc.open_stream
         stream.seek(0)
-        return (pa.ipc.open_file if seekable else pa.ipc.open_stream)(stream, options=options)
-
-    schema = opened().schema
+        schema = opened(stream).schema
 
     def batches(names: Sequence[str], rows: int) -> Iterator[Any]:
         wanted = [j for j, field in enumerate(schema.names) if field in names] or [0]
-        reader = opened(pa.ipc.IpcReadOptions(included_fields=wanted, use_threads=False))
-        return _sliced(map(reader.get_batch, range(reader.num_record_batches)) if seekable else reader, rows)
+        with origin.seekable() as stream:
+            reader = opened(stream, options=pa.ipc.IpcReadOptions(included_fields=wanted, use_threads=False))
+            if indexed:
+                yield from _sliced(map(reader.get_batch, range(reader.num_record_batches)), rows)
+            else:
+                yield from _sliced(reader, rows)
+                _check_stream_end(name, stream)
 
     return Columnar(name, schema, batches, None, reading)
+
+
+def _check_stream_end(name: str, stream: IO[bytes]) -> None:
+    """Arrow stops without a word at a cut between two batches, and at the end of the first stream."""
+    if stream.read(1):
+        raise DataError(
+            f"{name} goes on after its Arrow stream ends.\nSave each stream as a file of its own."
+        )
+    stream.seek(-len(_END_OF_STREAM), os.SEEK_END)
+    if stream.read() != _END_OF_STREAM:
+        raise EOFError("the Arrow stream has no end mark.")
 
 
 def in_memory(name: str, data: Any, reading: Reading) -> Columnar:
@@ -204,28 +228,14 @@ def in_memory(name: str, data: Any, reading: Reading) -> Columnar:
 
 
 def _from_pandas(frame: Any) -> Any:
-    def converted(series: Any) -> Any:
+    arrays, fields = [], []
+    for label, series in frame.items():
+        mark = None
         try:
-            return pa.array(series, from_pandas=True)
+            # Arrow knows periods and intervals only by their dtype.
+            array = pa.array(series.infer_objects(), from_pandas=True)
         except pa.ArrowException:  # numbers and words mixed: let the column's rules judge them
-            return pa.array(np.where(series.isna(), None, series.astype(str)), pa.string())
-
-    arrays = [converted(frame.iloc[:, j]) for j in range(frame.shape[1])]
-    return pa.table(arrays, names=list(map(str, frame.columns)))
-
-
-def statistical(name: str, stream: IO[bytes], kind: str, reading: Reading) -> Columnar:
-    """Stata, or SAS as sas7bdat or xport. pandas reads these whole."""
-    import warnings
-
-    import pandas
-
-    check_unpacked(stream.seek(0, os.SEEK_END), name)
-    stream.seek(0)
-    with warnings.catch_warnings(action="ignore"):
-        frame = pandas.read_stata(stream) if kind == "stata" else pandas.read_sas(stream, format=kind)
-    from regcli.data.encoding import decode
-
-    for label in frame.columns[frame.dtypes == object]:  # noqa: E721
-        frame[label] = [decode(cell) if isinstance(cell, bytes) else cell for cell in frame[label]]
-    return in_memory(name, frame, reading)
+            array, mark = pa.array(np.where(series.isna(), None, series.astype(str)), pa.string()), _MIXED
+        arrays.append(array)
+        fields.append(pa.field(str(label), array.type, metadata=mark))
+    return pa.table(arrays, pa.schema(fields))

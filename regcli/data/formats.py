@@ -18,9 +18,9 @@ _MAGIC = {
     rb"ARROW1\0|\xff\xff\xff\xff": "Arrow",
     rb"PK\x03\x04": "zip",
     rb"\xd0\xcf\x11\xe0": "a workbook",
-    rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\0": "stata",
-    rb"\0{12}\xc2\xea\x81\x60": "sas7bdat",
-    rb"HEADER RECORD\*{7}LIB": "xport",
+    rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\0": "Stata",
+    rb"\0{12}\xc2\xea\x81\x60": "SAS",
+    rb"HEADER RECORD\*{7}LIB": "SAS transport",
     rb'(?:\xef\xbb\xbf)?(?:\s|(?:#|//|```)[^\r\n]*+)*+\{\s*"': "JSON Lines",
     rb'(?:\xef\xbb\xbf)?\s*\[\s*\{\s*"': "JSON",
 }
@@ -39,14 +39,14 @@ def open_table(data: Any, reading: Reading, cleanup: ExitStack) -> tuple[Table, 
     name = "standard input" if path == "-" else printable(path)
     with guarded(name):
         origin = streams.origin_of(path, cleanup)
-    return _by_content(name, origin, reading, cleanup), origin if isinstance(origin, Pipe) else None
+    return _by_content(name, origin, reading), origin if isinstance(origin, Pipe) else None
 
 
-def _by_content(name: str, origin: Origin, reading: Reading, cleanup: ExitStack, depth: int = 0) -> Table:
+def _by_content(name: str, origin: Origin, reading: Reading, depth: int = 0) -> Table:
     with guarded(name), origin.open() as stream:
         magic = stream.read(2000)
     if depth < 3 and (method := streams.compression(magic)):
-        return _by_content(name, Unpacked(origin, method), reading, cleanup, depth + 1)
+        return _by_content(name, Unpacked(origin, method), reading, depth + 1)
     kind = next((kind for pattern, kind in _MAGIC.items() if re.match(pattern, magic)), "text")
     if kind == "JSON":
         raise DataError(
@@ -56,9 +56,7 @@ def _by_content(name: str, origin: Origin, reading: Reading, cleanup: ExitStack,
         _check_overrides(reading, kind)
         found = encoding.checked(reading.encoding) if reading.encoding else encoding.declared(magic)
         if found and encoding.is_wide(found) and not isinstance(origin, encoding.Recoded):
-            return _by_content(
-                name, encoding.Recoded(origin, found), replace(reading, encoding=None), cleanup, 3
-            )
+            return _by_content(name, encoding.Recoded(origin, found), replace(reading, encoding=None), 3)
         return Delimited(name, origin, reading)
     if kind == "JSON Lines":
         from regcli.data.jsonl import JsonLines
@@ -66,26 +64,38 @@ def _by_content(name: str, origin: Origin, reading: Reading, cleanup: ExitStack,
         _check_overrides(reading, kind)
         return JsonLines(name, origin, reading)
     with guarded(name, kind):
-        stream = cleanup.enter_context(origin.seekable())
-        if kind == "zip" and depth < 3 and (member := _only_member(name, stream)):
-            return _by_content(name, Unpacked(origin, "zip", member), reading, cleanup, depth + 1)
-        stream.seek(0)
-        return _binary(name, "a workbook" if kind == "zip" else kind, origin, stream, reading)
+        if kind == "zip":
+            with origin.seekable() as stream:
+                member = _only_member(name, stream)
+            if member and depth < 3:
+                return _by_content(name, Unpacked(origin, "zip", member), reading, depth + 1)
+        return _binary(name, "a workbook" if kind == "zip" else kind, origin, reading)
 
 
-def _binary(name: str, kind: str, origin: Origin, stream: IO[bytes], reading: Reading) -> Table:
+def _binary(name: str, kind: str, origin: Origin, reading: Reading) -> Table:
+    """No table holds its file open between passes, as there may be more files than descriptors."""
     _check_overrides(reading, kind)
     if kind == "a workbook":
         from regcli.data.workbook import sheet
 
-        return sheet(name, stream, reading)
+        with origin.seekable() as stream:
+            return sheet(name, stream, reading)
     from regcli.data import columnar
 
     if kind == "Parquet":
-        return columnar.Parquet(name, origin, stream, reading)
+        return columnar.Parquet(name, origin, reading)
     if kind == "Arrow":
-        return columnar.arrow_file(name, stream, reading)
-    return columnar.statistical(name, stream, kind, reading)
+        return columnar.arrow_file(name, origin, reading)
+    from regcli.data import sas, stata
+
+    with origin.seekable() as stream:
+        streams.check_unpacked(stream.seek(0, os.SEEK_END), name)
+        stream.seek(0)
+        if kind == "Stata":
+            table = stata.read(stream)
+        else:
+            table = sas.read(stream) if kind == "SAS" else sas.read_transport(name, stream)
+    return columnar.in_memory(name, table, reading)
 
 
 def _only_member(name: str, stream: IO[bytes]) -> str | None:

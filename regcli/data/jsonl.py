@@ -3,12 +3,12 @@
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pyarrow as pa
 
-from regcli.data import arrow, encoding, quoting
+from regcli.data import arrow, encoding, numbers, quoting
 from regcli.data.block import CellError, LineError, Parsed, Request, Text
 from regcli.data.columns import NUMBER, Column, infer_all
 from regcli.data.convert import assemble
@@ -17,8 +17,14 @@ from regcli.data.table import Table
 from regcli.errors import DataError
 from regcli.settings import Reading
 
-# Numbers stay text, so that they follow the same rules, and keep the same digits, as in a CSV file.
-_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+
+class _Numeral(str):
+    """A number stays text, so that it follows the same rules, and keeps the same digits, as in a CSV file."""
+
+
+_DECODER = json.JSONDecoder(
+    parse_float=_Numeral, parse_int=_Numeral, parse_constant=lambda word: None if word == "NaN" else word
+)
 
 
 def _objects(data: bytes) -> dict[int, dict[str, Any]]:
@@ -39,6 +45,11 @@ def _cell(value: Any) -> str:
     return value if isinstance(value, str) else "" if value is None else json.dumps(value)
 
 
+def _label(value: Any) -> str:
+    """For a column whose strings are kept as written: a number that comes late is still one by value."""
+    return numbers.canonical(value) if isinstance(value, _Numeral) else _cell(value)
+
+
 @dataclass(frozen=True)
 class Lines:
     data: bytes
@@ -56,7 +67,10 @@ class Lines:
                 if parsed := self._quickly(request, lines):
                     return parsed
         objects = _objects(self.data)
-        raw = {name: Text.of([_cell(row.get(name)) for row in objects.values()]) for name in request.names}
+        raw = {}
+        for name in request.names:
+            written = _label if name in request.labels and self.columns[name].verbatim else _cell
+            raw[name] = Text.of([written(row.get(name)) for row in objects.values()])
         starts = list(objects)
         try:
             return Parsed(
@@ -98,9 +112,12 @@ class JsonLines(Table):
             raise DataError(f"{name}, line {error.line + 1}: {error.message}") from None
         names = [key for key in dict.fromkeys(key for row in rows for key in row) if key]
         self.row_bytes = len(head) / max(len(rows), 1)
-        self.columns = infer_all(
-            names, [[_cell(row.get(key)) for row in rows] for key in names], reading, "."
-        )
+        values = [[row.get(key) for row in rows] for key in names]
+        columns = infer_all(names, [list(map(_cell, cells)) for cells in values], reading, ".")
+        self.columns = [
+            replace(column, verbatim=_Numeral not in map(type, cells))
+            for column, cells in zip(columns, values)
+        ]
 
     def _chunks(self, size: int) -> Iterator[bytes]:
         with guarded(self.name), self._origin.open() as stream:

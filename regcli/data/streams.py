@@ -3,6 +3,7 @@
 import io
 import math
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -13,7 +14,12 @@ from regcli import limits
 from regcli.data.records import TOO_LONG
 from regcli.errors import DataError, LimitError, RegcliError, printable
 
-_COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\0": "lzma", b"\x28\xb5\x2f\xfd": "zstd"}
+_COMPRESSIONS = {
+    "gzip": rb"\x1f\x8b",
+    "bzip2": rb"BZh.(?:1AY&SY|\x17rE8P\x90)",
+    "xz": rb"\xfd7zXZ\0",
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",  # pzstd starts with a frame to skip
+}
 _IN_MEMORY = 24 * 2**20
 
 
@@ -67,7 +73,7 @@ class Pipe:
         return io.BufferedReader(Reader(self._from_the_start()))
 
     def seekable(self) -> IO[bytes]:
-        for _ in self._from_the_start():
+        while self._take():
             pass
         self._spill()
         assert self._copy is not None
@@ -96,7 +102,7 @@ class Pipe:
         # One system call at a time, so that Ctrl-C is seen even if the writer has paused.
         data = self._stream.read1(2**20)
         self._taken += len(data)
-        if self._taken > max(self.allowance, _IN_MEMORY):
+        if data and self._taken > max(self.allowance, _IN_MEMORY):  # what is already held whole stays
             self.close()
         if self._copy is not None:
             try:
@@ -181,24 +187,42 @@ class Unpacked:
 
     def _chunks(self) -> Iterator[bytes]:
         with self.origin.seekable() if self.member else self.origin.open() as packed:
+            if self.method in ("bzip2", "xz"):
+                yield from _every_stream(packed, self.method)
+                return
             stream: Any
             if self.member:
                 import zipfile
 
                 stream = zipfile.ZipFile(packed).open(self.member)  # noqa: SIM115
-            elif self.method in ("gzip", "zstd"):
+            else:
                 import pyarrow
 
                 stream = pyarrow.CompressedInputStream(packed, self.method)
-            else:
-                stream = __import__(self.method).open(packed)
             with stream:
                 yield from iter(lambda: stream.read(2**20), b"")
 
 
+def _every_stream(packed: IO[bytes], method: str) -> Iterator[bytes]:
+    """`bz2.open` and `lzma.open` take padding, or a later stream that starts badly, for the file's end."""
+    import bz2
+    import lzma
+
+    data = b""
+    while data := data or packed.read(2**16):
+        if method == "xz" and not (data := data.lstrip(b"\0")):  # xz allows zeros after a stream
+            continue
+        stream = lzma.LZMADecompressor(lzma.FORMAT_XZ) if method == "xz" else bz2.BZ2Decompressor()
+        while not stream.eof:
+            if stream.needs_input and not (data := data or packed.read(2**16)):
+                raise EOFError(f"it ends in the middle of its {method} data.")
+            yield stream.decompress(data, 2**20)
+            data = b""
+        data = stream.unused_data
+
+
 def compression(magic: bytes) -> str | None:
-    method = next((name for start, name in _COMPRESSIONS.items() if magic.startswith(start)), None)
-    return None if method == "bz2" and magic[4:10] not in (b"1AY&SY", b"\x17rE8P\x90") else method
+    return next((name for name, start in _COMPRESSIONS.items() if re.match(start, magic)), None)
 
 
 def check_unpacked(size: int, name: str) -> None:
