@@ -3,13 +3,14 @@
 It makes room for every cell out to the last row and column, so one stray cell can cost gigabytes.
 """
 
+import html
 import posixpath
 import re
 import zipfile
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO
 from xml.etree import ElementTree
-from xml.parsers import expat
 
 from regcli import limits
 from regcli.errors import LimitError, counted, quoted
@@ -19,6 +20,11 @@ _SMALL_AREA = 2**20  # cheap however empty it is
 _AREA_PER_FILLED_CELL = 100
 # A cell that has only a style closes at once, and takes no room.
 _FILLED_CELL = re.compile(rb"""\sr=["']([A-Z]+)(\d+)["'][^>]*>\s*<(?:\w+:)?(?:[vf]|is)\b""")
+_ODS_ROW = re.compile(rb"<table:table-row(?=[\s/>])")
+_ODS_SHEET = re.compile(rb"""<table:table\s[^>]*?table:name=(["'])(.*?)\1""")
+_ODS_HEIGHT = re.compile(rb"""[^>]*rows-repeated=["'](\d+)""")
+_ODS_REPEATED_CELL = re.compile(rb"""(<[^<>]*columns-repeated=["'](\d+)[^>]*)""")
+_ODS_VALUE = b"office:value-type"
 
 
 @dataclass
@@ -90,27 +96,29 @@ def of_ods(stream: IO[bytes]) -> dict[str, Extent]:
     """Of every sheet, as all are loaded at once. Empty for other formats."""
     if not zipfile.is_zipfile(stream) or "content.xml" not in (archive := zipfile.ZipFile(stream)).namelist():
         return {}
-    extents, extent = {}, Extent()
-    row = column = height = 0
-
-    def enter(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal extent, row, column, height
-        if tag in ("table:table-cell", "table:covered-table-cell"):
-            width = int(attributes.get("table:number-columns-repeated", 1))
-            column += width
-            if "office:value-type" in attributes or "office:value" in attributes:
-                extent.filled += height * width
-                extent.rows, extent.columns = row, max(extent.columns, column)
-        elif tag == "table:table-row":
-            height = int(attributes.get("table:number-rows-repeated", 1))
-            row, column = row + height, 0
-        elif tag == "table:table":
-            extent = extents[attributes.get("table:name", "")] = Extent()
-            row = 0
-
-    parser = expat.ParserCreate()
-    parser.StartElementHandler = enter
-    with archive.open("content.xml") as part:
-        while data := part.read(2**20):
-            parser.Parse(data)
+    extents, extent, last = {}, Extent(), 0
+    for row in _ods_rows(archive):
+        height = int(repeated[1]) if (repeated := _ODS_HEIGHT.match(row)) else 1
+        last += height
+        if filled := row.count(_ODS_VALUE):
+            cells = row[: row.find(b">", row.rfind(_ODS_VALUE))]  # as far as the last that is filled
+            width = cells.count(b"<table:table-cell") + cells.count(b"<table:covered-table-cell")
+            for tag, times in _ODS_REPEATED_CELL.findall(cells) if b"columns-repeated" in cells else ():
+                width += int(times) - 1
+                filled += (int(times) - 1) * (_ODS_VALUE in tag)
+            extent.filled += height * filled
+            extent.rows, extent.columns = last, max(extent.columns, width)
+        for _, title in _ODS_SHEET.findall(row):
+            extent = extents[html.unescape(title.decode(errors="replace"))] = Extent()
+            last = 0
     return extents
+
+
+def _ods_rows(archive: zipfile.ZipFile) -> Iterator[bytes]:
+    """The text from each row's tag to the next. An XML parser would be slower than the reading itself."""
+    held = b""
+    with archive.open("content.xml") as part:
+        while data := part.read(max(2**20, len(held))):
+            *rows, held = _ODS_ROW.split(held + data)
+            yield from rows
+    yield held

@@ -63,13 +63,14 @@ def _by_content(name: str, origin: Origin, reading: Reading, depth: int = 0) -> 
 
         _check_overrides(reading, kind)
         return JsonLines(name, origin, reading)
+    if kind == "zip":
+        with guarded(name, kind), origin.seekable() as stream:
+            member = _only_member(name, stream)
+        if member and depth < 3:
+            return _by_content(name, Unpacked(origin, "zip", member), reading, depth + 1)
+        kind = "a workbook"
     with guarded(name, kind):
-        if kind == "zip":
-            with origin.seekable() as stream:
-                member = _only_member(name, stream)
-            if member and depth < 3:
-                return _by_content(name, Unpacked(origin, "zip", member), reading, depth + 1)
-        return _binary(name, "a workbook" if kind == "zip" else kind, origin, reading)
+        return _binary(name, kind, origin, reading)
 
 
 def _binary(name: str, kind: str, origin: Origin, reading: Reading) -> Table:

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
@@ -50,7 +50,7 @@ def sheet(name: str, stream: IO[bytes], reading: Reading) -> Delimited:
     table = Delimited(name, Memory(_as_csv(rows)), replace(reading, sep=",", encoding="utf-8"))
     table.unit = "row"
     body = [row for number, row in rows.items() if number >= table.first_line]
-    table.columns = [_typed(column, (row[column.position] for row in body)) for column in table.columns]
+    table.columns = [_typed(column, [row[column.position] for row in body]) for column in table.columns]
     if len(visible) > 1 and reading.sheet is None:
         message = (
             f"{name} has the sheets {listed(visible)}; {quoted(chosen)} was read. --sheet picks another."
@@ -70,11 +70,7 @@ def _named(wanted: str, names: list[str], file: str) -> str:
 def _filled_rows(cells: Any, file: str, title: str) -> Rows:
     if not cells.start:
         return {}
-    rows = {
-        number: row
-        for number, row in enumerate(cells.iter_rows(), 1)
-        if row.count("") < len(row) and not all(isinstance(cell, str) and not cell.strip() for cell in row)
-    }
+    rows = {number: row for number, row in enumerate(cells.iter_rows(), 1) if _holds_anything(row)}
     # Again, for the formats whose extent is not known beforehand.
     filled = sum(len(row) - row.count("") for row in rows.values())
     extents.Extent(filled, cells.end[0] + 1, cells.end[1] + 1).check(file, title)
@@ -86,11 +82,18 @@ def _filled_rows(cells: Any, file: str, title: str) -> Rows:
     return rows if len(kept) == cells.width else {n: [row[j] for j in kept] for n, row in rows.items()}
 
 
+def _holds_anything(row: list[Any]) -> bool:
+    if not isinstance(row[0], str):
+        return True
+    return row.count("") < len(row) and any(not isinstance(cell, str) or cell.strip() for cell in row)
+
+
 def _unify_durations(rows: Rows, spelt_out: bool) -> None:
     """One column of durations may come as times of day up to 24 hours, and as something else beyond."""
-    for place, cells in enumerate(zip(*rows.values())):
-        kinds = set(map(type, cells))
-        if not spelt_out and not kinds & {time, timedelta}:
+    for place in range(len(next(iter(rows.values()), ()))):
+        cells = [row[place] for row in rows.values()]
+        timed = not {time, timedelta}.isdisjoint(map(type, cells))
+        if not timed and not (spelt_out and any(_ISO_DURATION.match(c) for c in cells if type(c) is str)):
             continue
         lengths = [_duration(cell, spelt_out) for cell in cells]
         if any(length is not None and not isinstance(cell, time) for cell, length in zip(cells, lengths)):
@@ -112,9 +115,11 @@ def _duration(cell: Any, spelt_out: bool) -> timedelta | None:
     return cell if isinstance(cell, timedelta) else None
 
 
-def _typed(column: Column, cells: Iterable[Any]) -> Column:
+def _typed(column: Column, cells: list[Any]) -> Column:
     """What the cells' types say, and their text does not."""
     kinds = set(map(type, cells))
+    if timedelta in kinds or any(isinstance(cell, float) and not cell.is_integer() for cell in cells):
+        column = replace(column, decimal=".")  # lest 1.125 be read as 1125 beside text with decimal commas
     return replace(column, verbatim=kinds == {str}, duration=column.kind == NUMBER and timedelta in kinds)
 
 
@@ -125,12 +130,10 @@ def _as_csv(rows: Rows) -> bytes:
 
 
 def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, timedelta):
-        value /= timedelta(days=1)
-    if isinstance(value, float):
-        # A fourth decimal, lest 1.125 be read as 1125 beside a column of text with decimal commas.
-        text = repr(value)
-        return text + "0" if text[-4:-3] == "." and "e" not in text else text.removesuffix(".0")
+        return _cell(value / timedelta(days=1))
     return " ".join(str(value).splitlines())  # a row stays one line, so that messages count rows
