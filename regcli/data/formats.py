@@ -18,7 +18,7 @@ _MAGIC = {
     rb"ARROW1\0|\xff\xff\xff\xff": "Arrow",
     rb"PK\x03\x04": "zip",
     rb"\xd0\xcf\x11\xe0": "a workbook",
-    rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\0": "Stata",
+    rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01[\0\x01]": "Stata",
     rb"\0{12}\xc2\xea\x81\x60": "SAS",
     rb"HEADER RECORD\*{7}LIB": "SAS transport",
     rb'(?:\xef\xbb\xbf)?(?:\s|(?:#|//|```)[^\r\n]*+)*+\{\s*"': "JSON Lines",

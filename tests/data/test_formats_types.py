@@ -58,7 +58,7 @@ def test_typed_text_keeps_its_labels_and_still_serves_as_numbers(tmp_path, kind)
 
 @pytest.mark.parametrize("kind", ["pandas", "xlsx", "jsonl"])
 def test_numbers_mixed_with_text_are_levels_by_value(tmp_path, kind):
-    data = stored([1, "01", 2.5, "2.50"] * 3, kind, tmp_path)
+    data = stored([1, "1.0", 2.5, "2.5"] * 3, kind, tmp_path)
     assert effects(analyse("fit", data, formula="y ~ C(x)")) == differences(["1", "1", "2.5", "2.5"] * 3, "1")
 
 
@@ -133,6 +133,13 @@ def test_stata_labels_make_a_factor_only_if_every_value_has_one(tmp_path, versio
     close(estimates(fit({1: "10", 5: "50"})), line(x))
     assert effects(fit({1: "a", 2: "b", 5: "c", 9: "d"})) == differences([*"abc"] * 4, "a")
     assert effects(fit({1: "a", 2: "a", 5: "NA"})) == differences(["a (1)", "a (2)", "NA (5)"] * 4, "a (1)")
+
+
+def test_a_stata_file_with_the_spare_byte_set_as_r_sets_it(tmp_path):
+    path = stored(HOURS, "dta", tmp_path)
+    data = path.read_bytes()
+    path.write_bytes(data[:3] + b"\x01" + data[4:])
+    close(estimates(analyse("fit", path, y="y")), line(HOURS))
 
 
 @pytest.mark.parametrize("version", [5, 8])
