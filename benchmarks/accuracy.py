@@ -1,24 +1,23 @@
 """Correct digits on NIST's reference sets, for regcli, R and statsmodels.
 
-    python benchmarks/accuracy.py FOLDER
+    python benchmarks/accuracy.py
 
-FOLDER has a CSV file for each set, and certified.json with NIST's values. Needs Rscript and statsmodels.
+A peer that is not installed is skipped.
 """
 
 import json
 import math
 import re
 import subprocess
-import sys
 import warnings
 from decimal import Decimal
 from pathlib import Path
 
-import pandas as pd
-import statsmodels.formula.api as smf
+from peers import installed
 
 import regcli
 
+FOLDER = Path(__file__).resolve().parents[1] / "tests" / "reference" / "nist"
 R = """
 a <- commandArgs(TRUE); m <- lm(as.formula(a[2]), read.csv(a[1])); s <- summary(m)
 cat(sprintf("%.17g", c(s$sigma, s$r.squared, s$fstatistic[1], coef(m), sqrt(diag(vcov(m))))))
@@ -44,6 +43,10 @@ def by_r(path, formula):
 
 
 def by_statsmodels(path, formula):
+    import pandas as pd
+    import statsmodels.formula.api as smf
+
+    warnings.simplefilter("ignore")  # the import turns its own warnings on again
     fit = smf.ols(re.sub(r"\^", "**", formula), pd.read_csv(path).astype(float)).fit()
     return [fit.scale**0.5, fit.rsquared, fit.fvalue, *fit.params, *fit.bse]
 
@@ -68,25 +71,30 @@ def certified(entry):
     return [None if value == "Infinity" else Decimal(value) for value in values]
 
 
-def main(folder):
+def main():
     warnings.simplefilter("ignore")
     programs = {
         "regcli": by_regcli("auto"),
         "`exact`": by_regcli("exact"),
         "`double`": by_regcli("double"),
-        "R": by_r,
-        "statsmodels": by_statsmodels,
     }
-    print("| set |", " | ".join(programs), "| `double`'s own estimate |\n|---|" + "--:|" * 6)
-    for name, entry in json.loads((folder / "certified.json").read_text()).items():
-        path, formula, want = folder / f"{name}.csv", entry["formula"], certified(entry)
+    peers = {"R": ("Rscript", by_r), "statsmodels": ("statsmodels", by_statsmodels)}
+    programs |= {name: program for name, (needs, program) in peers.items() if installed(needs)}
+    print(
+        "| set |", " | ".join(programs), "| `double`'s own estimate |\n|---|" + "--:|" * (len(programs) + 1)
+    )
+    for name, entry in json.loads((FOLDER / "certified.json").read_text()).items():
+        path, formula, want = FOLDER / f"{name}.csv", entry["formula"], certified(entry)
         least = [
             min(digits(g, w) for g, w in zip(program(path, formula), want) if w is not None)
             for program in programs.values()
         ]
         claimed = regcli.fit(path, formula=formula, precision="double").model.digits
         print(f"| {name} |", " | ".join(f"{value:.1f}" for value in least), f"| {claimed} |", flush=True)
+    for name, (needs, _) in peers.items():
+        if name not in programs:
+            print(f"\nSkipped, because {needs} is not installed: the column for {name}.")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main()

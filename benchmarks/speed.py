@@ -1,9 +1,7 @@
 """Time regcli beside its peers, as whole processes in turns, and check that they agree.
 
-    python benchmarks/speed.py GENERATOR FOLDER [CASE ...]
-
-GENERATOR is a script that, called with KIND ROWS OUT.csv, writes the tables that docs/performance.md
-describes; they are kept in FOLDER. The peers are Polars, and Rscript with data.table and leaps.
+The tables are written on first use, by tables.py. The peers are Polars, and Rscript with data.table and
+leaps; a case whose peer is not installed is skipped.
 Peak memory comes from wait4, so this needs Linux or macOS.
 """
 
@@ -17,8 +15,11 @@ import statistics
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
+
+from peers import installed
 
 HERE = Path(__file__).resolve().parent
 PYTHON = shlex.quote(sys.executable)
@@ -28,10 +29,11 @@ REGCLI = shlex.quote(str(Path(sys.executable).with_name("regcli")))
 @dataclass(frozen=True)
 class Case:
     name: str
-    tables: tuple[str, ...]
+    table: str
     ours: str
     peer: str
     peer_name: str
+    needs: str = ""  # what must be installed for the peer
     agree: object = None  # called once both have run, their output being in ours.out and peer.out
     runs: int = 3
 
@@ -92,11 +94,18 @@ def same_columns(mine, name):
 
 def beside_parse(name, table, command=None):
     command = command or f"{REGCLI} fit {table} -y y --json"
-    return Case(name, (table,), command, parse(table), "Polars parse", same_rows)
+    return Case(name, table, command, parse(table), "Polars parse", "polars", same_rows)
 
 
-def lm(table):
-    return r(f"d <- data.table::fread('{table}'); cat(coef(summary(lm(y ~ ., d)))[, 1])")
+def beside_lm(name, table):
+    command = f"{REGCLI} fit {table} -y y --json"
+    lm = r(f"d <- data.table::fread('{table}'); cat(coef(summary(lm(y ~ ., d)))[, 1])")
+    return Case(name, table, command, lm, "R fread, lm", "data.table", same_coefficients, runs=1)
+
+
+def by_group(name, output, agree=None):
+    command = f"{REGCLI} fit groups.csv -y y --by g {output}"
+    return Case(name, "groups.csv", command, BY_GROUP, "R by group", "data.table", agree)
 
 
 IMPORTS = python("import click, numpy, scipy.special, rich.table, pyarrow.csv")
@@ -110,12 +119,11 @@ INFLUENCE = r(
     "fwrite(as.data.table(m$infmat), 'peer.csv')"
 )
 LEAPS = r("cat(summary(leaps::regsubsets(y ~ ., read.csv('subsets.csv'), nvmax=40, really.big=TRUE))$rss)")
+SMALL_IN_R = r("summary(lm(y ~ ., read.csv('small.csv')))")
 CASES = [
-    Case("small", ("small.csv",), SMALL, IMPORTS, "imports alone", runs=21),
-    Case(
-        "small-r", ("small.csv",), SMALL, r("summary(lm(y ~ ., read.csv('small.csv')))"), "Rscript", runs=21
-    ),
-    Case("small-auto", ("small.csv",), SMALL, f"{SMALL} --precision double", "--precision double", runs=21),
+    Case("small", "small.csv", SMALL, IMPORTS, "imports alone", runs=21),
+    Case("small-r", "small.csv", SMALL, SMALL_IN_R, "Rscript", "Rscript", runs=21),
+    Case("small-auto", "small.csv", SMALL, f"{SMALL} --precision double", "--precision double", runs=21),
     beside_parse("tall", "tall.csv"),
     beside_parse("tenth", "tenth.csv"),
     beside_parse("pipe", "tall.csv", f"cat tall.csv | {REGCLI} fit -y y --json"),
@@ -123,79 +131,44 @@ CASES = [
     beside_parse("parquet", "tall.parquet"),
     beside_parse("factor", "factor.csv"),
     beside_parse("quoted", "quoted.csv"),
-    Case(
-        "tall-r",
-        ("tall.csv",),
-        f"{REGCLI} fit tall.csv -y y --json",
-        lm("tall.csv"),
-        "R fread, lm",
-        same_coefficients,
-        1,
-    ),
-    Case(
-        "groups",
-        ("groups.csv",),
-        f"{REGCLI} fit groups.csv -y y --by g -o ours.csv",
-        BY_GROUP,
-        "R by group",
-        same_columns("estimate", "Estimate"),
-    ),
-    Case(
-        "groups-json",
-        ("groups.csv",),
-        f"{REGCLI} fit groups.csv -y y --by g --json",
-        BY_GROUP,
-        "R by group",
-        same_groups,
-    ),
-    Case("groups-table", ("groups.csv",), f"{REGCLI} fit groups.csv -y y --by g", BY_GROUP, "R by group"),
+    beside_lm("tall-r", "tall.csv"),
+    by_group("groups", "-o ours.csv", same_columns("estimate", "Estimate")),
+    by_group("groups-json", "--json", same_groups),
+    by_group("groups-table", ""),
     Case(
         "rows",
-        ("tenth.csv",),
+        "tenth.csv",
         f"{REGCLI} diagnose tenth.csv -y y --rows -o ours.csv",
         INFLUENCE,
         "R influence",
+        "data.table",
         same_columns("cooks_d", "cook.d"),
     ),
+    beside_lm("wide", "wide.csv"),
     Case(
-        "wide",
-        ("wide.csv",),
-        f"{REGCLI} fit wide.csv -y y --json",
-        lm("wide.csv"),
-        "R fread, lm",
-        same_coefficients,
-        1,
-    ),
-    Case(
-        "best", ("subsets.csv",), f"{REGCLI} select subsets.csv -y y --json", LEAPS, "R leaps", same_subsets
+        "best",
+        "subsets.csv",
+        f"{REGCLI} select subsets.csv -y y --json",
+        LEAPS,
+        "R leaps",
+        "leaps",
+        same_subsets,
     ),
     Case(
         "backward",
-        ("steps.csv",),
+        "steps.csv",
         f"{REGCLI} select steps.csv -y y --method backward",
         f"{REGCLI} fit steps.csv -y y",
         "regcli fit",
         runs=7,
     ),
 ]
-GENERATED = {
-    "tall.csv": ("tall", 5_000_000),
-    "tenth.csv": ("tall", 500_000),
-    "groups.csv": ("groups", 1_000_000),
-    "steps.csv": ("steps", 200_000),
-    "subsets.csv": ("subsets", 500),
-}
 
 
-def make(table, generator):
+def make(table, scale):
     """In a process of its own: a child's peak memory starts at its parent's."""
-    if os.path.exists(table):
-        return
-    if table in GENERATED:
-        subprocess.run([sys.executable, generator, *map(str, GENERATED[table]), table], check=True)
-    else:
-        make("tall.csv", generator)
-        subprocess.run([sys.executable, HERE / "derived.py", table], check=True)
+    if not os.path.exists(table):
+        subprocess.run([sys.executable, HERE / "tables.py", table, str(scale)], check=True)
 
 
 def timed(command, output):
@@ -208,28 +181,50 @@ def timed(command, output):
     return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("generator", type=os.path.abspath)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("cases", nargs="*", help=", ".join(case.name for case in CASES))
+def measured(case, scale, runs):
+    """The case's line of the table."""
+    make(case.table, scale)
+    turns = [(*timed(case.ours, "ours.out"), *timed(case.peer, "peer.out")) for _ in range(runs or case.runs)]
+    if case.agree:
+        case.agree()
+    seconds, memory, peer_seconds, peer_memory = map(statistics.median, zip(*turns))
+    peer = f"{case.peer_name} | {peer_seconds:.2f} | {peer_memory:.0f}"
+    return f"| {case.name} | {seconds:.2f} | {memory:.0f} | {peer} | {seconds / peer_seconds:.2f} |"
+
+
+def arguments():
+    names = [case.name for case in CASES]
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"{', '.join(names)}; default: all")
+    parser.add_argument("--scale", type=float, default=1.0, help="multiplies the rows of the long tables")
+    parser.add_argument("--runs", type=int, help="turns for each case, in place of its own number")
+    parser.add_argument("--folder", type=Path, default=HERE / "work", help="where the tables are kept")
     options = parser.parse_args()
-    options.folder.mkdir(exist_ok=True)
-    os.chdir(options.folder)
+    if unknown := [name for name in options.cases if name not in names]:
+        parser.error(f"there is no case {unknown[0]}; the cases are {', '.join(names)}")
+    if not 0 < options.scale < math.inf or (options.runs is not None and options.runs < 1):
+        parser.error("--scale and --runs must be above 0")
+    return options
+
+
+def main():
+    options = arguments()
+    folder = options.folder / f"scale-{options.scale:g}"
+    folder.mkdir(parents=True, exist_ok=True)
+    os.chdir(folder)
     print("| case | regcli, s | MB | peer | s | MB | time ratio |\n|---|--:|--:|---|--:|--:|--:|")
+    skipped = defaultdict(list)
     for case in CASES:
-        if case.name in (options.cases or [case.name]):
-            for table in case.tables:
-                make(table, options.generator)
-            turns = [(*timed(case.ours, "ours.out"), *timed(case.peer, "peer.out")) for _ in range(case.runs)]
-            if case.agree:
-                case.agree()
-            seconds, memory, peer_seconds, peer_memory = map(statistics.median, zip(*turns))
-            peer = f"{case.peer_name} | {peer_seconds:.2f} | {peer_memory:.0f}"
-            print(
-                f"| {case.name} | {seconds:.2f} | {memory:.0f} | {peer} | {seconds / peer_seconds:.2f} |",
-                flush=True,
-            )
+        if options.cases and case.name not in options.cases:
+            continue
+        if case.needs and not installed(case.needs):
+            skipped[case.needs].append(case.name)
+        else:
+            print(measured(case, options.scale, options.runs), flush=True)
+    for peer, names in skipped.items():
+        print(f"\nSkipped, because {peer} is not installed: {', '.join(names)}.")
 
 
 if __name__ == "__main__":

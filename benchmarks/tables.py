@@ -1,0 +1,117 @@
+"""Write one of the benchmark tables, from a fixed seed.
+
+    python benchmarks/tables.py PATH [SCALE]
+
+The file's name says which table it is. SCALE multiplies the rows of the long ones.
+"""
+
+import gzip
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+
+BATCH_CELLS = 4_000_000
+GROUP_ROWS = 100
+
+
+def measurements(random, n, p):
+    """Predictors of unlike sizes that share one cause. Each has an effect."""
+    place = np.arange(p)
+    standard = random.standard_normal((n, p)) + 0.5 * random.standard_normal((n, 1))
+    x = standard * (4 + place * 17 % 41) + (20 + place * 53 % 190)
+    return x @ np.cos(1 + place) + random.normal(0, 25, n), x
+
+
+def few_effects(count, size, correlation=0.0):
+    """Standard predictors, each correlated with its neighbours. Only the first `count` have an effect."""
+
+    def draw(random, n, p):
+        x = random.standard_normal((n, p))
+        for j in range(1, p):
+            x[:, j] = correlation * x[:, j - 1] + np.sqrt(1 - correlation**2) * x[:, j]
+        return x[:, :count] @ np.full(count, size) + random.standard_normal(n), x
+
+    return draw
+
+
+def group(rows, total):
+    """The groups take turns, so that every block of the file has all of them."""
+    return {"g": rows % max(total // GROUP_ROWS, 1)}
+
+
+def level(rows, total):
+    return {"g": [f"level{code}" for code in np.random.default_rng(rows[0]).integers(50, size=len(rows))]}
+
+
+def comment(rows, total):
+    return {"comment": [f'lot {row}, "sold"' for row in rows]}
+
+
+@dataclass(frozen=True)
+class Table:
+    rows: int
+    predictors: int
+    draw: Callable = measurements
+    more: Callable = lambda rows, total: {}  # further columns
+    decimals: int = 4
+    quoting: str = "none"
+
+    def batches(self, scale):
+        random = np.random.default_rng(1)
+        total = max(round(self.rows * scale), min(self.rows, 2_000))
+        step = BATCH_CELLS // self.predictors
+        for start in range(0, total, step):
+            rows = np.arange(start, min(start + step, total))
+            y, x = self.draw(random, len(rows), self.predictors)
+            numbers = {"y": y} | {f"x{j}": column for j, column in enumerate(x.T, 1)}
+            written = {name: column.round(self.decimals) for name, column in numbers.items()}
+            yield pa.table(written | self.more(rows, total))
+
+
+TALL = Table(5_000_000, 20)
+TABLES = {
+    "small.csv": Table(28, 4),
+    "tall.csv": TALL,
+    "tall.csv.gz": TALL,
+    "tall.parquet": TALL,
+    "tenth.csv": replace(TALL, rows=500_000),
+    "factor.csv": replace(TALL, more=level),
+    "quoted.csv": replace(TALL, more=comment, quoting="needed"),
+    "groups.csv": Table(1_000_000, 3, more=group),
+    "wide.csv": Table(100_000, 1_000, few_effects(10, 1.0), decimals=3),
+    "subsets.csv": Table(500, 40, few_effects(8, 0.3, correlation=0.45)),
+    "steps.csv": Table(200_000, 30, few_effects(8, 0.05)),
+}
+
+
+def write(path, scale):
+    """Under another name until it is whole, so that an interrupted run leaves no short table."""
+    table, unfinished = TABLES[path.name], path.with_name(path.name + ".part")
+    batches = table.batches(scale)
+    if path.suffix == ".parquet":
+        first = next(batches)
+        with pyarrow.parquet.ParquetWriter(unfinished, first.schema, compression="zstd") as writer:
+            writer.write_table(first)
+            for batch in batches:
+                writer.write_table(batch)
+    else:
+        options = pyarrow.csv.WriteOptions(include_header=False, quoting_style=table.quoting)
+        with gzip.open(unfinished, "wb", 4) if path.suffix == ".gz" else open(unfinished, "wb") as file:
+            for number, batch in enumerate(batches):
+                if number == 0:
+                    file.write(",".join(batch.column_names).encode() + b"\n")
+                pyarrow.csv.write_csv(batch, file, options)
+    os.replace(unfinished, path)
+
+
+if __name__ == "__main__":
+    if not 2 <= len(sys.argv) <= 3 or Path(sys.argv[1]).name not in TABLES:
+        sys.exit(f"{__doc__}The names are: {', '.join(TABLES)}.")
+    write(Path(sys.argv[1]), float(sys.argv[2]) if len(sys.argv) == 3 else 1.0)
