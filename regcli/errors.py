@@ -47,6 +47,13 @@ def quoted(text: str, most: int = 60) -> str:
     return '"' + printable(text if len(text) <= most else text[:most] + "…") + '"'
 
 
+def shell_word(text: str) -> str:
+    """As it can be typed after an option."""
+    import shlex
+
+    return printable(shlex.quote(text[:60]))
+
+
 def listed(items: Iterable[object], most: int = 8) -> str:
     words = [printable(str(item)) for item in items]
     more = f" and {len(words) - most:,} more" if len(words) > most else ""

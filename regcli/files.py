@@ -1,29 +1,96 @@
-"""Writing a file so that a failure leaves the old one whole."""
+"""Writing files so that a failure leaves the old ones whole."""
 
+import io
 import os
+import re
+import shutil
 import stat
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import IO
 
 from regcli.errors import DataError, UsageError, printable
 
 PICTURES = ("png", "svg", "pdf")
+_HELD_IN_MEMORY = 8 * 2**20
+
+
+class Drafts:
+    """The files of one run. They take the place of their targets when the block ends without an error."""
+
+    def __init__(self) -> None:
+        self._cleanup = ExitStack()
+        self._streams: list[tuple[str, IO[bytes]]] = []
+        self._files: list[tuple[str, str]] = []
+
+    def __enter__(self) -> "Drafts":
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        with self._cleanup:
+            if failure is None:
+                self._deliver()
+
+    def write(self, path: str, pieces: Iterable[bytes]) -> None:
+        check_writable(path)
+        with _writing(path):
+            if _descriptor(path) is not None or (os.path.exists(path) and not os.path.isfile(path)):
+                self._streams.append((path, self._cleanup.enter_context(held(pieces))))
+            else:
+                self._write_beside(path, pieces)
+
+    def _write_beside(self, path: str, pieces: Iterable[bytes]) -> None:
+        target = os.path.realpath(path)
+        draft = os.path.join(os.path.dirname(target), f".regcli-{os.urandom(6).hex()}.tmp")
+        self._cleanup.callback(_remove, draft)
+        with open(draft, "xb") as stream:
+            # Private while it is written; then the target's mode, or what a new file would get.
+            mode = stat.S_IMODE(os.stat(target if os.path.exists(target) else draft).st_mode)
+            os.chmod(draft, 0o600)
+            stream.writelines(pieces)
+            stream.flush()
+            os.fsync(stream.fileno())
+        os.chmod(draft, mode)
+        self._files.append((path, draft))
+
+    def _deliver(self) -> None:
+        # Devices, pipes and open files first: they cannot be renamed over, and writing to them may fail.
+        for path, content in self._streams:
+            descriptor = _descriptor(path)
+            with (
+                _writing(path),
+                suppress(BrokenPipeError),
+                open(path if descriptor is None else os.dup(descriptor), "wb") as stream,
+            ):
+                shutil.copyfileobj(content, stream)
+        for path, draft in self._files:
+            with _writing(path):
+                os.replace(draft, os.path.realpath(path))
 
 
 @contextmanager
-def replacing(path: str) -> Iterator[IO[bytes]]:
-    """A stream whose bytes take the place of `path` only once all of them are written."""
+def held(pieces: Iterable[bytes]) -> Iterator[IO[bytes]]:
+    """All the pieces as a stream, with what is too much for memory in a temporary file."""
+    with ExitStack() as cleanup:
+        stream: IO[bytes] = io.BytesIO()
+        pieces = iter(pieces)
+        for piece in pieces:
+            stream.write(piece)
+            if stream.tell() > _HELD_IN_MEMORY:
+                import tempfile
+
+                stream.seek(0)
+                first, stream = stream.read(), cleanup.enter_context(tempfile.TemporaryFile())
+                stream.write(first)
+                stream.writelines(pieces)
+        stream.seek(0)
+        yield stream
+
+
+@contextmanager
+def _writing(path: str) -> Iterator[None]:
     try:
-        if os.path.exists(path) and not os.path.isfile(path):
-            # A device or a named pipe cannot be renamed over.
-            with open(path, "wb") as stream:
-                yield stream
-        else:
-            with _beside(os.path.realpath(path)) as draft:
-                yield draft
-    except BrokenPipeError:
-        raise
+        yield
     except OSError as error:
         raise DataError(
             f"Cannot write {printable(path)}: {error.strerror or error}.\n"
@@ -31,22 +98,30 @@ def replacing(path: str) -> Iterator[IO[bytes]]:
         ) from None
 
 
-@contextmanager
-def _beside(target: str) -> Iterator[IO[bytes]]:
-    draft = os.path.join(os.path.dirname(target), f".regcli-{os.urandom(6).hex()}.tmp")
-    try:
-        with open(draft, "xb") as stream:
-            # Private while it is written; then the target's mode, or what a new file would get.
-            mode = stat.S_IMODE(os.stat(target if os.path.exists(target) else draft).st_mode)
-            os.chmod(draft, 0o600)
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        os.chmod(draft, mode)
-        os.replace(draft, target)
-    finally:
-        with suppress(FileNotFoundError, NotADirectoryError):
-            os.unlink(draft)
+def _remove(path: str) -> None:
+    with suppress(OSError):
+        os.unlink(path)
+
+
+def _descriptor(path: str) -> int | None:
+    """The open descriptor that a path such as /dev/stdout stands for. Opened anew, a log would be emptied."""
+    number = re.fullmatch(r"/(?:dev|proc/\w+)/fd/(\d{1,6})", os.path.abspath(path))
+    for descriptor in [int(number[1])] if number else [1, 2]:
+        with suppress(OSError, ValueError):
+            if os.path.samestat(os.stat(path), os.fstat(descriptor)):
+                return descriptor
+    return None
+
+
+def check_writable(path: str) -> None:
+    """Renaming would replace a read-only file, since only its folder has a say in that."""
+    if not os.path.isfile(path) or _descriptor(path) is not None:
+        return
+    if not (os.access(path, os.W_OK) and os.stat(path).st_mode & 0o222):
+        raise DataError(
+            f"Cannot write {printable(path)}: the file is read-only.\n"
+            "Choose another name, or make it writable."
+        )
 
 
 def extension(path: str | None) -> str:
@@ -60,7 +135,7 @@ def picture_format(path: str) -> str:
 
 
 def check_outputs(outputs: Iterable[object], inputs: Iterable[object]) -> None:
-    """Refuse an output that is also an input, or another output. Items that are not paths are ignored."""
+    """Refuse an output that is an input, another output, or read-only. What is no path is ignored."""
     taken = [path for path in inputs if isinstance(path, str)]
     for output in outputs:
         if isinstance(output, str):
@@ -69,6 +144,7 @@ def check_outputs(outputs: Iterable[object], inputs: Iterable[object]) -> None:
                     f"{printable(output)} is also an input or another output of this command, "
                     "and would be overwritten.\nChoose another name."
                 )
+            check_writable(output)
             taken.append(output)
 
 

@@ -21,6 +21,7 @@ class Reading:
     skip: int | None = None
     header: bool | None = None
     na: tuple[str, ...] = ()
+    text: tuple[str, ...] = ()
     sheet: str | None = None
     date_order: str | None = None
 
@@ -45,7 +46,7 @@ class Spec:
     error_covariance: str | None = None
     ar1: str | None = None
     vcov: str = "classical"
-    where: str | None = None
+    where: tuple[str, ...] = ()
     by: str | None = None
     precision: str = "auto"
     ridge: str | None = None

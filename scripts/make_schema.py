@@ -7,6 +7,7 @@ PATH = Path(__file__).parents[1] / "docs" / "schema.json"
 KINDS = {
     "": {"type": ["number", "null"]},
     "int": {"type": "integer"},
+    "int?": {"type": ["integer", "null"]},
     "text": {"type": "string"},
     "text?": {"type": ["string", "null"]},
     "bool": {"type": ["boolean", "null"]},
@@ -108,7 +109,7 @@ SHARED = {
     "model": record(
         "formula:text response:text n:int n_dropped:int",
         "rank:int df_residual:int baseline:text vcov:text precision:text digits:int method:text "
-        "weights:text? rho",
+        "weights:text? rho clusters:int?",
     ),
 }
 

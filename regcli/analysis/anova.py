@@ -9,15 +9,18 @@ import numpy as np
 
 from regcli.analysis import harness, tables
 from regcli.core import hypotheses
-from regcli.core.arrays import Matrix, Vector
+from regcli.core.arrays import Matrix, Vector, length, rounded
 from regcli.core.fit import ErrorTerm, rank_floors
 from regcli.core.hypotheses import FTest, Hypothesis
 from regcli.errors import ModelError, listed, printable
-from regcli.formula.design import CONSTANT
+from regcli.formula.design import CONSTANT, key_of
+from regcli.formula.functions import is_learned
+from regcli.formula.variables import Variable
 from regcli.model import profiling
 from regcli.model.estimation import Needs
 from regcli.model.model import Model, product_degrees
-from regcli.notes import info
+from regcli.model.remarks import without_variance
+from regcli.notes import Note, info
 from regcli.report.types import Report, Table, plain
 from regcli.settings import Job, one_of, refuse
 
@@ -39,13 +42,26 @@ def run(
 
     def describe(model: Model) -> Report:
         harness.least_squares_only(model)
-        report = Report("anova", [_terms(model, type, alpha), _overall(model, alpha)])
+        labels = map(model.formula.label, model.formula.terms)
+        by_term = [
+            (label, hypotheses.f_test(model.fit, hypothesis))
+            for label, hypothesis in zip(labels, _hypotheses(model, type))
+        ]
+        sources = _sources(model)
+        report = Report("anova", [_terms(by_term, type, alpha), _overall(model, sources, alpha)])
+        undefined = tables.without_test(by_term)
+        if any(isinstance(source, FTest) and source.lacks_variance for source in sources.values()):
+            undefined.append("the overall F")
+        if type == 3:
+            report.notes += _uncentred_covariates(model)
         if lack_of_fit:
             _add_lack_of_fit(report, model, alpha)
         if pairwise is not None:
             from regcli.analysis.means import add_means
 
-            add_means(report, model, pairwise, job.level)
+            means, pairs = add_means(report, model, pairwise, job.level)
+            undefined += tables.without_std_error(means) + tables.without_std_error(pairs)
+        report.notes += without_variance(model, undefined)
         return report
 
     return harness.for_each_model(
@@ -53,10 +69,8 @@ def run(
     )
 
 
-def _terms(model: Model, kind: int, alpha: float) -> Table:
-    terms = model.formula.terms
-    tests = [hypotheses.f_test(model.fit, hypothesis) for hypothesis in _hypotheses(model, kind)]
-    labels = [model.formula.label(term) for term in terms]
+def _terms(by_term: Sequence[tuple[str, FTest]], kind: int, alpha: float) -> Table:
+    labels, tests = [label for label, _ in by_term], [test for _, test in by_term]
     columns = {
         "term": labels,
         "df": [test.df for test in tests],
@@ -66,10 +80,45 @@ def _terms(model: Model, kind: int, alpha: float) -> Table:
         "p_value": [plain(test.p_value) for test in tests],
         "partial_r_squared": [plain(test.partial_r_squared) for test in tests],
     }
-    verdicts = [tables.verdict(f"{label} = 0", test, alpha) for label, test in zip(labels, tests) if test.df]
-    return Table(
-        "terms", f"Type {kind} tests", columns, remarks=[_MEANINGS[kind], *verdicts] if terms else []
-    )
+    verdicts = [tables.verdict(f"{label} = 0", test, alpha) for label, test in by_term if test.df]
+    remarks = [_MEANINGS[kind], *verdicts] if by_term else []
+    return tables.marked_if_wald(Table("terms", f"Type {kind} tests", columns, remarks=remarks), tests)
+
+
+def _uncentred_covariates(model: Model) -> Iterator[Note]:
+    """Type 3 tests a term where the covariates that it interacts with are 0, perhaps far from the data."""
+    formula = model.formula
+    present = {frozenset(term) for term in formula.terms}
+    for covariate in formula.predictors:
+        margins = [
+            tuple(key for key in term if key != covariate.key)
+            for term in formula.terms
+            if covariate.key in term and frozenset(term) - {covariate.key} in present
+        ]
+        if margins and not covariate.is_factor and not _is_centred(model, covariate):
+            name = printable(covariate.name)
+            remedy = (
+                f"Write center({covariate.key}) to test at its mean"
+                if covariate.kind == "number"
+                else "Centre it"
+            )
+            yield info(
+                "uncentred_covariate",
+                f"{name} is in an interaction and is not centred, so the type 3 test of "
+                f"{listed(map(formula.label, margins))} is for {name} = 0 only. "
+                f"{printable(remedy)}, or use --type 2.",
+            )
+
+
+def _is_centred(model: Model, covariate: Variable) -> bool:
+    if covariate.kind == "poly" or (covariate.kind == "number" and is_learned(covariate.argument.bare)):
+        return True
+    keys = [key_of(covariate, part) for part in covariate.parts]
+    if not set(keys) <= set(model.factor.keys):
+        return False
+    columns = rounded(model.factor.columns(keys))
+    means, spreads = abs(columns[0]), length(columns[1:], axis=0)
+    return bool((means <= 0.05 * spreads).all())
 
 
 def _hypotheses(model: Model, kind: int) -> Iterator[Hypothesis]:
@@ -133,7 +182,7 @@ def _refuse_empty_cells(model: Model) -> None:
                 )
 
 
-def _overall(model: Model, alpha: float) -> Table:
+def _sources(model: Model) -> tables.Sources:
     fit, uncorrected = model.fit, tables.overall_test(model, about_mean=False)
     rows: dict[str, FTest | ErrorTerm] = {"regression_uncorrected": uncorrected}
     totals: dict[str, FTest | ErrorTerm] = {
@@ -145,9 +194,13 @@ def _overall(model: Model, alpha: float) -> Table:
         mean = hypotheses.f_test(fit, hypotheses.along(fit, fit.constant[:, None]))
         rows = {"intercept": mean, **rows, "regression_corrected": corrected}
         totals["total_corrected"] = tables.total_of(corrected)
+    return rows | totals
+
+
+def _overall(model: Model, sources: tables.Sources, alpha: float) -> Table:
     test = tables.overall_test(model, model.baseline == "mean")
     remarks = [tables.verdict(tables.overall_claim(model), test, alpha)] if test.df else []
-    return tables.anova_table("overall", "Overall", rows | totals, alpha, remarks)
+    return tables.anova_table("overall", "Overall", sources, alpha, remarks)
 
 
 def _add_lack_of_fit(report: Report, model: Model, alpha: float) -> None:

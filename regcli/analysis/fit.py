@@ -13,6 +13,7 @@ from regcli.core.arrays import length, rounded
 from regcli.core.intervals import Coverage
 from regcli.model.estimation import QUARTILE_ROWS, Estimation, Needs
 from regcli.model.model import Model
+from regcli.model.remarks import without_variance
 from regcli.report.types import Matrix, Record, Report, Section
 from regcli.settings import Job, between, exclusive, one_of, refuse
 
@@ -66,20 +67,22 @@ def run(
         if model.shrinkage:
             from regcli.analysis.shrinkage import sections as shrunken_sections
 
-            sections = shrunken_sections(model, standardize, display.plots)
+            report = Report("fit", shrunken_sections(model, standardize, display.plots))
         else:
-            sections = _sections(model, coverage, standardize, quartiles)
-            sections += [_covariance(model)] if covariance else []
-            sections += [_variance_test(model, sigma2, 1 - job.level)] if sigma2 is not None else []
+            report = _report(model, coverage, standardize, quartiles)
+            if covariance:
+                report.sections.append(_covariance(model))
+            if sigma2 is not None:
+                report.sections.append(_variance_test(model, sigma2, 1 - job.level))
             if display.plots:
                 from regcli.analysis.fit_plots import model_plot
 
-                sections += model_plot(model, coverage)
+                report.sections += model_plot(model, coverage)
         if save is not None:
             from regcli.model import saved
 
-            saved.save(saved.document(model), save)
-        return Report("fit", sections)
+            report.files[save] = saved.written(model, estimation.notes)
+        return report
 
     parts = {}
     plain = not (quartiles or covariance or standardize or sigma2 or display.plots)
@@ -91,13 +94,14 @@ def run(
     return harness.assembled("fit", estimation, parts | harness.reports(rest, describe, estimation.by))
 
 
-def _sections(model: Model, coverage: Coverage, standardize: bool, quartiles: bool) -> list[Section]:
+def _report(model: Model, coverage: Coverage, standardize: bool, quartiles: bool) -> Report:
     fit, alpha = model.fit, 1 - coverage.level
     test = tables.overall_test(model, model.baseline == "mean")
     rows: tables.Sources = {"regression": test, "error": fit.error, "total": tables.total_of(test)}
     extra = {"standardized": standardized(model, fit.spread_out(fit.beta))} if standardize else {}
+    coefficients = tables.coefficient_table(model, coverage, extra)
     sections: list[Section] = [
-        tables.coefficient_table(model, coverage, extra),
+        coefficients,
         tables.anova_table("anova", "Analysis of variance", rows, alpha),
         summary(tables.summary_fields(fit.variation, test, model.factor.log_weights, alpha)),
     ]
@@ -114,7 +118,8 @@ def _sections(model: Model, coverage: Coverage, standardize: bool, quartiles: bo
         sections[-1] = replace(
             sections[-1], remarks=[tables.verdict(tables.overall_claim(model), test, alpha)]
         )
-    return sections
+    undefined = tables.without_std_error(coefficients) + tables.without_test([("the overall F", test)])
+    return Report("fit", sections, without_variance(model, undefined))
 
 
 def summary(fields: Mapping[str, Any], remarks: tuple[str, ...] = ()) -> Record:

@@ -18,7 +18,8 @@ from regcli.formula.variables import variable
 from regcli.model.binding import smaller_formula
 from regcli.model.estimation import Needs
 from regcli.model.model import Model, product_degrees
-from regcli.report.types import Chunk, Report, Table, plain
+from regcli.model.remarks import without_variance
+from regcli.report.types import Chunk, Report, Section, Table, plain
 from regcli.settings import Job
 
 
@@ -151,17 +152,14 @@ def _report(model: Model, comparisons: Sequence[Comparison], alpha: float) -> Re
         "sse": np.array([error.ss for error in errors]),
         "r_squared": np.where(abs(explained) < 2e-15, 0, explained),
     }
-    return Report(
-        "ftest",
-        [
-            Table(
-                "tests",
-                "F tests",
-                columns,
-                headings={"ss": "Extra SS"},
-                remarks=verdicts,
-                minor=("reject", "f_critical"),
-            ),
-            Table("models", "Models", models),
-        ],
+    table = Table(
+        "tests",
+        "F tests",
+        columns,
+        headings={"ss": "Extra SS"},
+        remarks=verdicts,
+        minor=("reject", "f_critical"),
     )
+    undefined = tables.without_test((c.claim, test) for c, test in zip(comparisons, tests))
+    sections: list[Section] = [tables.marked_if_wald(table, tests), Table("models", "Models", models)]
+    return Report("ftest", sections, without_variance(model, undefined))

@@ -18,7 +18,7 @@ from regcli.errors import FormulaError, ModelError, UsageError, counted, listed,
 from regcli.formula.equations import equations
 from regcli.model.estimation import Needs
 from regcli.model.model import Model
-from regcli.model.remarks import combination
+from regcli.model.remarks import combination, without_variance
 from regcli.notes import warning
 from regcli.report.types import Chunk, Record, Report, Table
 from regcli.settings import Job, between, exclusive, refuse
@@ -65,28 +65,24 @@ def run(
         }
         verdict = tables.verdict(claim if len(claim) < 200 else f"all {len(texts)} hypotheses", test, alpha)
         remarks = tables.coverage_remarks(coverage) + _one_sided(texts, inference, fit.df, coverage)
-        report.sections += [
-            Table(
-                "tests",
-                "F test",
-                tables.test_columns([(claim, test)], alpha),
-                remarks=[verdict],
-                minor=("reject",),
-            ),
-            Table(
-                "estimates",
-                "Estimates",
-                estimates,
-                (),
-                tables.interval_headings(coverage),
-                remarks,
-                ("null_value",),
-            ),
-        ]
+        tested = Table(
+            "tests",
+            "F test",
+            tables.test_columns([(claim, test)], alpha),
+            remarks=[verdict],
+            minor=("reject",),
+        )
+        headings = tables.interval_headings(coverage)
+        estimated = Table("estimates", "Estimates", estimates, (), headings, remarks, ("null_value",))
+        report.sections += [tables.marked_if_wald(tested, [test]), estimated]
+        undefined = tables.without_std_error(estimated) or tables.without_test([("the joint F", test)])
         if restricted:
             beta, beta_errors = map(fit.spread_out, hypotheses.restricted(fit, joint))
             columns: Chunk = {"term": model.design.names, "estimate": beta, "std_error": beta_errors}
-            report.sections.append(Table("restricted", "Under the hypothesis", columns))
+            under_hypothesis = Table("restricted", "Under the hypothesis", columns)
+            report.sections.append(under_hypothesis)
+            undefined += tables.without_std_error(under_hypothesis)
+        report.notes += without_variance(model, undefined)
         if effect is not None:
             report.sections.append(
                 _power(model, system, _vector(effect, "--effect", len(texts), model), sigma, coverage)

@@ -105,6 +105,7 @@ def model_record(model: Model) -> dict[str, Any]:
         "df_residual": model.fit.error.df,
         "baseline": model.baseline,
         "vcov": model.vcov,
+        "clusters": model.clusters,
         "precision": "exact" if model.exact else "double",
         "digits": model.digits,
         "method": method,

@@ -1,21 +1,18 @@
 """Least-squares means of a factor's levels, and Tukey's comparisons of them."""
 
-from math import prod
 from typing import Any
 
 import numpy as np
 
 from regcli.analysis import tables
+from regcli.analysis.reference_grid import reference_rows, shares_columns
 from regcli.core import distributions, hypotheses
-from regcli.core.arrays import Matrix, like, rounded
+from regcli.core.arrays import Matrix, rounded
 from regcli.core.intervals import Coverage
-from regcli.data.block import Block, CellError
 from regcli.data.columns import folded
 from regcli.data.numbers import level_order
 from regcli.errors import LimitError, ModelError, listed, nearest, printable, quoted
-from regcli.formula.design import evaluated
 from regcli.formula.variables import Variable
-from regcli.model import profiling
 from regcli.model.model import Model
 from regcli.notes import info, warning
 from regcli.report.types import Report, Table
@@ -23,14 +20,15 @@ from regcli.report.types import Report, Table
 _MOST_LEVELS = 300
 
 
-def add_means(report: Report, model: Model, name: str, level: float) -> None:
+def add_means(report: Report, model: Model, name: str, level: float) -> tuple[Table, Table]:
+    """Adds the table of means and that of their comparisons, and returns them."""
     fit, factor, alpha = model.fit, _factor(model, name), 1 - level
     levels = level_order(model.design.levels[factor.key])
     if len(levels) > _MOST_LEVELS:
         raise LimitError(
             f"--pairwise compares at most {_MOST_LEVELS} levels, the limit.\nTest chosen pairs with glh."
         )
-    rows, offset = _reference_rows(model, factor, levels)
+    rows, offset = reference_rows(model, factor, levels)
     first, second = np.triu_indices(len(levels), 1)
 
     def estimated(contrasts: Matrix, shift: Any = 0) -> dict[str, Any]:
@@ -42,7 +40,10 @@ def add_means(report: Report, model: Model, name: str, level: float) -> None:
         margin = multiplier * found["std_error"]
         return {**found, "lower": found["estimate"] - margin, "upper": found["estimate"] + margin}
 
-    means, pairs = estimated(rows, offset), estimated(rows[first] - rows[second])
+    means, pairs = (
+        estimated(rows, offset),
+        estimated(rows[first] - rows[second], offset[first] - offset[second]),
+    )
     t = np.where(pairs["std_error"] > 0, pairs["estimate"] / pairs["std_error"], np.nan)
     p, multiplier = distributions.tukey(t, max(len(levels), 2), fit.df, alpha)
     contrasts = [f"{levels[i]} - {levels[j]}" for i, j in zip(first, second)]
@@ -52,21 +53,21 @@ def add_means(report: Report, model: Model, name: str, level: float) -> None:
     headings = tables.interval_headings(Coverage(level))
     means = {"level": levels, **bounds(means, distributions.t_critical(alpha / 2, fit.df))}
     pairs = {"contrast": contrasts, **bounds(pairs, multiplier), "p_value": p}
-    report.sections += [
-        Table("means", f"Least-squares means of {factor.name}", means, (), headings),
-        Table(
-            "pairwise", "Tukey comparisons", pairs, (), headings, [verdict] if np.isfinite(p).any() else []
-        ),
-    ]
+    remarks = [verdict] if np.isfinite(p).any() else []
+    of_means = Table("means", f"Least-squares means of {factor.name}", means, (), headings)
+    of_pairs = Table("pairwise", "Tukey comparisons", pairs, (), headings, remarks)
+    report.sections += [of_means, of_pairs]
     if np.isnan(means["estimate"]).any():
         report.notes.append(
             warning("not_estimable", "Some means are not estimable: they average over empty cells.")
         )
-    if any(factor.key in term and len(term) > 1 for term in model.formula.terms):
+    crossed = [model.formula.known[key] for term in model.formula.terms if len(term) > 1 for key in term]
+    if any(shares_columns(variable, factor) for variable in crossed):
         message = (
             f"{printable(factor.name)} is in an interaction, so its means average over effects that differ."
         )
         report.notes.append(info("interaction", message))
+    return of_means, of_pairs
 
 
 def _factor(model: Model, name: str) -> Variable:
@@ -79,28 +80,3 @@ def _factor(model: Model, name: str) -> Variable:
         f"--pairwise needs a factor of the model, and {quoted(name)} is not one.\n"
         f"{hint} --factor makes one of numbers."
     )
-
-
-def _reference_rows(model: Model, factor: Variable, levels: list[str]) -> tuple[Matrix, Any]:
-    """A design row for each level, with covariates at their means and other factors weighted equally."""
-    design, formula = model.design, model.formula
-    means = {name: np.array([mean]) for name, (_, mean, _) in profiling.profile(model).columns.items()}
-    exact = {name: like(mean, model.factor.root) for name, mean in means.items()} if model.exact else None
-    numeric = [variable for variable in (*formula.predictors, *formula.offsets) if not variable.is_factor]
-    try:
-        values: Any = evaluated(numeric, Block(np.arange(1), means, {}, exact=exact), design.state)
-    except (CellError, KeyError):
-        raise ModelError(
-            "A covariate has no value at the means of its columns.\nCompare the levels with glh."
-        ) from None
-    one = like([1], model.factor.root)[0]
-
-    def entry(key: str, part: str, level: str) -> Any:
-        if key == factor.key:
-            return one * (part == level)
-        return one / len(design.levels[key]) if key in design.levels else values[key][part][0]
-
-    rows = np.array(
-        [[prod((entry(*pair, level) for pair in key), start=one) for key in design.keys] for level in levels]
-    )
-    return rows, sum(values[offset.key][""][0] for offset in formula.offsets)

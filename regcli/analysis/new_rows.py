@@ -34,7 +34,10 @@ class NewRows:
     """The rows of --at or --new. With --by, each group's model predicts the rows of its group."""
 
     def __init__(self, data: Any, job: Job, cleanup: ExitStack) -> None:
-        reading = job.reading if job.model is not None or isinstance(data, Typed) else _shared(job.reading)
+        reading = job.reading
+        if job.model is None:
+            # The model passes --text on to the columns that it uses.
+            reading = replace(reading if isinstance(data, Typed) else _shared(reading), text=())
         self._source, self._job, self._cleanup = Source([data], reading, cleanup), job, cleanup
         self._typed = isinstance(data, Typed)
         self._headings = {name: name for name in self._source.names}
@@ -68,6 +71,8 @@ class NewRows:
         source.rename(renamed)
         if len(source.distinct_names) < len(source.names):
             source.resolve(next(name for name in source.names if name not in source.distinct_names))
+        used = request | Request(labels=(self._by,) if self._by else ())
+        source.conform({name: model.schema.column(name) for name in used.names}, used)
         selection = Selection(Request(), by=self._by, extra=request | Request(cells=tuple(source.names)))
         dataset = Dataset(source, selection, self._job.runtime, self._cleanup)
         if not (again or by):  # only now: judging the columns may have had to read ahead

@@ -21,10 +21,11 @@ from regcli.data.numbers import is_missing
 from regcli.data.typed import Typed, typed_rows
 from regcli.errors import UsageError, counted
 from regcli.formula.design import key_of
-from regcli.formula.inverse import inverse
+from regcli.formula.inverse import Step, has_even_power, inverse
 from regcli.model import profiling
 from regcli.model.estimation import Needs
-from regcli.model.model import Model
+from regcli.model.model import Model, Profile
+from regcli.model.remarks import without_variance
 from regcli.notes import Note, info, warning
 from regcli.passes.dataset import Dataset
 from regcli.report.types import Cells, Chunk, Coded, Report, Table, distinct
@@ -67,19 +68,13 @@ def run(
             if target
             else fitted_rows(model)
         )
-        predictor = Predictor(model, profiling.profile(model).reach, coverage, mean_of=mean_of)
+        profile = profiling.profile(model)
+        predictor = Predictor(model, profile.reach, coverage, mean_of=mean_of)
         if simultaneous:
             counts = rows.data.map(partial(_complete_rows, model.formula.inputs))
             predictor = replace(predictor, count=max(sum(count for _, count in counts), 1))
         if back_transform:
-            mean = float(
-                model.factor.columns([key_of(model.formula.response)])[0, 0] / model.factor.root[0, 0]
-            )
-            predictor = replace(
-                predictor, undo=inverse(model.formula.response.argument, model.design.state, mean)
-            )
-            message = "Back-transformed, the fit is a median and not a mean, and it has no standard error."
-            report.notes.append(info("back_transformed", message))
+            predictor = replace(predictor, undo=_back_transform(model, profile, report.notes))
         report.sections.append(_table(predictor, rows, report.notes))
         if job.display.plots:
             from regcli.analysis.fit_plots import prediction_plot
@@ -92,6 +87,21 @@ def run(
     if target:
         target.close(report)
     return report
+
+
+def _back_transform(model: Model, profile: Profile, notes: list[Note]) -> Step:
+    response = model.formula.response
+    mean = float(model.factor.columns([key_of(response)])[0, 0] / model.factor.root[0, 0])
+    undo = inverse(response.argument, model.design.state, mean, profile.response)
+    message = "Back-transformed, the fit is a median and not a mean, and it has no standard error."
+    notes.append(info("back_transformed", message))
+    if profile.response is None and has_even_power(response.argument):
+        message = (
+            "This saved model does not record the response's range, so the positive root was taken. "
+            "If what is raised to the power is negative, fit and save the model again."
+        )
+        notes.append(warning("sign_assumed", message))
+    return undo
 
 
 def _complete_rows(inputs: Request, block: Block) -> int:
@@ -129,6 +139,8 @@ def _table(predictor: Predictor, target: Target, notes: list[Note]) -> Table:
                 ~np.isnan(results["fit"]),
             )
             no_interval = np.isnan(results["lower"]) & ~np.isnan(results["mean_lower"])
+            if model.fit.sandwich:
+                counts["undefined_std_error"] += int((answered & np.isnan(results["mean_lower"])).sum())
             counts.update(
                 extrapolation=int(((beyond == 1) & answered).sum()),
                 not_estimable=int(unknown.sum()),
@@ -139,6 +151,8 @@ def _table(predictor: Predictor, target: Target, notes: list[Note]) -> Table:
             yield {**inputs, **results, "extrapolation": Coded(beyond, ("false", "true"), "true".__eq__)}
         if isinstance(target.data, Dataset) and target.data is not model.data:
             notes.extend(note for note in target.data.notes if note not in notes)
+        if undefined := counts.pop("undefined_std_error", 0):
+            notes.extend(without_variance(model, [counted(undefined, "row")]))
         notes.extend(_NOTES[code](counted(count, "row")) for code, count in counts.items() if count)
 
     level, subject = tables.percent(predictor.coverage.level), f"the mean of {predictor.mean_of} new values"

@@ -103,7 +103,7 @@ def run(
         if save is not None:
             from regcli.model import saved
 
-            saved.save(saved.document(model), save)
+            report.files[save] = saved.written(model, estimation.notes)
         return report
 
     return harness.assembled(
@@ -215,11 +215,12 @@ def _cross_validation(
             np.hypot(naive, missed(chosen)),
             same + (own == chosen),
         )
+    root_of_weights = abs(float(full.factor.root[0, 0]))  # the constant's length: √Σw, or √n
     fields = {
         "folds": len(places),
-        "rmse": honest / np.sqrt(n),
-        "naive_rmse": naive / np.sqrt(n),
-        "training_rmse": space.fit(chosen).error.length / np.sqrt(n),
+        "rmse": honest / root_of_weights,
+        "naive_rmse": naive / root_of_weights,
+        "training_rmse": space.fit(chosen).error.length / root_of_weights,
         "same_model": same,
     }
     remark = (

@@ -21,7 +21,7 @@ from regcli.formula.syntax import Node
 from regcli.formula.terms import listed_terms
 from regcli.model import remarks
 from regcli.model.binding import select_rows, stateless
-from regcli.model.estimation import no_rows
+from regcli.model.estimation import no_rows, no_rows_in_group
 from regcli.notes import info, warning
 from regcli.passes.dataset import Dataset
 from regcli.passes.selection import Group, Selection
@@ -58,15 +58,20 @@ def run(
         source, replace(select_rows(source, spec), used=needs(x) | needs(y)), job.runtime, cleanup
     )
     source.expect_one_pass(unless_rows=0)
-    points, by = _points(at, x, job, cleanup), dataset.selection.by
+    points, by = _points(at, x, source, job, cleanup), dataset.selection.by
     block = _collected(dataset, x, y)
     groups: dict[Group, Block] = {None: block}
+    dropped = dataset.tally.dropped_by_group()
+    notes = dataset.notes
     if by:
-        found = dict(block.split("group"))
+        found = {group: block[:0] for group in dropped if group is not None} | dict(block.split("group"))
         groups = {group: found[group] for group in level_order(list(found))}
+        notes += remarks.rows_dropped(dropped[None])
     parts, names = {}, [node.text if node.kind == "name" else str(node) for node in (x, y)]
     for group, rows in groups.items():
         try:
+            if not len(rows):
+                raise no_rows_in_group(dropped[group][None], weighted=False)
             parts[group] = _report(
                 rows.numbers["x"], rows.numbers["y"], names, chosen, points, job.display.plots
             )
@@ -75,15 +80,14 @@ def run(
                 raise
             parts[group] = harness.not_fitted(error)
             continue
-        dropped = {column: count for (own, column), count in dataset.tally.dropped.items() if own == group}
-        parts[group].notes[:0] = remarks.rows_dropped(dropped)
+        parts[group].notes[:0] = remarks.rows_dropped(dropped[group])
         parts[group].model = {
             "formula": f"{y} ~ {x}",
             "response": names[1],
             "n": len(rows),
-            "n_dropped": dropped.get(None, 0),
+            "n_dropped": dropped[group].get(None, 0),
         }
-    return harness.together("smooth", by, parts, dataset.notes)
+    return harness.together("smooth", by, parts, notes)
 
 
 def _method(
@@ -123,11 +127,13 @@ def _collected(dataset: Dataset, x: Node, y: Node) -> Block:
     return Block.joined(blocks)
 
 
-def _points(at: Sequence[str], x: Node, job: Job, cleanup: ExitStack) -> Vector | None:
+def _points(at: Sequence[str], x: Node, data: Source, job: Job, cleanup: ExitStack) -> Vector | None:
     if not at:
         return None
-    source, wanted = Source([Typed(typed_rows(at), job.reading)], job.reading, cleanup), needs(x)
+    reading, wanted = replace(job.reading, text=()), needs(x)
+    source = Source([Typed(typed_rows(at), reading)], reading, cleanup)
     source.rename({source.resolve(name): name for name in wanted.names})
+    source.conform({name: data.column(name) for name in wanted.names}, wanted)
     dataset = Dataset(source, Selection(Request(), extra=wanted), job.runtime, cleanup)
     return np.concatenate([values for _, values in dataset.map(lambda block: Evaluator(block)(x))])
 

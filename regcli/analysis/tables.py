@@ -1,6 +1,7 @@
 """Tables and sentences that several commands print. The formulas also serve stacks of groups."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from regcli.core.hypotheses import FTest
 from regcli.core.intervals import Coverage, t_inference
 from regcli.model.model import Model
 from regcli.report.cells import number, probability
-from regcli.report.types import Cells, Table, plain
+from regcli.report.types import Cells, Table, plain, values_of
 
 Sources = Mapping[str, FTest | ErrorTerm]  # the rows of an analysis of variance
 
@@ -90,7 +91,35 @@ def anova_columns(rows: Sources, alpha: float) -> dict[str, Array]:
 
 
 def anova_table(name: str, title: str, rows: Sources, alpha: float, remarks: Sequence[str] = ()) -> Table:
-    return Table(name, title, {"source": list(rows), **anova_columns(rows, alpha)}, remarks=remarks)
+    table = Table(name, title, {"source": list(rows), **anova_columns(rows, alpha)}, remarks=remarks)
+    return marked_if_wald(table, [row for row in rows.values() if isinstance(row, FTest)])
+
+
+def marked_if_wald(table: Table, tests: Sequence[FTest]) -> Table:
+    """A robust F is no ratio of mean squares, so a table for people does not set it beside them."""
+    if not any(test.wald for test in tests):
+        return table
+    table = replace(table, headings={**table.headings, "f": "Wald F"})
+    if "ms" not in table.columns:
+        return table
+    remark = "The Wald F comes from the robust covariance, not from the sums of squares."
+    return replace(table, remarks=[remark, *table.remarks], minor=(*table.minor, "ms"))
+
+
+def without_std_error(table: Table) -> list[str]:
+    """The names, in the first column, of the rows that have an estimate and no standard error."""
+    names, estimates, errors = (
+        values_of(table.columns[column]) for column in (next(iter(table.columns)), "estimate", "std_error")
+    )
+    return [
+        name
+        for name, estimate, error in zip(names, estimates, errors)
+        if estimate is not None and error is None
+    ]
+
+
+def without_test(tests: Iterable[tuple[str, FTest]]) -> list[str]:
+    return [name for name, test in tests if test.lacks_variance]
 
 
 def summary_fields(variation: Variation, test: FTest, log_weights: Number, alpha: float) -> dict[str, Number]:

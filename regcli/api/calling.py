@@ -14,11 +14,11 @@ from regcli.analysis.harness import analysed, inputs
 from regcli.api import keywords
 from regcli.api.result import Result
 from regcli.errors import RegcliWarning, UsageError, nearest
-from regcli.files import check_outputs, picture_format, replacing
+from regcli.files import Drafts, check_outputs, picture_format
 from regcli.report.types import Report, Table
 from regcli.settings import Display, split_options
 
-_REPEATED = ("x", "exclude", "factor", "na", "drop", "reduced", "hypothesis", "keep", "at")
+_REPEATED = ("x", "exclude", "factor", "where", "na", "text", "drop", "reduced", "hypothesis", "keep", "at")
 _NUMBERS_AS_TEXT = ("ar1", "ridge", "bandwidth", "sheet", "rhs", "effect", "matrix", "na")
 _SIMPLE = {int: numbers.Integral, float: numbers.Real, bool: bool | np.bool_}
 
@@ -85,9 +85,12 @@ def _report(command: str, data: Any, options: dict[str, Any]) -> Report:
             part.sections = [
                 replace(s, more=list(s.more)) if isinstance(s, Table) else s for s in part.sections
             ]
-    if kind:
-        from regcli.report.figures import image
+    with Drafts() as drafts:
+        while report.files:
+            path, content = report.files.popitem()
+            drafts.write(path, [content])
+        if kind:
+            from regcli.report.figures import image
 
-        with replacing(plot) as file:
-            file.write(image(report.plots(), kind))
+            drafts.write(plot, [image(report.plots(), kind)])
     return report

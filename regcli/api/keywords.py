@@ -10,7 +10,7 @@ Points = str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]]
 
 
 class Reading(TypedDict, total=False):
-    where: str
+    where: str | Sequence[str]
     by: str
     sep: str
     decimal: str
@@ -18,6 +18,7 @@ class Reading(TypedDict, total=False):
     skip: int
     header: bool
     na: Names
+    text: Names
     sheet: str | int
     date_order: str
     threads: int

@@ -79,18 +79,33 @@ def _terminated(number: int, _: object) -> NoReturn:
     raise SystemExit(128 + number)
 
 
+def _stand_in_for_closed_streams() -> None:
+    """The next file to be opened would take a closed stream's number, and be written to in its place."""
+    for descriptor in (0, 1, 2):
+        try:
+            os.fstat(descriptor)
+        except OSError:
+            os.open(os.devnull, os.O_RDWR)
+    sys.stdin = sys.stdin or open(os.devnull)  # noqa: SIM115
+    sys.stderr = sys.stderr or open(os.devnull, "w")  # noqa: SIM115
+
+
 def main() -> NoReturn:
+    _stand_in_for_closed_streams()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    # As an exception, so that temporary files are removed on the way out.
-    signal.signal(signal.SIGTERM, _terminated)
+    # As an exception, so that temporary files are removed on the way out. nohup's wish is respected.
+    for name in ("SIGTERM", "SIGHUP", "SIGQUIT"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), _terminated)
     # Imports and reports make many objects and next to no cycles: looking for those is wasted time.
     gc.set_threshold(200_000)
     code = run()
     gc.freeze()
-    try:
-        sys.stdout.flush()
-    except (OSError, AttributeError):  # keep Python from complaining about it again as it exits
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    for descriptor, stream in enumerate((sys.stdout, sys.stderr), 1):
+        try:
+            stream.flush()
+        except (OSError, AttributeError):  # keep Python from complaining about it again as it exits
+            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
     sys.exit(code)

@@ -99,7 +99,12 @@ VCOV = _errors(
     help="The covariance for tests and intervals: classical, hc0 to hc3, cluster:COL or hac:LAG.",
 )
 ROWS = [
-    _rows("--where", metavar="EXPR", help="Rows to keep, as in 'Area > 100 & type == \"a\"'."),
+    _rows(
+        "--where",
+        multiple=True,
+        metavar="EXPR",
+        help="Rows to keep, as in 'Area > 100 & type == \"a\"'. If repeated, all must hold.",
+    ),
     _rows("--by", metavar="COL", columns=True, help="One analysis for each group."),
 ]
 INPUT = [
@@ -109,6 +114,13 @@ INPUT = [
     _input("--skip", type=int, metavar="N", help="Lines to skip at the start."),
     _input("--header/--no-header", default=None, help="Whether the first row holds names."),
     _input("--na", multiple=True, metavar="TEXT", help="A further mark for a missing value; repeatable."),
+    _input(
+        "--text",
+        multiple=True,
+        metavar="COLS",
+        columns=True,
+        help="Columns to read as labels, exactly as written.",
+    ),
     _input("--sheet", metavar="NAME", help="A workbook's sheet, by name or number."),
     _input("--date-order", type=click.Choice(["dmy", "mdy"]), help="How to read 01/02/2024."),
 ]

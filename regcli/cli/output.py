@@ -2,14 +2,15 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
-from regcli.errors import UsageError
-from regcli.files import PICTURES, extension, picture_format, replacing
+from regcli.errors import DataError, UsageError
+from regcli.files import PICTURES, Drafts, extension, held, picture_format
 from regcli.settings import refuse
 
 if TYPE_CHECKING:
@@ -25,7 +26,6 @@ _EXTENSIONS = {
     "html": "html",
     "htm": "html",
 }
-_HELD_IN_MEMORY = 8 * 2**20
 # For a console that cannot show them.
 _PLAIN_SIGNS = {"σ": "sigma", "λ": "lambda", "ρ": "rho", "χ": "chi", "…": "..."}
 _PLAIN_SIGNS |= dict(zip("─‾│┌┐└┘·²", "--|++++.2"))
@@ -55,6 +55,10 @@ class Target:
         if plot is not None:
             picture_format(plot)
         chosen = chosen or _EXTENSIONS.get(extension(path), "table")
+        if path in (None, "-") and sys.stdout is None:
+            raise DataError(
+                "Standard output is closed, so the report has nowhere to go.\nName a file with -o."
+            )
         raw_text = options.pop("raw_text")
         refuse("applies to CSV and TSV output only", raw_text=raw_text and chosen not in ("csv", "tsv"))
         return Target(
@@ -73,31 +77,29 @@ class Target:
 
 def write(report: "Report", target: Target, before_showing: Callable[[], None]) -> None:
     """Standard output gets nothing until the report is whole: the last row may bring an error."""
-    plots = report.plots()
+    plots, files = report.plots(), report.files
     if target.table or target.format in ("csv", "tsv"):
         report = report.only(target.table or report.section_names()[0])
-    picture = b""
-    if target.plot:
-        from regcli.report.figures import image
-
-        picture = image(plots, picture_format(target.plot))
-
-    def save_picture() -> None:
+    with Drafts() as drafts:
+        for path, content in files.items():
+            drafts.write(path, [content])
         if target.plot:
-            with replacing(target.plot) as file:
-                file.write(picture)
+            from regcli.report.figures import image
 
-    if target.path is not None:
-        with replacing(target.path) as file:
-            file.writelines(_rendered(report, target))
-            save_picture()
-        return
-    held = _held(_rendered(report, target))
-    save_picture()
-    before_showing()
+            drafts.write(target.plot, [image(plots, picture_format(target.plot))])
+        if target.path is not None:
+            drafts.write(target.path, _rendered(report, target))
+            return
+        # A reader that has seen enough, as head has, is no failure.
+        with held(_rendered(report, target)) as whole, suppress(BrokenPipeError):
+            before_showing()
+            _show(whole, plain=target.format == "table" and sys.stdout.encoding.lower() != "utf-8")
+
+
+def _show(whole: IO[bytes], plain: bool) -> None:
     sys.stdout.flush()
-    for data in held:
-        if target.format == "table" and sys.stdout.encoding.lower() != "utf-8":
+    while data := whole.read(2**20) + whole.readline():
+        if plain:
             sys.stdout.write(_plain(data.decode(), sys.stdout.encoding))
         else:
             sys.stdout.buffer.write(data)
@@ -109,29 +111,6 @@ def _plain(text: str, encoding: str) -> str:
         if not sign.encode(encoding, "ignore"):
             text = text.replace(sign, plain)
     return text
-
-
-def _held(pieces: Iterator[bytes]) -> Iterable[bytes]:
-    """All the pieces, with what is too much for memory in a temporary file."""
-    first, size = [], 0
-    for piece in pieces:
-        first.append(piece)
-        if (size := size + len(piece)) > _HELD_IN_MEMORY:
-            break
-    else:
-        return [b"".join(first)]
-    import tempfile
-
-    spill = tempfile.TemporaryFile()  # noqa: SIM115
-    spill.writelines(first)
-    spill.writelines(pieces)
-    spill.seek(0)
-
-    def replayed() -> Iterator[bytes]:
-        with spill:
-            yield from iter(lambda: spill.read(2**20) + spill.readline(), b"")
-
-    return replayed()
 
 
 def _rendered(report: "Report", target: Target) -> Iterator[bytes]:

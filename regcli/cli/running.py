@@ -3,6 +3,7 @@
 import os
 import stat
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -12,13 +13,14 @@ from regcli.cli import output
 from regcli.cli.progress import progress_bar
 from regcli.errors import UsageError, printable
 from regcli.files import check_outputs
-from regcli.notes import Note
+from regcli.notes import Note, warning
 from regcli.settings import Display, split_options
 
 _MOST_NOTES = 30
 
 
-def execute(command: str, options: dict[str, Any]) -> None:
+def execute(command: str, options: dict[str, Any], repeated: Sequence[str]) -> None:
+    """`repeated` names the options that take one value, and were given several."""
     target, strict = output.Target.of(options), options.pop("strict")
     if options.get("data") == () and options.get("model") is None:
         if options.get("new") == "-" or not _has_input():
@@ -37,10 +39,14 @@ def execute(command: str, options: dict[str, Any]) -> None:
         from regcli.analysis.harness import analysed, inputs
 
         check_outputs([target.path, target.plot, own.get("save")], inputs(job, own))
-        with analysed(command, job, own) as report, suppress(BrokenPipeError):
+        with analysed(command, job, own) as report:
+            report.notes[:0] = [
+                warning("repeated_option", f"{name} was given more than once; only the last one counts.")
+                for name in repeated
+            ]
             output.write(report, target, before_showing=bar.close if bar else lambda: None)
     notes = report.all_notes()
-    with suppress(BrokenPipeError):
+    with suppress(OSError):
         _show([note for note in notes if note.level == "warning" or target.format != "json"])
     if strict and any(note.level == "warning" for note in notes):
         raise click.exceptions.Exit(3)

@@ -62,6 +62,22 @@ class Sandwich:
 
     root: Matrix
     df: int
+    noise: float  # a standard error of a unit combination that is no larger is only rounding
+    lone: Matrix  # the rows of Q that have leverage 1, and so no residual to learn from
+    needs_every_row: bool  # HC2 and HC3 divide by 1 − h
+
+    def rests_on_lone_row(self, coordinates: Matrix) -> Array:
+        """Whether each combination moves with the response of a row that has leverage 1."""
+        return length(coordinates @ self.lone.T) > 1e-6 * length(coordinates)
+
+    def scaled(self, coordinates: Matrix) -> Matrix:
+        """As `Fit.scaled`, with a row of NaN where the residuals say nothing of the variance."""
+        scaled = coordinates @ self.root.T
+        undefined = length(scaled) < self.noise * length(coordinates)
+        if self.needs_every_row:
+            undefined |= self.rests_on_lone_row(coordinates)
+        scaled[undefined] = np.nan
+        return scaled
 
 
 @dataclass(frozen=True)
@@ -110,7 +126,7 @@ class Fit:
 
     def scaled(self, coordinates: Matrix) -> Matrix:
         """S such that SS′ is the covariance of the combinations with these coordinates."""
-        return coordinates @ self.sandwich.root.T if self.sandwich else coordinates * self.error.sigma
+        return self.sandwich.scaled(coordinates) if self.sandwich else coordinates * self.error.sigma
 
     def std_errors(self, coordinates: Matrix | None = None) -> Vector:
         return length(self.scaled(rounded(self.basis.inverse) if coordinates is None else coordinates))

@@ -19,7 +19,7 @@ from regcli.core.arrays import (
     without_dust,
 )
 from regcli.core.basis import Basis, decompose, directions
-from regcli.core.fit import ErrorTerm, Fit, rank_floors
+from regcli.core.fit import ErrorTerm, Fit, Sandwich, rank_floors
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,11 @@ class FTest:
         return distributions.f_p_value(self.statistic, self.df, self.df2)
 
     @property
+    def lacks_variance(self) -> bool:
+        """Whether a robust covariance leaves this test undefined."""
+        return bool(self.wald and self.df and np.isnan(self.wald[0]))
+
+    @property
     def partial_r_squared(self) -> Number:
         return np.square(self.length / np.hypot(self.length, self.error.length))
 
@@ -72,17 +77,20 @@ class Hypothesis:
 
 def f_test(fit: Fit, hypothesis: Hypothesis) -> FTest:
     distance = rounded(hypothesis.distance)
-    wald = (_wald(fit, hypothesis) / max(len(distance), 1), fit.df) if fit.sandwich else None
+    wald = (_wald(fit.sandwich, hypothesis) / max(len(distance), 1), fit.df) if fit.sandwich else None
     return FTest(length(distance), len(distance), fit.error, wald)
 
 
-def _wald(fit: Fit, hypothesis: Hypothesis) -> float:
+def _wald(sandwich: Sandwich, hypothesis: Hypothesis) -> float:
     """d′V⁻¹d, or NaN where V is singular, as it is with fewer clusters than hypotheses."""
     # With the given hypothesis first, the later parts of the sum are what this one adds to it.
     parts = [part for part in (hypothesis.given, hypothesis) if part]
-    root = fit.scaled(np.hstack([rounded(part.directions) for part in parts]).T).T
-    basis = decompose(root, np.full(root.shape[1], 1e-9 * length(root.ravel())))
-    if basis.rank < root.shape[1]:
+    root = sandwich.scaled(np.hstack([rounded(part.directions) for part in parts]).T).T
+    if np.isnan(root).any():
+        return np.nan
+    spreads = np.linalg.svd(root, compute_uv=False)
+    basis = decompose(root, np.zeros(root.shape[1]))
+    if basis.rank < root.shape[1] or (spreads < sandwich.noise).any():
         return np.nan
     whitened = np.concatenate([rounded(part.distance) for part in parts]) @ basis.inverse
     return float(np.square(length(whitened[len(whitened) - len(hypothesis.distance) :])))

@@ -17,7 +17,7 @@ _LARGEST_INT = 2**31 - 1
 
 
 def _dgeqrt() -> Callable[..., None] | None:
-    """The routine, or None unless its integers are the C ints that we pass: another width would corrupt memory."""
+    """The routine, if its integers are the C ints that we pass: another width would corrupt memory."""
     try:
         capsule = cython_lapack.__pyx_capi__["dgeqrt"]
         name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(

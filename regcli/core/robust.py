@@ -4,9 +4,24 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from regcli.core.arrays import Array, Matrix, Vector, merged, triangle
-from regcli.core.fit import Fit, Sandwich
+from regcli.core.arrays import Array, Matrix, Vector, length, merged, resolution, rounded, triangle
+from regcli.core.fit import Fit
 from regcli.core.influence import leverages
+
+
+def lone_rows(q: Matrix) -> Matrix:
+    """The rows of Q that have leverage 1. A fit has no more of them than coefficients."""
+    return q[leverages(q) == 1]
+
+
+def score_noise(fit: Fit, response_length: float) -> float:
+    """How far rounding alone can take a total of scores from 0."""
+    sizes = fit.basis.sizes[fit.basis.kept]
+    condition = length((rounded(fit.basis.inverse) * sizes[:, None]).ravel())
+    parts = response_length + abs(rounded(fit.beta)) @ sizes + condition * fit.error.length
+    noise = max(4 * resolution(fit.beta) * parts, 1e-13 * fit.error.length)
+    # A fit with hardly a sure digit has its own warning, and keeps the errors that are of the usual size.
+    return float(min(noise, 0.01 * fit.error.sigma))
 
 
 class Heteroscedastic:
@@ -27,10 +42,10 @@ class Heteroscedastic:
     def add(self, root: Matrix) -> None:
         self.root = merged(self.root, root)
 
-    def sandwich(self, fit: Fit) -> Sandwich:
+    def root_and_df(self, fit: Fit) -> tuple[Matrix, int]:
         assert self.root is not None
         scale = fit.n / fit.error.df if self.kind == "hc1" else 1
-        return Sandwich(self.root * np.sqrt(scale), fit.error.df)
+        return self.root * np.sqrt(scale), fit.error.df
 
 
 class Clustered:
@@ -53,10 +68,10 @@ class Clustered:
             self.totals = np.vstack([self.totals, np.zeros((len(self.places), self.totals.shape[1]))])
         self.totals[places] += block[1]
 
-    def sandwich(self, fit: Fit) -> Sandwich:
+    def root_and_df(self, fit: Fit) -> tuple[Matrix, int]:
         count = len(self.places)
         scale = count / (count - 1) * (fit.n - 1) / fit.error.df
-        return Sandwich(triangle(self.totals[:count]) * np.sqrt(scale), count - 1)
+        return triangle(self.totals[:count]) * np.sqrt(scale), count - 1
 
 
 class Autocorrelated:
@@ -82,10 +97,10 @@ class Autocorrelated:
         self.root = triangle(np.vstack([self.root, across, inside]))
         self.before = np.vstack([self.before, last])[len(last) :]
 
-    def sandwich(self, fit: Fit) -> Sandwich:
+    def root_and_df(self, fit: Fit) -> tuple[Matrix, int]:
         closing = _windows(np.vstack([self.before, np.zeros_like(self.before)]), self.lag)
         scale = fit.n / fit.error.df / (self.lag + 1)
-        return Sandwich(merged(self.root, closing) * np.sqrt(scale), fit.error.df)
+        return merged(self.root, closing) * np.sqrt(scale), fit.error.df
 
 
 def _windows(scores: Matrix, lag: int) -> Matrix:

@@ -153,6 +153,7 @@ class Parsed:
     skipped: tuple[tuple[int, str], ...] = ()  # lines that hold no data
     total: tuple[int, Mapping[str, float]] | None = None  # a withheld last row that is labelled as a total
     notes: tuple[Note, ...] = ()
+    padded: Sequence[int] = ()  # lines with an empty field too many
 
 
 class Piece(Protocol):

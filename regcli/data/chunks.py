@@ -197,15 +197,15 @@ def _carefully(data: bytes, layout: Layout, request: Request, last: bool, keep_t
         raise LineError(starts[error.row], error.message) from None
     total = None
     if tidied.total and not keep_total:
-        total = tidied.total[0], _totals(tidied.total[1], layout, request)
+        total = tidied.total[0], numbers_of_record(tidied.total[1], layout, request)
     tail = b"" if unclosed is None else "".join(lines[unclosed:]).encode()
     count = len(lines) if unclosed is None else unclosed
-    return Parsed(
-        block, count, starts.__getitem__, tail, tuple(tidied.skipped), total, _stray_bytes(data, raw)
-    )
+    notes = _stray_bytes(data, raw)
+    return Parsed(block, count, starts.__getitem__, tail, tuple(tidied.skipped), total, notes, tidied.padded)
 
 
-def _totals(cells: list[str], layout: Layout, request: Request) -> dict[str, float]:
+def numbers_of_record(cells: list[str], layout: Layout, request: Request) -> dict[str, float]:
+    """Those that can be read: a totals row may have its label in a column of numbers."""
     totals = {}
     for name in request.numbers:
         with suppress(CellError):

@@ -31,6 +31,10 @@ class Column:
     verbatim: bool = False  # typed as text: as labels, its cells are kept as written and never as numbers
 
     @property
+    def labels_as_written(self) -> bool:
+        return self.verbatim or self.kind == TEXT
+
+    @property
     def undecided(self) -> bool:
         """Whether rows beyond the sample could still tell more."""
         if self.kind == EMPTY:
@@ -42,6 +46,22 @@ def named(name: str, position: int, kind: str = EMPTY) -> Column:
     name = name.strip().strip("\ufeff")
     unnamed = bool(_UNNAMED.fullmatch(name))
     return Column(name or f"V{position + 1}", position, kind, unnamed)
+
+
+def as_text(column: Column) -> Column:
+    """As --text has it."""
+    return Column(column.name, column.position, TEXT, column.unnamed, column.distinct, verbatim=True)
+
+
+def with_distinct_names(columns: Sequence[Column]) -> list[Column]:
+    """The name made up for a column that has none, such as V1, gives way to a real one."""
+    taken = {folded(column.name) for column in columns if not column.unnamed}
+    renamed = []
+    for column in columns:
+        while column.unnamed and folded(column.name) in taken:
+            column = replace(column, name=column.name + "_")
+        renamed.append(column)
+    return renamed
 
 
 def folded(name: str) -> str:

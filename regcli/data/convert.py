@@ -10,7 +10,7 @@ from regcli.core.arrays import Vector
 from regcli.data import dates, numbers
 from regcli.data.block import Block, CellError, Request, Text
 from regcli.data.columns import DATE, NUMBER, TEXT, Column
-from regcli.errors import printable, quoted
+from regcli.errors import printable, quoted, shell_word
 
 
 class _Refused(Exception):
@@ -113,6 +113,17 @@ def _number(cell: str, column: Column, decimal: str | None, marks: frozenset[str
     return plain
 
 
+def number_in(cell: str, column: Column) -> str | None:
+    """A text's value as plain decimal text, by the rules of a column; None if it is no number there."""
+    if column.kind != DATE and numbers.PLAIN.fullmatch(cell.strip()):
+        return cell.strip()
+    try:
+        plain = _number(cell, column, column.decimal or ".", frozenset())
+    except _Refused:
+        return None
+    return None if plain == "nan" else plain
+
+
 def _date(cell: str, column: Column) -> str:
     readings = {
         dates.days(cell, order) for order in ([column.date_order] if column.date_order else ["dmy", "mdy"])
@@ -126,9 +137,7 @@ def _date(cell: str, column: Column) -> str:
 
 
 def _mend(cell: str) -> str:
-    import shlex
-
-    return f"Correct the cell, or pass --na {printable(shlex.quote(cell[:60]))} to treat it as missing"
+    return f"Correct the cell, or pass --na {shell_word(cell)} to treat it as missing"
 
 
 def _labels(cells: Text, column: Column, marks: frozenset[str]) -> Text:
@@ -141,12 +150,12 @@ def _labels(cells: Text, column: Column, marks: frozenset[str]) -> Text:
         cell = cell.strip()
         if cell in ("", "NA") or cell in marks or (typed and numbers.is_missing(cell)):
             return None
-        return spellings.get(cell.lower(), cell) if cell.isascii() else _composed(cell)
+        return spellings.get(cell.lower(), cell) if cell.isascii() else composed(cell)
 
     return cells.relabelled(label)
 
 
-def _composed(cell: str) -> str:
+def composed(cell: str) -> str:
     import unicodedata
 
     return unicodedata.normalize("NFC", cell)

@@ -2,14 +2,15 @@
 
 import codecs
 import os
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import accumulate
 
 from regcli import limits
-from regcli.data import dialect, encoding, records
-from regcli.data.block import LineError, Request
-from regcli.data.chunks import FOOTER_BYTES, ByteRange, Chunk, Layout
+from regcli.data import dialect, encoding, records, totals
+from regcli.data.block import CellError, LineError, Request
+from regcli.data.chunks import FOOTER_BYTES, ByteRange, Chunk, Layout, numbers_of_record
 from regcli.data.columns import DATE, EMPTY, NUMBER, infer_all
 from regcli.data.streams import File, Origin, guarded, line_chunks, read_line
 from regcli.data.table import Table
@@ -65,7 +66,12 @@ class Delimited(Table):
         self.row_bytes = len(head) / len(raw_lines)
         sample = lines[found.first_line :][:_SAMPLED_LINES]
         self.sampled_whole = whole and found.first_line + len(sample) == len(raw_lines)
-        self._judge(sample, found)
+        rows = self._judge(sample, found)
+        # A first row that is labelled as a total: its cells, and the lines and bytes up to the next row.
+        self._opening_total: tuple[records.Record, int, int] | None = None
+        if records.opens_with_total(rows, self._shape):
+            after = rows[0][0] + 1 + sum(len(records.split_lines(f"{cell}.")) - 1 for cell in rows[0][1])
+            self._opening_total = rows[0], after, sum(map(len, raw_lines[found.first_line :][:after]))
 
     def _head(self) -> tuple[bytes, bool]:
         """Whole lines from the start, enough of them to judge by, and whether that is all there is."""
@@ -82,28 +88,64 @@ class Delimited(Table):
                     return head[:cut], False
         return head, True
 
-    def _judge(self, lines: list[str], found: dialect.Dialect) -> None:
-        """Type the columns twice: footers are known by the columns, and must not have a say in them."""
+    def _judge(self, lines: list[str], found: dialect.Dialect) -> list[records.Record]:
+        """Type the columns twice: footers are known by the columns, and must not have a say in them.
+
+        Returns the sampled rows.
+        """
         width, reading = len(found.names), self._reading
         needed = max((j + 1 for j, name in enumerate(found.names) if name.strip()), default=width)
         shape = records.Shape(width, needed, (), found.repeats, frozenset(reading.na))
         sample, _ = records.tokenize(lines, found.sep, strict=False)
         rows = None
         for last in (False, self.sampled_whole):
-            kept = [cells for _, cells in records.tidy(sample, shape, last, strict=False).records]
+            tidied = records.tidy(sample, shape, last, strict=False)
+            kept = [cells for _, cells in tidied.records]
             if kept != rows:
                 rows = kept
                 cells = [*zip(*rows)][:width] or [()] * width
                 columns = infer_all(found.names, cells, reading, None if found.sep == ";" else ".")
             shape = replace(shape, numeric=tuple(c.position for c in columns if c.kind == NUMBER))
-        self._shape = shape
+        ends_in_gaps = any(len(cells) == width and not cells[needed - 1].strip() for cells in kept)
+        self._shape = replace(shape, ends_in_gaps=ends_in_gaps)
         self.columns = [c for c in columns if not (c.unnamed and c.kind == EMPTY)]
         if len(orders := {c.date_order for c in columns if c.kind == DATE and c.date_order}) == 1:
             self.columns = [replace(c, date_order=min(orders)) for c in self.columns]
+        return [*tidied.records, *filter(None, [tidied.total])]
+
+    def settle_first_row(self, request: Request) -> list[Note]:
+        """This costs a pass, since the rows must be added up before any of them is used."""
+        if self._opening_total is None or not request.numbers:
+            return []
+        ((line, cells), lines, size), self._opening_total = self._opening_total, None
+        place, request = f"{self.name}, {self.unit} {self.first_line + line}", Request(request.numbers)
+        self._skip(lines, size)
+        sums, carry = Counter[str](), b""
+        try:
+            for piece in self.pieces(request, 2**21):
+                parsed = piece.read(request, carry, keep_total=False)
+                sums.update(totals.column_sums(parsed.block))
+                carry = parsed.tail
+        except (LineError, CellError):
+            return []  # the pass proper will report it, with its line
+        confirmed = totals.confirms_label(numbers_of_record(cells, self._layout, request), sums)
+        if not confirmed:
+            self._skip(-lines, -size)
+        return [totals.labelled_note(place, confirmed, "below")]
+
+    def _skip(self, lines: int, size: int) -> None:
+        self.first_line += lines
+        self._offset += size
+        if self.size is not None:
+            self.size -= size
+
+    @property
+    def _layout(self) -> Layout:
+        columns = {column.name: column for column in self.columns}
+        return Layout(self._sep, self._encoding, self._newline, self._shape, columns, self._reading.na)
 
     def pieces(self, request: Request, size: int, remote: bool = False) -> Iterator[Chunk]:
-        columns = {column.name: column for column in self.columns}
-        layout = Layout(self._sep, self._encoding, self._newline, self._shape, columns, self._reading.na)
+        layout = self._layout
         # Hold chunks back until it is known that enough follows them for any footer to be in the last.
         held: list[bytes | ByteRange] = []
         for data in self._ranges(size) if self.path else self._stretches(size):

@@ -37,6 +37,13 @@ class Shape:
     numeric: tuple[int, ...]  # where the numbers are
     repeats: frozenset[tuple[str, ...]] = frozenset()  # the header and titles, which may come again
     na: frozenset[str] = frozenset()
+    ends_in_gaps: bool = False  # the last named column is empty in some rows
+
+    def fits(self, cells: Sequence[str]) -> bool:
+        if len(cells) <= self.width:
+            return len(cells) >= self.needed
+        # Where a row may end in an empty cell, a field too many may have pushed that cell out.
+        return is_blank(cells[self.needed :]) and not self.ends_in_gaps
 
     def is_gap(self, cell: str) -> bool:
         return numbers.is_missing(cell) or cell.strip() in self.na
@@ -50,6 +57,7 @@ class Tidied:
     records: list[Record] = field(default_factory=list)
     skipped: list[tuple[int, str]] = field(default_factory=list)
     total: Record | None = None
+    padded: list[int] = field(default_factory=list)  # the lines of rows with an empty field too many
 
 
 def split_lines(text: str) -> list[str]:
@@ -133,7 +141,7 @@ def tidy(
     for i, (line, cells) in enumerate(records):
         if is_blank(cells):
             continue
-        regular = shape.needed <= len(cells) and is_blank(cells[shape.width :])
+        regular = shape.fits(cells)
         first = (cells[0] or cells[1 % len(cells)]).strip('\ufeff" \t').lower()
         comment = (
             first[:1] in "#/%"
@@ -145,6 +153,8 @@ def tidy(
             result.skipped.append((line, " ".join(cells).strip()))
         elif regular:
             result.records.append((line, cells + [""] * (shape.width - len(cells))))
+            if len(cells) > shape.width:
+                result.padded.append(line)
         elif strict:
             raise LineError(
                 line, _ragged(cells, shape, cut_off=last and not ends_line and i == len(records) - 1)
@@ -158,6 +168,20 @@ def is_ordinary(cells: Sequence[str], shape: Shape) -> bool:
     """A full row of numbers, with no label such as "Total"."""
     full = len(cells) == shape.width and shape.numbers_in(cells) == len(shape.numeric)
     return full and not _is_total(cells, shape)
+
+
+def opens_with_total(rows: Sequence[Record], shape: Shape) -> bool:
+    """A label that comes again further down is a level, as in Total, Men, Women for each year."""
+    return (
+        len(rows) > 2
+        and _is_total(rows[0][1], shape)
+        and not any(
+            _TOTAL.match(cell)
+            for _, cells in rows[1:-1]
+            for cell, label in zip(cells, rows[0][1])
+            if _TOTAL.match(label)
+        )
+    )
 
 
 def _is_total(cells: Sequence[str], shape: Shape) -> bool:

@@ -1,15 +1,18 @@
 """One or more inputs as a single table, with columns matched by name."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
+from regcli.data import conforming
 from regcli.data.block import CellError, LineError, Request, Text
-from regcli.data.columns import DATE, EMPTY, NUMBER, Column, folded, infer
+from regcli.data.columns import DATE, EMPTY, NUMBER, Column, as_text, folded, infer, with_distinct_names
 from regcli.data.formats import open_table
+from regcli.data.stamps import Stamps
 from regcli.data.table import Table
+from regcli.data.typed import Typed
 from regcli.errors import DataError, UsageError, nearest, printable, quoted
 from regcli.notes import Note, info
 from regcli.settings import Reading
@@ -21,12 +24,39 @@ class Source:
             raise UsageError("No data: name a file, or pipe one to standard input.")
         if sum(isinstance(item, str) and item == "-" for item in data) > 1:
             raise UsageError("Standard input (-) can be read only once.")
+        self.stamps = Stamps(data)
         opened = [open_table(item, reading, cleanup) for item in data]
         self.tables = [table for table, _ in opened]
         self._pipes = [(pipe, table) for table, pipe in opened if pipe]
         self._reading = reading
         self._settled: set[str] = set()
+        for table in self.tables:
+            table.columns = with_distinct_names(table.columns)
         self.rename({})
+        self._change([self.resolve(name) for name in self._listed(reading.text)], lambda _, c: as_text(c))
+
+    def _listed(self, values: Sequence[str]) -> list[str]:
+        return [
+            item.strip().strip("`")
+            for value in values
+            for item in ([value] if self.find(value) else value.split(","))
+        ]
+
+    def _change(self, names: Collection[str], changed: Callable[[Table, Column], Column]) -> None:
+        for table in self.tables:
+            table.columns = [changed(table, c) if c.name in names else c for c in table.columns]
+        self._columns = self._first_filled()
+
+    def conform(self, fitted: Mapping[str, Column], request: Request) -> None:
+        """Read new rows by the rules of the columns that a model was fitted to."""
+        self.settle(request.names)
+        self._change(request.labels, lambda _, new: conforming.as_labels(new, fitted[new.name]))
+        self._change(
+            request.numbers,
+            lambda table, new: conforming.as_numbers(
+                new, fitted[new.name], table.name, isinstance(table, Typed)
+            ),
+        )
 
     def rename(self, names: Mapping[str, str]) -> None:
         """Give some columns other names, and let the later files' columns follow the first's."""
@@ -106,6 +136,12 @@ class Source:
     def prepare(self, request: Request) -> list[Note]:
         """Check that every file has the columns, and say how their numbers will be read."""
         self.settle(request.names)
+        # 01 is a label of its own in every file, or in none.
+        as_written = {c.name for table in self.tables for c in table.columns if c.labels_as_written}
+        self._change(
+            as_written.intersection(request.labels),
+            lambda _, c: replace(c, verbatim=c.verbatim or c.kind == NUMBER),
+        )
         notes: list[Note] = []
         for table in self.tables:
             columns = _index(table.columns, str)
@@ -117,12 +153,18 @@ class Source:
                         "Files are read as one table, with their columns matched by name."
                     )
             notes += table.notes
+            notes += table.settle_first_row(request)
             for column in (columns[name][0] for name in request.numbers):
                 notes += self._remarks(column, table)
         return list(dict.fromkeys(notes))
 
     def _remarks(self, column: Column, table: Table) -> list[Note]:
         name = printable(column.name)
+        if {column.kind, self.column(column.name).kind} == {NUMBER, DATE}:
+            raise DataError(
+                f"Column {name} holds dates in one file and numbers in another ({table.name}).\n"
+                "Write it the same way in all of them."
+            )
         if len(self.tables) > 1 and column.kind == NUMBER and column.affix != self.column(column.name).affix:
             raise DataError(f"Column {name} has another unit in {table.name} than in the files before it.")
         if column.kind == DATE:

@@ -23,3 +23,7 @@ class Table(ABC):
     @abstractmethod
     def pieces(self, request: Request, size: int, remote: bool = False) -> Iterator[Piece]:
         """About `size` bytes each. `remote` pieces are the same ones, but hold a place and no data."""
+
+    def settle_first_row(self, request: Request) -> list[Note]:
+        """Leave out a first row that is the total of the others, where the format may have one."""
+        return []

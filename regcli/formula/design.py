@@ -4,7 +4,9 @@ A column is known by its key: for each of its variables, a level or a part. Bloc
 column for every level that they hold; R's coding is then a choice among those, made once all are known.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -123,7 +125,7 @@ class Design:
         for factor in self.formula.predictors:
             if factor.is_factor:
                 ordered = numbers.level_order(list(self.found_levels[factor.key]))
-                first = ordered[0] if factor.reference is None else _matcher(ordered).get(factor.reference)
+                first = ordered[0] if factor.reference is None else _level_named(factor.reference, ordered)
                 if first is None:
                     raise ModelError(
                         f"{printable(factor.name)} has no level {quoted(factor.reference or '')} in the "
@@ -172,10 +174,15 @@ class Design:
 
     @cached_property
     def names(self) -> list[str]:
-        def named(variable: str, part: str) -> str:
-            return self.formula.known[variable].name + (f"[{part}]" if part else "")
+        """Variables whose short names would clash, as two splines of one column do, are written in full."""
+        labels = {key: variable.name for key, variable in self.formula.known.items()}
 
-        return [":".join(named(*pair) for pair in key) or INTERCEPT for _, key in self._columns]
+        def named(key: Key) -> str:
+            return ":".join(labels[name] + (f"[{part}]" if part else "") for name, part in key) or INTERCEPT
+
+        counts = Counter(named(key) for _, key in self._columns)
+        labels |= {name: name for _, key in self._columns if counts[named(key)] > 1 for name, _ in key}
+        return [named(key) for _, key in self._columns]
 
     @cached_property
     def columns_of(self) -> dict[Term, list[int]]:
@@ -203,7 +210,7 @@ class Design:
 
     def _known_levels(self, key: str, text: object, block: Block) -> Text:
         assert isinstance(text, Text)
-        matched = text.relabelled(_matcher(self.levels[key]).get)
+        matched = text.relabelled(_matcher(self.levels[key]))
         if (matched.codes < 0).any():
             row = int(matched.codes.argmin())
             raise CellError(
@@ -215,10 +222,18 @@ class Design:
         return matched
 
 
-def _matcher(levels: Sequence[str]) -> dict[str, str]:
-    """From each acceptable spelling to its level: another file may say 1 for 01, or TRUE for true."""
-    matcher = {numbers.canonical(level): level for level in levels if numbers.PLAIN.fullmatch(level)}
+def _level_named(text: str, levels: Sequence[str]) -> str | None:
+    match = _matcher(levels)
+    return match(text) or (match(numbers.canonical(text)) if numbers.PLAIN.fullmatch(text) else None)
+
+
+def _matcher(levels: Sequence[str]) -> Callable[[str], str | None]:
+    """From a spelling to its level: another file may say 1 or 1.0 for 01, or TRUE for true."""
+    values = {level: numbers.canonical(level) for level in levels if numbers.PLAIN.fullmatch(level)}
+    counts = Counter(values.values())
+    matcher = {value: level for level, value in values.items() if counts[value] == 1}
     for level in levels:
         if level.lower() in ("true", "false"):
             matcher |= dict.fromkeys((level.lower(), level.upper(), level.title()), level)
-    return matcher | {level: level for level in levels}
+    matcher |= {level: level for level in levels}
+    return lambda cell: matcher.get(cell) or matcher.get(re.sub(r"^(-?[0-9]+)\.0+$", r"\1", cell))

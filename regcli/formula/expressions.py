@@ -2,17 +2,18 @@
 
 import operator
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
 from regcli.core.arrays import Array, Matrix, Number, Vector, is_long, like, rounded
-from regcli.data import dates, numbers
 from regcli.data.block import Block, CellError, Request
 from regcli.data.columns import DATE, TEXT, Column
 from regcli.errors import DataError, FormulaError, printable, quoted
-from regcli.formula import functions
+from regcli.formula import comparisons, functions
+from regcli.formula.comparisons import AS_LOGICAL, AS_TEXT, AS_WRITTEN, mode_of
 from regcli.formula.syntax import COMPARISONS, Node, check_length, column_node, parse
 
 _ARITHMETIC = {
@@ -22,9 +23,6 @@ _ARITHMETIC = {
     "/": operator.truediv,
     "^": operator.pow,
 }
-_COMPARE = dict(
-    zip(COMPARISONS, (operator.eq, operator.ne, operator.lt, operator.le, operator.gt, operator.ge))
-)
 
 
 class Schema(Protocol):
@@ -52,6 +50,11 @@ class State:
     summaries: Mapping[str, Summary] = field(default_factory=dict)
     polynomials: Mapping[str, Matrix] = field(default_factory=dict)  # from Chebyshev's to orthonormal ones
 
+    @cached_property
+    def in_doubles(self) -> "State":
+        summaries = {key: Summary(*rounded(astuple(summary))) for key, summary in self.summaries.items()}
+        return State(summaries, {key: rounded(weights) for key, weights in self.polynomials.items()})
+
 
 def column_or_expression(text: str, schema: Schema) -> Node:
     """A value that is a column's whole name is that column, whatever it contains."""
@@ -73,7 +76,7 @@ def checked(node: Node, schema: Schema) -> Node:
         column = schema.column(name)
         if column.kind == TEXT and column.spellings:
             true = Node("logical", "TRUE", node.source, node.at)
-            test = Node("chain", "", node.source, node.at, (replace(node, text=name), true), ("==",))
+            test = Node("chain", AS_LOGICAL, node.source, node.at, (replace(node, text=name), true), ("==",))
             return Node("brackets", "", node.source, node.at, (test,))
         if column.kind == TEXT:
             raise DataError(
@@ -119,44 +122,32 @@ def _checked_comparison(node: Node, schema: Schema) -> Node:
         replace(side, text=schema.resolve(side.text)) if side.kind == "name" else side
         for side in node.children
     ]
-    kinds = [schema.column(side.text).kind if side.kind == "name" else side.kind for side in sides]
-    if TEXT not in kinds and "string" not in kinds:
-        return replace(node, children=tuple([checked(side, schema) for side in sides]))
-    if kinds == [TEXT, TEXT]:
-        return replace(node, text="text", children=tuple(sides))
-    column = next((i for i, side in enumerate(sides) if side.kind == "name"), None)
-    if column is None or sides[1 - column].kind not in ("string", "number", "logical"):
+    columns = [schema.column(side.text) if side.kind == "name" else None for side in sides]
+    if all(column and column.kind == TEXT for column in columns):
+        logical = all(column and column.spellings for column in columns)
+        return replace(node, text=AS_LOGICAL if logical else AS_TEXT, children=tuple(sides))
+    for place, column in enumerate(columns):
+        other = sides[1 - place]
+        if column and column.kind == DATE:
+            comparisons.check_not_subtraction(other)
+        # Beside a number, a logical column is 0 or 1.
+        constants = ("string", "logical") if column and column.spellings else ("string", "logical", "number")
+        if column and other.kind in constants:
+            mode, sides[1 - place] = comparisons.with_value(node, column, other)
+            return replace(node, text=mode, children=tuple(sides))
+    words = any(column and column.kind == TEXT and not column.spellings for column in columns)
+    if words or any(side.kind == "string" for side in sides):
         raise node.error('Text can only be compared with a quoted value, as in type == "prof".')
-    value = sides[1 - column]
-    if kinds[column] == DATE:
-        readings = {dates.days(value.text, order) for order in ("dmy", "mdy")}
-        if len(readings) > 1 or None in readings:
-            raise value.error('Write the date as "2024-12-31".')
-        sides[1 - column] = replace(value, kind="number", text=str(readings.pop()))
-    elif kinds[column] != TEXT and numbers.PLAIN.fullmatch(value.text):
-        sides[1 - column] = replace(value, kind="number")
-    elif kinds[column] != TEXT and node.operators[0] not in ("==", "!="):
-        raise value.error(f"{printable(sides[column].text)} holds numbers, so a number is needed here.")
-    elif value.kind == "number":
-        sides[1 - column] = replace(value, kind="string")
-    return replace(node, children=tuple(sides))
-
-
-def _compares_text(node: Node) -> bool:
-    if node.kind != "chain" or node.operators[0] not in COMPARISONS:
-        return False
-    kinds = {side.kind for side in node.children}
-    return node.text == "text" or ("name" in kinds and bool(kinds & {"string", "logical"}))
+    return replace(node, children=tuple([checked(side, schema) for side in sides]))
 
 
 def needs(node: Node) -> Request:
     """The columns that a checked expression reads."""
-    as_text = [side for part in node.walk() if _compares_text(part) for side in part.children]
-    names = [part for part in node.walk() if part.kind == "name"]
-    labels = set(map(id, as_text))
+    modes = {id(side): mode_of(part) for part in node.walk() for side in part.children}
+    names = [(part.text, modes.get(id(part), "")) for part in node.walk() if part.kind == "name"]
     return Request(
-        tuple(dict.fromkeys(part.text for part in names if id(part) not in labels)),
-        tuple(dict.fromkeys(part.text for part in names if id(part) in labels)),
+        tuple(dict.fromkeys(name for name, mode in names if mode in ("", AS_WRITTEN))),
+        tuple(dict.fromkeys(name for name, mode in names if mode)),
     )
 
 
@@ -197,6 +188,11 @@ class Evaluator:
             return self.converted(1 - _truth(inner))
         return -inner if node.text == "-" else inner
 
+    @property
+    def learned(self) -> State:
+        """The state, in no more than the block's precision."""
+        return self.state.in_doubles if self.block.exact is None else self.state
+
     def converted(self, values: Any) -> Array:
         return like(values, np.zeros(0, dtype=float if self.block.exact is None else object))
 
@@ -221,8 +217,8 @@ class Evaluator:
         )
 
     def _chain(self, node: Node) -> Vector:
-        if _compares_text(node):
-            return self.converted(self._compare_text(node))
+        if node.text in (AS_TEXT, AS_LOGICAL):
+            return self.converted(comparisons.of_text(node, self.block))
         value = self(node.children[0])
         for sign, child in zip(node.operators, node.children[1:]):
             if sign in "&|":
@@ -231,35 +227,21 @@ class Evaluator:
                 right = _truth(replace(self, active=self.active & (left != decisive))(child))
                 decided = (left == decisive) | (right == decisive)
                 value = self.converted(np.where(decided, decisive, left * right))
-            elif sign in _COMPARE:
+            elif sign in COMPARISONS:
                 other = self(child)
                 missing = np.isnan(rounded(value)) | np.isnan(rounded(other))
-                value = self.converted(np.where(missing, np.nan, _COMPARE[sign](value, other)))
+                holds = comparisons.OPERATIONS[sign](value, other)
+                if node.text == AS_WRITTEN:
+                    holds = comparisons.by_every_digit(node, self.block, holds)
+                value = self.converted(np.where(missing, np.nan, holds))
             else:
                 other = self(child)
                 value = self.finite(_ARITHMETIC[sign](value, other), node, value, other)
         return value
 
-    def _compare_text(self, node: Node) -> Vector:
-        compare, logical = _COMPARE[node.operators[0]], any(side.kind == "logical" for side in node.children)
-        sides, missing = [], np.zeros(len(self.block), dtype=bool)
-        for side in node.children:
-            if side.kind == "name":
-                text = self.block.labels[side.text]
-                levels = (
-                    [{"1": "TRUE", "0": "FALSE"}.get(v, v.upper()) for v in text.levels]
-                    if logical
-                    else text.levels
-                )
-                sides.append(text.lookup(levels, "", object))
-                missing |= text.codes < 0
-            else:
-                sides.append(np.array([side.text.strip()], dtype=object))
-        return np.where(missing, np.nan, compare(*sides))
-
     def _call(self, call: Node, x: Vector) -> Vector:
         if call.text in functions.LEARNED:
-            summary = self.state.summaries[str(call.children[0])]
+            summary = self.learned.summaries[str(call.children[0])]
             return (x - summary.mean) / (summary.sd if call.text == "scale" else 1)
         if call.text == "boxcox":
             power = self(call.children[1])

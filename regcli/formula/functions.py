@@ -17,6 +17,10 @@ _PARAMETERS = dict.fromkeys(("I", "offset", *ELEMENTWISE, *LEARNED), "x") | {
 }
 
 
+def is_learned(node: Node) -> bool:
+    return node.kind == "call" and node.text in LEARNED
+
+
 def arguments(call: Node) -> dict[str, Node]:
     if call.text not in _PARAMETERS:
         raise call.error(

@@ -24,8 +24,12 @@ _INVERSES: dict[str, Step] = {
 }
 
 
-def inverse(response: Node, state: State, typical: float) -> Step:
-    """From the model's scale to the column's. `typical`, on the model's scale, picks the branch of 1/y."""
+def inverse(response: Node, state: State, typical: float, ends: tuple[float, float] | None) -> Step:
+    """From the model's scale to the column's.
+
+    `typical`, on the model's scale, picks the branch of 1/y. The column's least and greatest values, `ends`,
+    pick the root of an even power; without them it is the positive one.
+    """
     refusal = ModelError(
         f"--back-transform cannot undo {printable(str(response))}.\n"
         "It needs a one-to-one transform of a single column, such as log(y), sqrt(y), 1/y or boxcox(y, 0.5)."
@@ -46,7 +50,7 @@ def inverse(response: Node, state: State, typical: float) -> Step:
 
     node = response
     while (node := node.bare).kind != "name":
-        step, node = _outermost(node, state, float(undone(np.array(typical))))
+        step, node = _outermost(node, state, float(undone(np.array(typical))), ends)
         if step is None:
             raise refusal
         steps.append(step)
@@ -57,7 +61,39 @@ def _constant(node: Node) -> float:
     return float(Evaluator(Block(np.arange(1), {}, {}))(node)[0])
 
 
-def _outermost(node: Node, state: State, typical: float) -> tuple[Step | None, Node]:
+def has_even_power(response: Node) -> bool:
+    powers = [node.children[1] for node in response.walk() if node.operators == ("^",)]
+    return any(not needs(power).names and _constant(power) % 2 == 0 for power in powers)
+
+
+def _sign_of(base: Node, state: State, ends: tuple[float, float] | None) -> float:
+    """What lies inside a power is one-to-one, or is refused in its turn, so its ends show its sign."""
+    if ends is None:
+        return 1.0
+    (name,) = needs(base).numbers
+    values = Evaluator(Block(np.arange(2), {name: np.array(ends)}, {}), state)(base)
+    if values.min() < 0 < values.max():
+        raise ModelError(
+            f"--back-transform cannot undo an even power of {printable(str(base.bare))}, "
+            "which takes both signs.\n"
+            "Use a transform that keeps the sign, such as an odd power."
+        )
+    return -1.0 if values.min() < 0 else 1.0
+
+
+def _root(power: float, sign: float, typical: float) -> Step:
+    """The inverse of x^power, for x of the given sign where the power loses it."""
+    if power % 2 != 1:
+        return lambda z: sign * np.maximum(z, 0) ** (1 / power)
+    if power > 0:
+        return lambda z: np.sign(z) * abs(z) ** (1 / power)
+    branch = np.copysign(1, typical)  # a negative odd power has two, as 1/y has
+    return lambda z: branch * np.maximum(branch * z, 0) ** (1 / power)
+
+
+def _outermost(
+    node: Node, state: State, typical: float, ends: tuple[float, float] | None
+) -> tuple[Step | None, Node]:
     """The inverse of the last operation, and what that was applied to."""
     inner = node.children[0]
     if node.kind == "unary" and node.text != "!":
@@ -78,12 +114,14 @@ def _outermost(node: Node, state: State, typical: float) -> tuple[Step | None, N
     )
     on_left = not needs(last).names
     c = _constant(last if on_left else left)
+    if on_left and node.operators[-1] == "^":
+        sign = _sign_of(left, state, ends) if c % 2 == 0 else 1.0
+        return _root(c, sign, typical) if c else None, left
     steps: dict[str, Step] = {"+": lambda z: z - c, "*": lambda z: z / c}
     if on_left:
         steps |= {
             "-": lambda z: z + c,
             "/": lambda z: z * c,
-            "^": lambda z: np.maximum(z, 0) ** (1 / np.float64(c)),
         }
     else:
         steps |= {

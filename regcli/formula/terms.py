@@ -106,6 +106,7 @@ class Expander:
     known: dict[str, Variable] = field(default_factory=dict)
     intercept: bool = True
     offsets: dict[str, Variable] = field(default_factory=dict)
+    removing: bool = False  # inside - ( ), where 1 takes the intercept away and 0 or -1 puts it back
 
     def formula(self, response: Variable, nodes: Sequence[Node]) -> Formula:
         found: _Terms = {}
@@ -123,20 +124,25 @@ class Expander:
         """The terms `before`, with this node's added or removed."""
         terms = {} if before is None else before
         if node.kind == "number" and node.text in ("0", "1"):
-            self.intercept = (node.text == "1") == (sign == "+")
+            adds = (sign == "+") != self.removing
+            self.intercept = (node.text == "1") == adds
         elif node.kind == "unary" and node.text in "+-":
             self.expand(node.children[0], terms, "+" if node.text == sign else "-")
         elif node.kind == "chain" and node.operators[0] in "+-" and sign == "+":
             for operator, child in zip(("+", *node.operators), node.children):
                 self.expand(child, terms, operator)
         elif (node.kind, node.text) == ("call", "offset") and sign == "+" and before is not None:
+            if self.removing:
+                raise node.error("An offset cannot be taken away with -. Write the formula without it.")
             offset = numeric(functions.arguments(node)["x"], self.schema)
             self.offsets[offset.key] = offset
         elif sign == "+":
             terms.update(self._product(node))
         else:
+            self.removing = not self.removing
             for term in self._product(node):
                 terms.pop(term, None)
+            self.removing = not self.removing
         _check(terms)
         return terms
 

@@ -76,8 +76,8 @@ class Variable:
         if self.kind == "number":
             return {"": x}
         if self.kind == "poly":
-            summary = evaluate.state.summaries[str(self.argument)]
-            weights = evaluate.state.polynomials[str(self.argument)]
+            summary = evaluate.learned.summaries[str(self.argument)]
+            weights = evaluate.learned.polynomials[str(self.argument)]
             basis = chebyshev(x, summary, self.degree) @ weights[: self.degree + 1, 1 : self.degree + 1]
             columns = dict(zip(self.parts, basis.T))
         else:
@@ -151,4 +151,4 @@ def _basis(call: Node, schema: Schema) -> Variable:
 def _reference(node: Node | None) -> str | None:
     if node is None or node.kind in ("string", "name", "logical"):
         return node.text if node else None
-    return numbers.canonical(functions.constant(node))
+    return functions.constant(node)

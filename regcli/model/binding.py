@@ -70,11 +70,22 @@ def bind(source: Source, spec: Spec, roles: Mapping[str, str]) -> Binding:
 
 
 def select_rows(source: Source, spec: Spec) -> Selection:
-    where = None if spec.where is None else stateless(parse(spec.where), source)
-    if where and not _is_condition(where):
-        raise where.error('--where needs a condition, as in Area > 100 & type == "prof".')
+    conditions = [stateless(parse(text), source) for text in spec.where]
+    for condition in conditions:
+        if not _is_condition(condition):
+            raise condition.error('--where needs a condition, as in Area > 100 & type == "prof".')
+    where = _all_of(conditions) if conditions else None
     weights = None if spec.weights is None else stateless(column_or_expression(spec.weights, source), source)
     return Selection(Request(), where, weights, None if spec.by is None else source.resolve(spec.by))
+
+
+def _all_of(conditions: Sequence[Node]) -> Node:
+    parts = tuple(
+        replace(node, kind="brackets", text="", children=(node,), operators=()) for node in conditions
+    )
+    if len(parts) == 1:
+        return conditions[0]
+    return replace(parts[0], kind="chain", children=parts, operators=("&",) * (len(parts) - 1))
 
 
 def _is_condition(node: Node) -> bool:

@@ -1,6 +1,6 @@
 """The steps from a job to its models, one for each group. Each step makes one pass for all groups."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -74,9 +74,7 @@ class Estimation:
         usable = {group: state for group, state in self._states.items() if isinstance(state, State)}
         gathered = gather(dataset, plan, usable if stateful else None)
         self.partial, self.amplification = gathered.partial, gathered.amplification
-        self.dropped: dict[Group, dict[str | None, int]] = defaultdict(dict)
-        for (group, column), count in dataset.tally.dropped.items():
-            self.dropped[group][column] = count
+        self.dropped = dataset.tally.dropped_by_group()
         if self.partial is None and len(usable) == len(self._states):
             raise no_rows(dataset)
 
@@ -150,7 +148,7 @@ class Estimation:
         if isinstance(state, ModelError):
             raise state
         if not self.places[group]:
-            raise ModelError("No usable rows: each has a missing value.")
+            raise no_rows_in_group(self.dropped[group].get(None, 0), self.job.spec.weights is not None)
         factor, formula, spec = self.factor(self.places[group]), self.plan.formulas[0], self.job.spec
         design = Design(formula, state, factor.levels(formula.predictors))
         for variable in formula.predictors:
@@ -159,6 +157,7 @@ class Estimation:
                 and not variable.forced
                 and variable.key == str(variable.argument)
                 and variable.name not in self._binding.factors
+                and not self.source.column(variable.name).verbatim
             ):
                 remarks.check_not_numbers(variable.name, design.levels[variable.key])
         dropped = self.dropped.get(group, {})
@@ -229,6 +228,12 @@ def check_baseline(model: Model) -> None:
             "--baseline mean compares the model with an intercept, which its columns do not span.\n"
             "Add the intercept, or use --baseline zero."
         )
+
+
+def no_rows_in_group(incomplete: int, weighted: bool) -> ModelError:
+    if not incomplete:
+        return ModelError("No usable rows: every weight is 0.")
+    return ModelError(f"No usable rows: each has a missing value{' or a weight of 0' if weighted else ''}.")
 
 
 def no_rows(dataset: Dataset) -> DataError:

@@ -92,6 +92,7 @@ class Profile:
     reach: float  # the largest x′(X′WX)⁻¹x
     columns: Mapping[str, tuple[float, float, float]]  # each numeric input's least, mean and greatest value
     pure_error: tuple[float, int] | None = None  # its length and df, if they were worked out
+    response: tuple[float, float] | None = None  # the least and greatest value, if it has one numeric column
 
 
 @dataclass(frozen=True)
@@ -113,6 +114,7 @@ class Model:
     errors: Errors | None = None
     profile: Profile | None = None
     group: str | None = None
+    clusters: int | None = None
 
     @property
     def formula(self) -> Formula:

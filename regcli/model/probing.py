@@ -1,13 +1,15 @@
 """A saved model has no rows, yet I(a + b) or poly(x, 2) may still be combinations of its columns.
 
-That is a fact about the formulas, so made-up rows within the data's ranges can establish it.
+That is a fact about the formulas, so made-up rows within the data's ranges can establish it. Many of them lie
+where a formula may bend or jump: at the ends of a range, at the formulas' constants, and between those.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from regcli.core.arrays import like, triangle
+from regcli.core.arrays import Vector, like, rounded, triangle
 from regcli.core.basis import decompose
 from regcli.core.fit import rank_floors
 from regcli.core.hypotheses import project
@@ -15,6 +17,7 @@ from regcli.data.block import Block, CellError, Text
 from regcli.errors import ModelError, printable
 from regcli.formula.design import CONSTANT, Design, build, evaluated, key_of
 from regcli.formula.expressions import Evaluator, State, Summary
+from regcli.formula.syntax import COMPARISONS, Node
 from regcli.formula.terms import Formula
 from regcli.model.learning import lessons
 from regcli.model.model import Model
@@ -28,9 +31,10 @@ def extended(model: Model, other: Formula) -> Model:
         "If they depend on each other only in these rows, run the test on the data."
     )
     own, levels = model.formula, model.design.levels
-    by_column = {own.known[key].argument.text: found for key, found in levels.items()}
+    arguments = {key: own.known[key].argument for key in levels}
+    by_column = {node.text: levels[key] for key, node in arguments.items() if node.kind == "name"}
     other_levels = {
-        v.key: levels.get(v.key) or by_column.get(v.argument.text, [])
+        v.key: levels.get(v.key) or (by_column.get(v.argument.text, []) if v.argument.kind == "name" else [])
         for v in other.predictors
         if v.is_factor
     }
@@ -43,8 +47,10 @@ def extended(model: Model, other: Formula) -> Model:
     if not new:
         return model
     sources = list(dict.fromkeys([CONSTANT, *model.design.keys, *map(key_of, own.offsets)]))
-    block = _made_up_rows(model, by_column, 20 * len(sources) + 500)
+    if _hidden_jumps(other) - _hidden_jumps(own):
+        raise refusal
     try:
+        block = _made_up_rows(model, _constants([own, other]), by_column, 20 * len(sources) + 1000)
         state = _state(model, other, block, refusal)
         values = evaluated([*own.predictors, *own.offsets, *other.predictors, *other.offsets], block, state)
     except (CellError, KeyError):
@@ -63,18 +69,53 @@ def extended(model: Model, other: Formula) -> Model:
     return replace(model, factor=factor, design=replace(model.design, state=state))
 
 
-def _made_up_rows(model: Model, levels: dict[str, list[str]], n: int) -> Block:
+def _nodes(formula: Formula) -> list[Node]:
+    return [node for variable in (*formula.predictors, *formula.offsets) for node in variable.argument.walk()]
+
+
+def _constants(formulas: Sequence[Formula]) -> Vector:
+    """With both signs, since -3 is written as a sign and a number."""
+    texts = [node.text for formula in formulas for node in _nodes(formula) if node.kind == "number"]
+    texts += [knot for formula in formulas for variable in formula.predictors for knot in variable.knots]
+    values = np.array([0, *map(float, texts)])
+    return np.concatenate([values, -values])
+
+
+def _hidden_jumps(formula: Formula) -> set[str]:
+    """Comparisons such as a == b or 2 * x > 7, whose jump no made-up row is sure to find."""
+
+    def against_constant(node: Node) -> bool:
+        sides = [side.bare.children[0] if side.bare.text == "-" else side.bare for side in node.children]
+        kinds = sorted(side.kind for side in sides)
+        return kinds in (["name", "number"], ["name", "string"], ["logical", "name"])
+
+    comparisons = [node for node in _nodes(formula) if node.operators and node.operators[0] in COMPARISONS]
+    return {str(node) for node in comparisons if not against_constant(node)}
+
+
+def _made_up_rows(model: Model, constants: Vector, levels: dict[str, list[str]], n: int) -> Block:
     assert model.profile is not None
     random = np.random.default_rng(0)
-    shares = {name: random.random(n) for name in model.profile.columns}
-    numbers = {
-        name: low + (high - low) * shares[name] for name, (low, _, high) in model.profile.columns.items()
-    }
+    kind = np.arange(n) % 4
+    numbers = {}
+    for name, (low, _, high) in model.profile.columns.items():
+        marks = np.unique([low, high, *constants[(low < constants) & (constants < high)]])
+        marks = np.concatenate([marks, marks[:-1] / 2 + marks[1:] / 2])
+        corner, marked = random.choice([low, high], n), random.choice(marks, n)
+        numbers[name] = np.select(
+            [kind == 0, kind == 1], [corner, marked], low + (high - low) * random.random(n)
+        )
     labels = {name: Text(random.integers(len(found), size=n), found) for name, found in levels.items()}
     exact = (
         {name: like(values, model.factor.root) for name, values in numbers.items()} if model.exact else None
     )
-    return Block(np.arange(n), numbers, labels, exact=exact)
+    block = Block(np.arange(n), numbers, labels, exact=exact)
+    # The data cannot have had a row in which the saved model itself is undefined, as 1/x is at 0.
+    evaluate, defined = Evaluator(block, model.design.state, active=False), np.ones(n, dtype=bool)
+    for variable in (*model.formula.predictors, *model.formula.offsets):
+        if variable.argument.kind != "name":
+            defined &= np.isfinite(rounded(evaluate(variable.argument)))
+    return block[defined]
 
 
 def _state(model: Model, other: Formula, block: Block, refusal: ModelError) -> State:

@@ -22,14 +22,17 @@ def _extent(names: Sequence[str], rows: Rows) -> tuple[float, Matrix]:
 def profile(model: Model) -> Profile:
     if model.profile:
         return model.profile
-    names = model.formula.inputs.numbers
+    inputs, responses = model.formula.inputs.numbers, model.formula.response.request.numbers
+    names = tuple(dict.fromkeys(inputs + responses))
     reach = 0.0
     low, total, high = (np.full(len(names), start) for start in (np.inf, 0.0, -np.inf))
     for _, (own_reach, extent) in model.map_rows(partial(_extent, names)):
         reach = max(reach, float(own_reach))
         low, total, high = np.minimum(low, extent[:, 0]), total + extent[:, 1], np.maximum(high, extent[:, 2])
     table = np.column_stack([low, total / model.fit.n, high]).tolist()
-    return Profile(reach, {name: (row[0], row[1], row[2]) for name, row in zip(names, table)})
+    ranges = {name: (row[0], row[1], row[2]) for name, row in zip(names, table)}
+    ends = (ranges[responses[0]][0], ranges[responses[0]][2]) if len(responses) == 1 else None
+    return Profile(reach, {name: ranges[name] for name in inputs}, response=ends)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from regcli.model.model import Model
 from regcli.notes import Note, info, warning
 
 _SPELT_OUT = 10
+_FEW_CLUSTERS = 10
 
 
 def rows_dropped(counts: Mapping[str | None, int]) -> list[Note]:
@@ -32,6 +33,7 @@ def about_fit(model: Model) -> list[Note]:
     if model.shrinkage:
         return notes
     notes += _aliased(model)
+    notes += _about_robust_errors(model)
     if fit.error.df == 0:
         message = (
             f"There are as many coefficients as rows ({fit.n}), so no degrees of freedom are left for error, "
@@ -51,6 +53,46 @@ def about_fit(model: Model) -> list[Note]:
         )
         notes.append(info("zero_baseline", message))
     return notes
+
+
+def _about_robust_errors(model: Model) -> Iterator[Note]:
+    fit, sandwich = model.fit, model.fit.sandwich
+    if sandwich is None:
+        return
+    if model.clusters is not None and model.clusters < _FEW_CLUSTERS:
+        yield warning(
+            "few_clusters",
+            f"There are only {model.clusters} clusters. With fewer than {_FEW_CLUSTERS}, clustered standard "
+            "errors are unreliable, and often far too small.",
+        )
+    if len(sandwich.lone):
+        resting = fit.basis.kept[sandwich.rests_on_lone_row(rounded(fit.basis.inverse))]
+        rows = "1 row has" if len(sandwich.lone) == 1 else f"{len(sandwich.lone):,} rows have"
+        outcome = "have no standard error" if sandwich.needs_every_row else "have too small a standard error"
+        yield warning(
+            "leverage_one",
+            f"{rows} leverage 1, as the only row of a level does. Such a row leaves no residual to show its "
+            f"variance, so under {printable(model.vcov)} the estimates that depend on it {outcome}: "
+            f"{listed(model.design.names[j] for j in resting)}. "
+            "Merge the rare level, or use --vcov classical.",
+        )
+
+
+def without_variance(model: Model, names: Sequence[str]) -> list[Note]:
+    """For the estimates and tests, by name, whose robust variance is undefined."""
+    if not names or model.fit.sandwich is None:
+        return []
+    if model.clusters:
+        cause = "a level is a single cluster, or a test has as many degrees of freedom as there are clusters"
+        remedy = "Cluster by smaller units"
+    else:
+        cause = "a level has one row, or rows that the model fits exactly"
+        remedy = "Merge that level with another"
+    message = (
+        f"No standard error or test for {listed(names)}: the residuals say nothing about the variance under "
+        f"{printable(model.vcov)}, as when {cause}. {remedy}, or use --vcov classical."
+    )
+    return [warning("undefined_std_error", message)]
 
 
 def _about_levels(model: Model) -> Iterator[Note]:

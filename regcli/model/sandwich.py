@@ -5,8 +5,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from regcli.core.robust import Autocorrelated, Clustered, Heteroscedastic
+import numpy as np
+
+from regcli.core.arrays import Matrix, length, rounded
+from regcli.core.fit import Sandwich
+from regcli.core.robust import Autocorrelated, Clustered, Heteroscedastic, lone_rows, score_noise
 from regcli.errors import ModelError, printable
+from regcli.formula.design import key_of
 from regcli.model.model import Model, Rows
 from regcli.passes.dataset import Dataset
 from regcli.passes.selection import Group
@@ -41,6 +46,21 @@ def _method(model: Model, cluster: str | None) -> tuple[Callable[[Rows], Any], A
     return partial(_autocorrelated, lag), Autocorrelated(lag, model.fit.rank)
 
 
+def _with_lone_rows(work: Callable[[Rows], Any], rows: Rows) -> tuple[Any, Matrix]:
+    return work(rows), lone_rows(rows.q)
+
+
+def sandwich_of(model: Model, root: Matrix, df: int, lone: Matrix) -> Sandwich:
+    responses = [key_of(variable) for variable in (model.formula.response, *model.formula.offsets)]
+    response_length = float(rounded(length(model.factor.columns(responses), axis=0)).sum())
+    noise = score_noise(model.fit, response_length)
+    return Sandwich(root, df, noise, lone, needs_every_row=model.vcov in ("hc2", "hc3"))
+
+
+def _has_scores(model: Model) -> bool:
+    return model.fit.rank > 0 and not model.fit.perfect
+
+
 def with_sandwich(
     dataset: Dataset, models: Mapping[Group, Model], cluster: str | None
 ) -> dict[Group, Model | ModelError]:
@@ -48,10 +68,17 @@ def with_sandwich(
     works, totals = {}, {}
     for group, model in models.items():
         try:
-            if model.fit.rank and not model.fit.perfect:
-                works[group], totals[group] = _method(model, cluster)
+            if _has_scores(model) or cluster:  # clusters are counted in any case
+                work, totals[group] = _method(model, cluster)
+                works[group] = partial(_with_lone_rows, work)
         except ModelError as error:
             results[group] = error
+    lone = {group: np.zeros((0, models[group].fit.rank)) for group in works}
+
+    def add(group: Group, scores: Any, lone_in_block: Matrix) -> None:
+        totals[group].add(scores)
+        lone[group] = np.vstack([lone[group], lone_in_block])
+
     for exact in (False, True):
         shared = {
             g: models[g].on_rows(work)
@@ -61,15 +88,21 @@ def with_sandwich(
         for group, part in dataset.each(
             shared, exact, max((len(models[g].design.keys) for g in shared), default=1)
         ):
-            totals[group].add(part)
+            add(group, *part)
     for group, total in totals.items():
         model = models[group]
         for _, part in model.map_rows(works[group]) if model.errors else ():
-            total.add(part)
-        if cluster and len(total.places) < 2:
+            add(group, *part)
+        if cluster:
+            model = replace(model, clusters=len(total.places))
+        if not _has_scores(model):
+            results[group] = model
+        elif cluster and model.clusters == 1:
             results[group] = ModelError(
                 f"{printable(cluster)} has one value only, and --vcov cluster needs two or more."
             )
         else:
-            results[group] = replace(model, fit=replace(model.fit, sandwich=total.sandwich(model.fit)))
+            root, df = total.root_and_df(model.fit)
+            sandwich = sandwich_of(model, root, df, lone[group])
+            results[group] = replace(model, fit=replace(model.fit, sandwich=sandwich))
     return results

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -13,20 +13,20 @@ from regcli.core.fit import Sandwich
 from regcli.data.columns import Column, folded
 from regcli.data.streams import guarded
 from regcli.errors import DataError, RegcliError, nearest, printable, quoted
-from regcli.files import replacing
 from regcli.formula.design import CONSTANT, Design, key_of
 from regcli.formula.expressions import State, Summary, checked, needs
 from regcli.formula.syntax import parse
 from regcli.formula.terms import Expander, request_of, sides
 from regcli.formula.variables import numeric
-from regcli.model import profiling
+from regcli.model import migration, profiling
 from regcli.model.gathering import Factor, Plan
 from regcli.model.learning import lessons
 from regcli.model.model import Model, Profile, solve
+from regcli.model.sandwich import sandwich_of
 from regcli.notes import Note
 from regcli.version import __version__
 
-FORMAT, VERSION = "regcli-model", 1
+FORMAT, VERSION = "regcli-model", 2
 _PURE_ERROR_CELLS = 200_000
 _LARGEST_FILE = 2**30
 
@@ -72,9 +72,7 @@ def document(model: Model) -> dict[str, Any]:
         "written_by": f"regcli {__version__}",
         "formula": formula.text(flagless=False),
         "variables": [variable.key for variable in formula.predictors],
-        "columns": {
-            n: {"kind": (c := model.schema.column(n)).kind, "logical": list(c.spellings)} for n in used.names
-        },
+        "columns": {name: _column_entry(model.schema.column(name)) for name in used.names},
         "factors": [variable.name for variable in formula.predictors if variable.forced],
         "weights": str(model.weights) if model.weights else None,
         "baseline": model.baseline_asked,
@@ -93,19 +91,36 @@ def document(model: Model) -> dict[str, Any]:
         "polynomials": {key: _written(weights) for key, weights in state.polynomials.items()},
         "keys": keys,
         "factor": _written(_own_triangle(model.factor, keys)),
-        "sandwich": {"root": _written(fit.sandwich.root), "df": fit.sandwich.df} if fit.sandwich else None,
+        "sandwich": _sandwich_entry(fit.sandwich) if fit.sandwich else None,
+        "clusters": model.clusters,
         "reach": profile.reach,
         "ranges": profile.columns,
+        "response_range": profile.response,
         "pure_error": [float(pure.length), pure.df] if pure else None,
         "notes": [asdict(note) for note in model.notes],
     }
     return content | {"sha256": _checksum(json.dumps(content))}
 
 
-def save(content: Mapping[str, Any], path: str) -> None:
+def written(model: Model, reading_notes: Sequence[Note]) -> bytes:
+    """The file's content. A doubt about the data's values goes with the model."""
+    doubts = [note for note in reading_notes if note.code == "possible_missing_code"]
+    content = document(replace(model, notes=(*doubts, *model.notes)))
     lines = ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
-    with replacing(path) as file:
-        file.write(f"{{\n{lines}\n}}\n".encode())
+    return f"{{\n{lines}\n}}\n".encode()
+
+
+def _column_entry(column: Column) -> dict[str, Any]:
+    return {
+        "kind": column.kind,
+        "logical": list(column.spellings),
+        "verbatim": column.verbatim,
+        "unit": column.affix,
+    }
+
+
+def _sandwich_entry(sandwich: Sandwich) -> dict[str, Any]:
+    return {"root": _written(sandwich.root), "df": sandwich.df, "lone": _written(sandwich.lone)}
 
 
 def _own_triangle(factor: Factor, keys: list[Any]) -> Array:
@@ -154,11 +169,16 @@ def load(path: str) -> Model:
             "Upgrade regcli, or fit and save the model again."
         )
     try:
-        if version != VERSION or content["sha256"] != _checksum(text):
+        if version not in (1, VERSION) or content["sha256"] != _checksum(text):
             raise ValueError
-        return _model(content)
+        return _model(migration.from_version_1(content) if version == 1 else content)
     except (RegcliError, ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError):
         raise damaged from None
+
+
+def _column(name: str, entry: Mapping[str, Any]) -> Column:
+    spellings, verbatim = tuple(entry["logical"]), bool(entry["verbatim"])
+    return Column(name, 0, entry["kind"], affix=str(entry["unit"]), spellings=spellings, verbatim=verbatim)
 
 
 def _model(content: Mapping[str, Any]) -> Model:
@@ -182,8 +202,7 @@ def _model(content: Mapping[str, Any]) -> Model:
             raise ValueError
         return array
 
-    columns = content["columns"].items()
-    schema = SavedColumns({n: Column(n, 0, c["kind"], spellings=tuple(c["logical"])) for n, c in columns})
+    schema = SavedColumns({name: _column(name, entry) for name, entry in content["columns"].items()})
     left, right = sides(content["formula"], limited=False)
     expander = Expander(schema, content["factors"], list)
     for key in content["variables"]:  # their order names the interactions
@@ -201,14 +220,17 @@ def _model(content: Mapping[str, Any]) -> Model:
     whole = factor.root.shape[1] == len(keys) and key_of(formula.response) in keys
     if not (learned and whole and fit.rank == content["rank"] <= fit.n):
         raise ValueError
-    if sandwich := content["sandwich"]:
-        root = np.array(sandwich["root"], dtype=float).reshape(-1, fit.rank)
-        fit = replace(fit, sandwich=Sandwich(root, int(sandwich["df"])))
     ranges = {
         name: (float(low), float(mean), float(high)) for name, (low, mean, high) in content["ranges"].items()
     }
-    pure = content["pure_error"]
-    return Model(
+    pure, ends = content["pure_error"], content["response_range"]
+    profile = Profile(
+        float(content["reach"]),
+        ranges,
+        (float(pure[0]), int(pure[1])) if pure else None,
+        (float(ends[0]), float(ends[1])) if ends else None,
+    )
+    model = Model(
         design,
         factor,
         fit,
@@ -221,5 +243,10 @@ def _model(content: Mapping[str, Any]) -> Model:
         int(content["digits"]),
         int(content["n_dropped"]),
         tuple(Note(**note) for note in content["notes"]),
-        profile=Profile(float(content["reach"]), ranges, (float(pure[0]), int(pure[1])) if pure else None),
+        profile=profile,
+        clusters=None if content["clusters"] is None else int(content["clusters"]),
     )
+    if sandwich := content["sandwich"]:
+        root, lone = (np.array(sandwich[key], dtype=float).reshape(-1, fit.rank) for key in ("root", "lone"))
+        model = replace(model, fit=replace(fit, sandwich=sandwich_of(model, root, int(sandwich["df"]), lone)))
+    return model

@@ -10,9 +10,10 @@ from typing import IO, Any, Protocol, TypeVar
 
 from regcli.data.block import Block, Parsed
 from regcli.data.source import Source
-from regcli.errors import UsageError
+from regcli.errors import RegcliError, UsageError
 from regcli.notes import Note
 from regcli.passes.executors import SINGLE_BLAS_THREAD, Executor, Threads
+from regcli.passes.inspection import Inspection, Watch
 from regcli.passes.scan import Tally, Task, scan
 from regcli.passes.selection import Group, Selection
 from regcli.settings import Runtime
@@ -38,6 +39,8 @@ class Dataset:
     def __init__(self, source: Source, selection: Selection, runtime: Runtime, cleanup: ExitStack) -> None:
         self.source, self.selection, self.runtime, self._cleanup = source, selection, runtime, cleanup
         self._reading_notes = source.prepare(selection.request)
+        self._watch = Watch.of(source, selection)
+        self._inspection_notes: list[Note] | None = None  # until a pass has been completed
         self._executor = self._start()
         self._cache: dict[tuple[int, bool], dict[Any, Parsed]] = {}
         self._partitions: dict[bool, _Partition] = {}
@@ -61,14 +64,23 @@ class Dataset:
 
     @property
     def notes(self) -> list[Note]:
-        return [*self._reading_notes, *self.tally.notes]
+        return [*self._reading_notes, *self.tally.notes, *(self._inspection_notes or ())]
 
     def map(
         self, work: Callable[[Block], Result], exact: bool = False, width: int = 1
     ) -> Iterator[tuple[int, Result]]:
         """`width` is that of the design which `work` builds: a wide one gets shorter blocks."""
+        try:
+            yield from self._pass(work, exact, width)
+        except RegcliError:
+            self.source.stamps.check()  # the likelier cause
+            raise
+        self.source.stamps.check()
+
+    def _pass(self, work: Callable[[Block], Result], exact: bool, width: int) -> Iterator[tuple[int, Result]]:
         tally, total, progress = Tally(), self.source.size, self.runtime.progress
-        request = replace(self.selection.request, exact=exact)
+        watch, inspection = self._watch if self._inspection_notes is None else None, Inspection()
+        request = replace(self.selection.request | self._watch.request, exact=exact)
         self._passes += 1
         for table in self.source.tables:
             size = self.runtime.block_bytes // (8 if exact else 1)
@@ -78,9 +90,8 @@ class Dataset:
                 and total * (16 if exact else 1) <= _CACHED_BYTES
                 and not self._executor.remote
             )
-            task = Task(
-                request, self.selection, work, self._cache.setdefault((size, exact), {}) if small else None
-            )
+            cache = self._cache.setdefault((size, exact), {}) if small else None
+            task = Task(request, self.selection, work, cache, watch)
             tiny = table.sampled_whole if table.size is None else table.size < 2**18
             with nullcontext() if tiny else SINGLE_BLAS_THREAD:
                 for before, outcome in scan(table, task, self._executor, size, tally):
@@ -88,8 +99,12 @@ class Dataset:
                         progress(
                             "Reading" if self._passes == 1 else f"Pass {self._passes}", tally.bytes, total
                         )
+                    if outcome.sighting:
+                        inspection.add(outcome.sighting)
                     yield from ((before, value) for value in outcome.values)
         self.tally = tally
+        if watch:
+            self._inspection_notes = inspection.notes(self.source)
 
     def each(
         self, works: Mapping[Group, Callable[[Block], Result]], exact: bool = False, width: int = 1

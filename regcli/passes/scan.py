@@ -1,20 +1,21 @@
 """One pass over one table. Pieces are read apart; here they get their place in the file."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from regcli import limits
-from regcli.data import records
+from regcli.data import records, totals
 from regcli.data.block import Block, CellError, LineError, Parsed, Piece, Request
 from regcli.data.table import Table
 from regcli.errors import DataError, LimitError, RegcliError, counted, listed, quoted
 from regcli.notes import Note, info, warning
 from regcli.passes.executors import Executor
-from regcli.passes.selection import Dropped, Selection
+from regcli.passes.inspection import Sighting, Watch
+from regcli.passes.selection import Dropped, Group, Selection
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Outcome:
     parsed: Parsed | None = None  # without its block
     rows: int = 0
     sums: Mapping[str, float] = field(default_factory=dict)
+    ends: Mapping[str, totals.Sums] = field(default_factory=dict)  # its first and last row, if they are used
+    sighting: Sighting | None = None
     dropped: Dropped = field(default_factory=Counter)
     values: tuple[Any, ...] = ()  # none if no row is used
     # Not raised by the worker: a piece that turns out to begin inside quotes is not at fault.
@@ -44,6 +47,7 @@ class Task:
     selection: Selection
     work: Callable[[Block], Any]
     cache: dict[Any, Parsed] | None = None
+    watch: Watch | None = None
 
     def __call__(self, order: Order) -> Outcome:
         line_of: Callable[[int], int] = int
@@ -55,11 +59,13 @@ class Task:
             with np.errstate(all="ignore"):
                 parsed = self._read(order)
                 line_of = parsed.line_of
-                sums = {name: _total(values) for name, values in parsed.block.numbers.items()}
+                sums = totals.column_sums(parsed.block)
                 block, dropped = self.selection.apply(replace(parsed.block, index=order.index))
+                sighting = self.watch(parsed.block, block) if self.watch else None
                 values = (self.work(block),) if len(block) else ()
+            ends = _ends(block, len(parsed.block), self.selection.required.numbers)
             slim = replace(parsed, block=Block(np.zeros(0), {}, {}), line_of=int)
-            return Outcome(slim, len(parsed.block), sums, dropped, values)
+            return Outcome(slim, len(parsed.block), sums, ends, sighting, dropped, values)
         except CellError as error:
             return Outcome(error=LineError(line_of(error.row), error.message))
         except (LineError, RegcliError) as error:
@@ -75,9 +81,12 @@ class Task:
         return parsed
 
 
-def _total(values: Any) -> float:
-    total = values.sum()
-    return float(np.nansum(values) if np.isnan(total) else total)
+def _ends(used: Block, rows_read: int, names: Sequence[str]) -> dict[str, totals.Sums]:
+    return {
+        end: {name: float(used.numbers[name][i]) for name in names}
+        for end, i, row in (("first", 0, 0), ("last", -1, rows_read - 1))
+        if len(used) and used.rows[i] == row
+    }
 
 
 @dataclass
@@ -90,6 +99,12 @@ class Tally:
     dropped: Dropped = field(default_factory=Counter)
     notes: list[Note] = field(default_factory=list)
 
+    def dropped_by_group(self) -> dict[Group, dict[str | None, int]]:
+        groups: dict[Group, dict[str | None, int]] = defaultdict(dict)
+        for (group, column), count in self.dropped.items():
+            groups[group][column] = count
+        return groups
+
 
 def scan(
     table: Table, task: Task, executor: Executor, size: int, tally: Tally
@@ -99,6 +114,9 @@ def scan(
     orders = (Order(index, piece) for index, piece in enumerate(pieces, tally.pieces))
     line, carry, sums = table.first_line, b"", Counter[str]()
     skipped, skipped_count = list(table.skipped), len(table.skipped)
+    ends: dict[str, totals.Sums] = {}
+    padded: list[int] = []
+    rows_before = tally.rows
 
     def again(order: Order) -> Outcome:
         ((_, outcome),) = executor.map(task, [order])
@@ -117,33 +135,40 @@ def scan(
             outcome = again(order := replace(order, carry=carry))
         parsed = checked(outcome)
         sums.update(outcome.sums)
+        kept_total = False
         if parsed.total:
             place = f"{table.name}, {table.unit} {line + parsed.total[0]}"
-            if any(
-                value and abs(value - sums[name]) <= 1e-3 * abs(value)
-                for name, value in parsed.total[1].items()
-            ):
-                tally.notes.append(
-                    warning("totals_row", f"{place} is the total of the rows above, and was left out.")
-                )
-            else:
+            kept_total = not totals.confirms_label(parsed.total[1], sums)
+            tally.notes.append(totals.labelled_note(place, not kept_total, "above"))
+            if kept_total:
                 parsed = checked(outcome := again(replace(order, keep_total=True)))
-                message = (
-                    f"{place} is labelled like a total but is not the sum of the rows above, so it was kept."
-                )
-                tally.notes.append(warning("possible_totals_row", message))
         skipped += [(line + offset, text) for offset, text in parsed.skipped[: max(20 - len(skipped), 0)]]
         skipped_count += len(parsed.skipped)
+        padded += [line + offset for offset in parsed.padded[: 9 - len(padded)]]
         line, carry = line + parsed.lines, parsed.tail
         if len(carry) > limits.RECORD_BYTES:
             raise LimitError(f"{table.name}, {table.unit} {line}: {records.TOO_LONG}")
         if not any(note.code == "mixed_encoding" for note in tally.notes):
             tally.notes += parsed.notes
+        if tally.rows == rows_before and "first" in outcome.ends:
+            ends["first"] = outcome.ends["first"]
+        if outcome.rows:
+            ends.pop("last", None)
+        if "last" in outcome.ends and not kept_total:
+            ends["last"] = outcome.ends["last"]
         tally.dropped.update(outcome.dropped)
         tally.pieces += 1
         tally.bytes += order.piece.size
         tally.rows += outcome.rows
         yield tally.rows - outcome.rows, outcome
+    tally.notes += totals.unlabelled_notes(table.name, ends, sums, tally.rows - rows_before)
+    if padded:
+        places = listed(padded[:8]) + (", …" if len(padded) > 8 else "")
+        message = (
+            f"{table.name}: an empty field too many was ignored at the end of {table.unit} {places}. "
+            "If a cell there holds the separator, the row's cells are shifted: put quotes around it."
+        )
+        tally.notes.append(warning("extra_field", message))
     if skipped:
         places = listed([number for number, _ in skipped[:12]], 12) + (", …" if skipped_count > 12 else "")
         message = f"{table.name}: skipped {counted(skipped_count, table.unit)} with no data ({places})"

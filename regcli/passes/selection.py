@@ -47,7 +47,10 @@ class Selection:
             block = block[~incomplete]
         if self.weights:
             block = replace(block, weights=(weights := row_weights(self.weights, block)))
-            block = block if weights.all() else block[weights > 0]
+            if not weights.all():
+                # A count of 0 keeps a group in sight that has no other rows.
+                dropped.update({(group, None): 0 for group, _ in self._by_group(block, weights == 0)})
+                block = block[weights > 0]
         return block, dropped
 
     def _by_group(self, block: Block, rows: Array) -> list[tuple[Group, int]]:

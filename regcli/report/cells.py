@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from regcli.errors import printable
+from regcli.errors import counted, printable
 from regcli.report.types import (
     Chunk,
     Coded,
@@ -201,7 +201,7 @@ def model_line(report: Report) -> tuple[str, str]:
     if not report.model:
         return "", ""
     model = report.model
-    facts = [f"{model['n']:,} row{'s' * (model['n'] != 1)}"]
+    facts = [counted(model["n"], "row")]
     if model.get("weights"):
         facts.append(f"weights {model['weights']}")
     if model.get("method", "ols") not in ("ols", "wls"):
@@ -210,4 +210,6 @@ def model_line(report: Report) -> tuple[str, str]:
         facts.append(f"ρ = {model['rho']:.4g}")
     if model.get("vcov", "classical") != "classical":
         facts.append(f"{model['vcov']} errors")
+    if clusters := model.get("clusters"):
+        facts.append(counted(clusters, "cluster"))
     return printable(model["formula"]), printable(", ".join(facts))

@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from helpers import PENGUINS, ROOT, analyse, close, column, same, table
+from helpers import PENGUINS, ROOT, analyse, close, codes, column, same, table
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -66,6 +66,43 @@ def test_the_version_1_fixture_still_opens_whole():
         same(analyse(command, model=FIXTURE, **question), analyse(command, PENGUINS, **options, **question))
 
 
+def test_the_version_2_fixture_opens_whole():
+    options = {
+        "formula": "I((1000 - mass)^2) ~ poly(flipper, 2) + species + I(bill == 59.6)",
+        "weights": "1/bill",
+        "vcov": "hc3",
+        "text": "species",
+    }
+    questions = (("anova", {"pairwise": "species"}), ("predict", {"new": PENGUINS, "back_transform": True}))
+    for command, question in questions:
+        answer = analyse(command, model=FIXTURE.with_name("model-v2.json"), **question)
+        same(answer, analyse(command, PENGUINS, **options, **question))
+        assert "leverage_one" in codes(answer)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "code"),
+    [
+        ("clustered", {"formula": "mass ~ species", "vcov": "cluster:species"}, "undefined_std_error"),
+        ("lone-row", {"formula": "I(mass^2) ~ flipper + I(bill == 59.6)", "vcov": "hc3"}, "leverage_one"),
+    ],
+)
+def test_version_1_gets_the_cautions_on_robust_errors_that_it_did_not_record(name, options, code):
+    answer = analyse("anova", model=FIXTURE.with_name(f"model-v1-{name}.json"), type=2)
+    same(answer, analyse("anova", PENGUINS, type=2, **options))
+    assert code in codes(answer)
+
+
+def test_version_1_says_that_it_must_assume_the_sign_of_a_root():
+    question = {"at": "flipper=200,bill=40", "back_transform": True}
+    answer = analyse("predict", model=FIXTURE.with_name("model-v1-lone-row.json"), **question)
+    fresh = analyse(
+        "predict", PENGUINS, formula="I(mass^2) ~ flipper + I(bill == 59.6)", vcov="hc3", **question
+    )
+    same(answer["predictions"], fresh["predictions"])
+    assert set(codes(answer)) - set(codes(fresh)) == {"sign_assumed"}
+
+
 def test_a_saved_model_holds_no_rows_and_survives_reformatting(tmp_path):
     sizes = []
     for n in (50, 5000):
@@ -81,7 +118,7 @@ def test_a_saved_model_holds_no_rows_and_survives_reformatting(tmp_path):
     [
         (lambda text: text[:900], "damaged"),
         (lambda text: text.replace('"n": 333', '"n": 334'), "damaged"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "newer"),
+        (lambda text: text.replace('"version": 1', '"version": 99'), "newer"),
         (lambda text: '{"schema": 1}', "not a saved"),
         (lambda text: "a,b\n1,2\n", "not a saved"),
     ],

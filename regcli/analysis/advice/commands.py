@@ -41,7 +41,7 @@ class Suggester:
         group = (
             spec.by and f"{name_literal(model.schema.resolve(spec.by))} == {string_literal(str(model.group))}"
         )
-        conditions = [condition for condition in (spec.where, group, where) if condition]
+        conditions = [condition for condition in (*spec.where, group, where) if condition]
         words += ["-f", formula or model.formula.text()]
         if conditions:
             words += [

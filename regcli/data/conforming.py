@@ -1,0 +1,30 @@
+"""New rows are read by the rules of the columns that the model was fitted to."""
+
+from dataclasses import replace
+
+from regcli.data.columns import DATE, NUMBER, Column
+from regcli.errors import DataError, printable, quoted
+
+UNKNOWN_UNIT = "?"  # of a column in a saved model that did not record it
+
+
+def as_labels(new: Column, fitted: Column) -> Column:
+    """3.10 stays 3.10 if it did in the data, and becomes 3.1 if it did there."""
+    return replace(new, verbatim=fitted.labels_as_written)
+
+
+def as_numbers(new: Column, fitted: Column, place: str, typed: bool) -> Column:
+    """`typed` values, such as 5k on the command line, may not bring a unit that the data did not have."""
+    if new.kind == DATE and fitted.kind == NUMBER:
+        return replace(
+            new, kind=NUMBER, plain=False
+        )  # so that the pass names the first cell that is no number
+    if not new.affix or fitted.affix in (new.affix, UNKNOWN_UNIT):
+        return new
+    if fitted.affix or (typed and any(sign.isalpha() or sign in "%‰" for sign in new.affix)):
+        had = f"values in {quoted(fitted.affix)}" if fitted.affix else "bare numbers"
+        raise DataError(
+            f"{place}: {printable(new.name)} is in {quoted(new.affix)}, but the model was fitted to {had}.\n"
+            "Give it in the units of the data."
+        )
+    return new

@@ -1,0 +1,34 @@
+"""Noticing that a file has changed while it was being read."""
+
+import os
+import stat
+from collections.abc import Iterable
+
+from regcli.errors import DataError, printable
+
+
+def _stamp(path: str) -> tuple[int, ...] | None:
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return None
+    if not stat.S_ISREG(status.st_mode):
+        return None
+    # A program can put back the time of its last write, but not that of the last change.
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+class Stamps:
+    """What the files among some inputs were like before they were opened."""
+
+    def __init__(self, inputs: Iterable[object]) -> None:
+        paths = [item for item in inputs if isinstance(item, str) and item != "-"]
+        self._stamps = {path: stamp for path in paths if (stamp := _stamp(path))}
+
+    def check(self) -> None:
+        for path, stamp in self._stamps.items():
+            if _stamp(path) != stamp:
+                raise DataError(
+                    f"{printable(path)} changed while it was being read, so the results would mix two "
+                    "versions of it.\nRun the command again once it is complete, or on a copy."
+                ) from None

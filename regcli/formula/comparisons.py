@@ -1,0 +1,115 @@
+"""What a comparison means, given what its columns hold, and its value where that is not plain arithmetic.
+
+A checked comparison carries its mode in `Node.text`, which is empty for plain numbers.
+"""
+
+import operator
+import re
+from dataclasses import replace
+from decimal import Decimal
+
+import numpy as np
+
+from regcli.core.arrays import Array, Vector
+from regcli.data import dates, numbers
+from regcli.data.block import Block, Text
+from regcli.data.columns import DATE, TEXT, Column
+from regcli.data.convert import composed, number_in
+from regcli.errors import printable
+from regcli.formula.syntax import COMPARISONS, Node
+
+AS_TEXT = "text"
+AS_LOGICAL = "logical"  # as text, with true, TRUE and 1 alike
+# As numbers, with the labels at hand: they hold every digit of a long identifier, and show 3.1 beside 3.10.
+AS_WRITTEN = "written"
+OPERATIONS = dict(
+    zip(COMPARISONS, (operator.eq, operator.ne, operator.lt, operator.le, operator.gt, operator.ge))
+)
+_TRUTH = {"1": "TRUE", "0": "FALSE"}
+_WHOLE_IN_A_DOUBLE = 2**53
+
+
+def mode_of(node: Node) -> str:
+    return node.text if node.kind == "chain" else ""
+
+
+def with_value(comparison: Node, column: Column, value: Node) -> tuple[str, Node]:
+    """The mode in which a column is compared with a quoted text, a number or TRUE, and that value in it."""
+    ordering = comparison.operators[0] not in ("==", "!=")
+    if column.kind == TEXT:
+        return _with_text(column, value, ordering)
+    if value.kind != "string":
+        return AS_WRITTEN if _is_long_integer(value.text) else "", value
+    if column.kind == DATE:
+        readings = {dates.days(value.text, order) for order in ("dmy", "mdy")}
+        if len(readings) > 1 or None in readings:
+            raise value.error('Write the date as "2024-12-31".')
+        return "", replace(value, kind="number", text=str(readings.pop()))
+    number = number_in(value.text, column)
+    if number is not None and (ordering or not column.verbatim):
+        exactly = _is_long_integer(number) or not ordering
+        return AS_WRITTEN if exactly else "", replace(value, kind="number", text=number)
+    if ordering or (not column.verbatim and column.affix and numbers.parse(value.text)):
+        unit = f" in {printable(column.affix)}" if column.affix else ""
+        raise value.error(f"{printable(column.name)} holds numbers{unit}, so such a number is needed here.")
+    return AS_TEXT, value
+
+
+def _with_text(column: Column, value: Node, ordering: bool) -> tuple[str, Node]:
+    if value.kind == "logical" or (column.spellings and _logical(value.text) in _TRUTH.values()):
+        return AS_LOGICAL, value
+    if value.kind == "number" and ordering:
+        raise value.error(
+            f"{printable(column.name)} holds text, in which 9 comes after 10. Pass --na for words that mean "
+            "a missing value, or put the number in quotes to compare it as text."
+        )
+    return AS_TEXT, replace(value, kind="string")
+
+
+def check_not_subtraction(value: Node) -> None:
+    """Beside a column of dates, 2024-12-31 without quotes would be the number 1981."""
+    if re.fullmatch(r"\d+( - |/)\d+\1\d+", str(value)):
+        raise value.error('Write the date in quotes, as "2024-12-31".')
+
+
+def _is_long_integer(text: str) -> bool:
+    return text.lstrip("+-").isdecimal() and abs(float(text)) >= _WHOLE_IN_A_DOUBLE
+
+
+def _logical(text: str) -> str:
+    return _TRUTH.get(text.strip(), text.strip().upper())
+
+
+def of_text(comparison: Node, block: Block) -> Vector:
+    """1, 0 or NaN in each row, for the modes AS_TEXT and AS_LOGICAL."""
+    spelling = _logical if comparison.text == AS_LOGICAL else str
+    sides, missing = [], np.zeros(len(block), dtype=bool)
+    for side in comparison.children:
+        if side.kind == "name":
+            text = block.labels[side.text]
+            sides.append(text.lookup(list(map(spelling, text.levels)), "", object))
+            missing |= text.codes < 0
+        else:
+            sides.append(np.array([spelling(composed(side.text.strip()))], dtype=object))
+    return np.where(missing, np.nan, OPERATIONS[comparison.operators[0]](*sides))
+
+
+def column_and_value(comparison: Node) -> tuple[str, str]:
+    """Of a comparison in the mode AS_WRITTEN."""
+    column, value = sorted(comparison.children, key=lambda side: side.kind != "name")
+    return column.text, value.text
+
+
+def by_every_digit(comparison: Node, block: Block, in_doubles: Array) -> Array:
+    """Neighbouring integers above 2⁵³ are one double, so their labels must decide."""
+    name, value = column_and_value(comparison)
+    if name not in block.labels or not _is_long_integer(value):
+        return in_doubles
+    tied = block.numbers[name] == float(value)
+    text: Text = block.labels[name][tied].compact()
+    operation, column_first = OPERATIONS[comparison.operators[0]], comparison.children[0].kind == "name"
+    exact = [Decimal(level if numbers.PLAIN.fullmatch(level) else value) for level in text.levels]
+    pairs = [(own, Decimal(value)) if column_first else (Decimal(value), own) for own in exact]
+    result = in_doubles.copy()
+    result[tied] = text.lookup([operation(*pair) for pair in pairs], False)
+    return result

@@ -1,0 +1,96 @@
+"""What the first pass looks out for in the rows that are used: missing codes, and labels that would merge."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from regcli.data import numbers
+from regcli.data.block import Block, Request
+from regcli.data.codes import Extremes
+from regcli.data.columns import NUMBER
+from regcli.data.source import Source
+from regcli.data.spellings import check_spellings, labels_of_cells
+from regcli.errors import counted, printable
+from regcli.formula import comparisons
+from regcli.notes import Note, warning
+from regcli.passes.selection import Selection
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """What one block showed, by column."""
+
+    extremes: Mapping[str, Extremes]
+    labels: Mapping[str, Mapping[str, str]]  # of each different cell
+
+
+@dataclass(frozen=True)
+class Watch:
+    """The columns to look at."""
+
+    numbers: tuple[str, ...]
+    labels: tuple[str, ...]  # numbers that serve as labels
+    mentioned: Mapping[str, frozenset[str]]  # the labels that --where names in such a column
+
+    @staticmethod
+    def of(source: Source, selection: Selection) -> "Watch":
+        def may_merge(name: str) -> bool:
+            return source.column(name).kind == NUMBER and not source.column(name).verbatim
+
+        mentioned: dict[str, frozenset[str]] = defaultdict(frozenset)
+        for node in selection.where.walk() if selection.where else ():
+            if comparisons.mode_of(node) == comparisons.AS_WRITTEN:
+                name, value = comparisons.column_and_value(node)
+                if may_merge(name):
+                    mentioned[name] |= {numbers.canonical(value)}
+        required = selection.required
+        numeric = tuple(name for name in required.numbers if source.column(name).kind == NUMBER)
+        return Watch(numeric, tuple(filter(may_merge, required.labels)), dict(mentioned))
+
+    @property
+    def request(self) -> Request:
+        return Request(cells=(*self.labels, *self.mentioned))
+
+    def __call__(self, read: Block, used: Block) -> Sighting:
+        labels = {name: labels_of_cells(used.cells[name], used.labels[name]) for name in self.labels}
+        for name, wanted in self.mentioned.items():
+            every = labels_of_cells(read.cells[name], read.labels[name])
+            labels.setdefault(name, {}).update(
+                {cell: label for cell, label in every.items() if label in wanted}
+            )
+        extremes = {name: Extremes.of(used.numbers[name]) for name in self.numbers} if len(used) else {}
+        return Sighting(extremes, labels)
+
+
+class Inspection:
+    """Adds up the sightings of a pass."""
+
+    def __init__(self) -> None:
+        self._extremes: dict[str, Extremes] = defaultdict(Extremes)
+        self._labels: dict[str, dict[str, str]] = defaultdict(dict)
+
+    def add(self, sighting: Sighting) -> None:
+        for name, extremes in sighting.extremes.items():
+            self._extremes[name] += extremes
+        for name, labels in sighting.labels.items():
+            self._labels[name].update(labels)
+
+    def notes(self, source: Source) -> list[Note]:
+        notes = []
+        for name, labels in self._labels.items():
+            notes += check_spellings(labels, source.column(name))
+        for name, extremes in self._extremes.items():
+            if codes := extremes.codes():
+                notes.append(_possible_missing_code(name, codes))
+        return notes
+
+
+def _possible_missing_code(name: str, codes: Mapping[float, int]) -> Note:
+    texts = {repr(code).removesuffix(".0"): count for code, count in codes.items()}
+    values = " and ".join(f"{text} in {counted(count, 'row')}" for text, count in texts.items())
+    options = " ".join(f"--na={text}" for text in texts)
+    return warning(
+        "possible_missing_code",
+        f"{printable(name)} is {values}, far from its other values. That was used as a number; "
+        f"if it means a missing value, pass {options}.",
+    )
