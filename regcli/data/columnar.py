@@ -88,6 +88,7 @@ def _column(field: Any, position: int, sample: Any, reading: Reading, whole: boo
     column = infer(replace(column, decimal=None), text.lookup(text.levels, "", object), reading)
     if arrow_types.is_categorical(field) and column.kind in (NUMBER, DATE, EMPTY):
         return replace(column, kind=TEXT)  # the file itself says that these are categories
+    column = replace(column, labelled=arrow_types.is_categorical(field))
     return column if column.decimal or not column.plain else replace(column, decimal=".")
 
 

@@ -28,6 +28,7 @@ class Column:
     ambiguous: bool = False  # the sample holds values that can be read in two ways
     spellings: tuple[str, ...] = ()  # of false and true, in a logical column
     duration: bool = False  # its numbers count days
+    labelled: bool = False  # the file declares its values to be categories, and they are words
     verbatim: bool = False  # typed as text: as labels, its cells are kept as written and never as numbers
 
     @property

@@ -33,11 +33,15 @@ class Extent:
     rows: int = 0
     columns: int = 0
 
+    @property
+    def sparse(self) -> bool:
+        return self.rows * self.columns > max(_SMALL_AREA, _AREA_PER_FILLED_CELL * self.filled)
+
     def check(self, file: str, sheet: str) -> None:
         area = self.rows * self.columns
         place = f"{file}, sheet {quoted(sheet)}"
-        reach = f"row {self.rows} and column {_letters(self.columns)}"
-        if area > max(_SMALL_AREA, _AREA_PER_FILLED_CELL * self.filled):
+        reach = f"row {self.rows} and column {column_letters(self.columns)}"
+        if self.sparse:
             raise LimitError(
                 f"{place} has only {counted(self.filled, 'filled cell')}, but they reach out to {reach}.\n"
                 "Delete the stray cells far from the table (Ctrl+End goes there), or copy it to a new file."
@@ -49,11 +53,11 @@ class Extent:
             )
 
 
-def _letters(column: int) -> str:
-    return _letters((column - 1) // 26) + chr(65 + (column - 1) % 26) if column else ""
+def column_letters(column: int) -> str:
+    return column_letters((column - 1) // 26) + chr(65 + (column - 1) % 26) if column else ""
 
 
-def _number(letters: bytes) -> int:
+def column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
@@ -63,7 +67,7 @@ def of_xlsx(stream: IO[bytes], sheet: str) -> Extent:
     if not zipfile.is_zipfile(stream):
         return extent
     archive = zipfile.ZipFile(stream)
-    if (member := _member(archive, sheet)) is None:
+    if (member := xlsx_member(archive, sheet)) is None:
         return extent
     with archive.open(member) as part:
         held = b""
@@ -74,11 +78,11 @@ def of_xlsx(stream: IO[bytes], sheet: str) -> Extent:
                 letters, rows = zip(*found)
                 extent.filled += len(found)
                 extent.rows = max(extent.rows, *map(int, set(rows)))
-                extent.columns = max(extent.columns, *map(_number, set(letters)))
+                extent.columns = max(extent.columns, *map(column_number, set(letters)))
     return extent
 
 
-def _member(archive: zipfile.ZipFile, sheet: str) -> str | None:
+def xlsx_member(archive: zipfile.ZipFile, sheet: str) -> str | None:
     members = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
     book, links = members.get("xl/workbook.xml"), members.get("xl/_rels/workbook.xml.rels")
     if not book or not links:

@@ -152,6 +152,7 @@ class Source:
                         f"as {self.tables[0].name} has.\n"
                         "Files are read as one table, with their columns matched by name."
                     )
+                _check_same_kind(columns[name][0], self._columns[name], table)
             notes += table.notes
             notes += table.settle_first_row(request)
             for column in (columns[name][0] for name in request.numbers):
@@ -160,11 +161,6 @@ class Source:
 
     def _remarks(self, column: Column, table: Table) -> list[Note]:
         name = printable(column.name)
-        if {column.kind, self.column(column.name).kind} == {NUMBER, DATE}:
-            raise DataError(
-                f"Column {name} holds dates in one file and numbers in another ({table.name}).\n"
-                "Write it the same way in all of them."
-            )
         if len(self.tables) > 1 and column.kind == NUMBER and column.affix != self.column(column.name).affix:
             raise DataError(f"Column {name} has another unit in {table.name} than in the files before it.")
         if column.kind == DATE:
@@ -213,6 +209,18 @@ class Source:
             )
         found = infer(column, cells.levels, self._reading)
         return replace(column, decimal=found.decimal, date_order=found.date_order)
+
+
+def _check_same_kind(column: Column, first: Column, table: Table) -> None:
+    """Stata's labels, for one, may cover every value in one file and not in the next."""
+    for bare, other in ((column, first), (first, column)):
+        kinds = {"dates": other.kind == DATE, "durations": other.duration, "labels": other.labelled}
+        for kind, held in kinds.items():
+            if held and bare.kind == NUMBER and not bare.duration:
+                raise DataError(
+                    f"Column {printable(column.name)} holds {kind} in one file and bare numbers in another "
+                    f"({table.name}).\nWrite it the same way in all of them."
+                )
 
 
 def _index(columns: Iterable[Column], key: Any) -> dict[str, list[Column]]:

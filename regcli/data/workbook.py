@@ -12,9 +12,10 @@ from typing import IO, Any
 from regcli.data import extents
 from regcli.data.columns import NUMBER, Column
 from regcli.data.delimited import Delimited
+from regcli.data.strays import Cell, without_strays
 from regcli.data.streams import Memory
 from regcli.errors import DataError, listed, nearest, quoted
-from regcli.notes import info
+from regcli.notes import info, warning
 from regcli.settings import Reading
 
 Rows = Mapping[int, list[Any]]  # those that hold anything, by their number from 1
@@ -25,7 +26,10 @@ _ISO_DURATION = re.compile(r"(-?)P(?=.*\d[HMS]|\d+DT)(?:(\d+)D)?T(?:(\d+)H)?(?:(
 def sheet(name: str, stream: IO[bytes], reading: Reading) -> Delimited:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-    ods_sheets = extents.of_ods(stream)
+    ods_sheets, strays = extents.of_ods(stream), list[Cell]()
+    if sparse := [title for title, extent in ods_sheets.items() if extent.sparse]:
+        stream, strays = without_strays(stream, sparse)
+        ods_sheets = extents.of_ods(stream)
     for title, extent in ods_sheets.items():
         extent.check(name, title)
     stream.seek(0)
@@ -33,8 +37,15 @@ def sheet(name: str, stream: IO[bytes], reading: Reading) -> Delimited:
 
     @lru_cache(maxsize=1)
     def loaded(title: str) -> Any:
-        extents.of_xlsx(stream, title).check(name, title)
-        return book.get_sheet_by_name(title)
+        extent = extents.of_xlsx(stream, title)
+        if not extent.sparse:
+            extent.check(name, title)
+            return book.get_sheet_by_name(title)
+        cleaned, removed = without_strays(stream, [title])
+        strays.extend(removed)
+        extents.of_xlsx(cleaned, title).check(name, title)
+        cleaned.seek(0)
+        return CalamineWorkbook.from_filelike(cleaned).get_sheet_by_name(title)
 
     names = book.sheet_names
     visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible] or names
@@ -56,6 +67,11 @@ def sheet(name: str, stream: IO[bytes], reading: Reading) -> Delimited:
             f"{name} has the sheets {listed(visible)}; {quoted(chosen)} was read. --sheet picks another."
         )
         table.notes = [*table.notes, info("sheet", message)]
+    if addresses := dict.fromkeys(cell.address for cell in strays if cell.sheet == chosen):
+        message = (
+            f"{name}, sheet {quoted(chosen)}: left out what lies far from the table ({listed(addresses)})."
+        )
+        table.notes = [*table.notes, warning("stray_cells", message)]
     return table
 
 

@@ -211,3 +211,11 @@ def test_a_file_that_changes_between_passes_stops_the_run(tmp_path, change):
     job = Job((path,), spec=Spec(formula="y ~ a", vcov="hc1"), runtime=Runtime(progress=meddle))
     with pytest.raises(regcli.DataError, match="changed while"), analysed("fit", job, {}):
         pass
+
+
+@pytest.mark.parametrize(
+    "values", [pd.Categorical(np.resize(["low", "high"], 60)), pd.to_timedelta(range(60), "h")]
+)
+def test_so_are_labels_or_durations_in_one_and_numbers_in_another(values):
+    with pytest.raises(regcli.DataError, match="bare numbers in another"):
+        analyse("fit", [table(1).assign(k=values), table(2).assign(k=np.resize([1, 2], 60))], formula="y ~ k")

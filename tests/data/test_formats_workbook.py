@@ -65,16 +65,23 @@ def test_a_stray_cell_within_reach_does_no_harm(tmp_path, write, stray):
 
 @pytest.mark.parametrize("write", [xlsx, ods])
 @pytest.mark.parametrize(
-    ("stray", "reach"),
-    [
-        ((1_048_576, 16_384), "row 1048576 and column XFD"),
-        ((1_048_576, 1), "row 1048576 and column B"),
-        ((3000, 702), "row 3000 and column ZZ"),
-    ],
+    ("stray", "address"),
+    [((1_048_576, 16_384), "XFD1048576"), ((1_048_576, 1), "A1048576"), ((3000, 702), "ZZ3000")],
 )
-def test_a_far_stray_cell_is_named_before_it_takes_the_memory(tmp_path, write, stray, reach):
-    with pytest.raises(regcli.LimitError, match=f'sheet "Sheet" has only 17 filled cells.*{reach}'):
-        analyse("fit", write(tmp_path / "book", stray), y="y")
+def test_a_far_stray_cell_is_left_out_and_named(tmp_path, write, stray, address):
+    report = analyse("fit", write(tmp_path / "book", stray), y="y")
+    close(estimates(report), LINE)
+    assert codes(report) == ["stray_cells"]
+    assert f"({address})" in report["notes"][0]["message"]
+
+
+def test_too_many_far_cells_are_refused_before_they_take_the_memory(tmp_path):
+    book = openpyxl.load_workbook(xlsx(tmp_path / "book.xlsx"))
+    for row in range(1_000_000, 1_000_020):
+        book.active.cell(row, 16_384, 1)
+    book.save(tmp_path / "book.xlsx")
+    with pytest.raises(regcli.LimitError, match=r"only 36 filled cells.*row 1000019 and column XFD"):
+        analyse("fit", tmp_path / "book.xlsx", y="y")
 
 
 def test_a_stray_cell_in_another_sheet_is_not_in_the_way(tmp_path):
