@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 HERE = Path(__file__).parent
+NOT_JSON = ("prints", "draws")  # words of the terminal's report, and layers of its plots
 RELATIVE = 1e-9
 NEGLIGIBLE = 1e-12  # beside the largest value of a column
 
@@ -56,6 +57,7 @@ def long_table(n=104_000):
     d["site"] = 1 + draw(6, 130)
     d["t"] = draw(7, 1_000_000)
     d["k"] = draw(8, 6)
+    d["batch"] = draw(13, 21)
     noise = draw(9, 1000) + draw(10, 1000) + draw(11, 1000) + draw(12, 30) ** 2 // 8
     d["y"] = 2000 + d.a // 400 - d.b + 40 * (d.g == "q") + d.o + noise
     d["b"] = d.b.astype("Int64").mask(i % 997 == 0)
@@ -113,6 +115,6 @@ def differences(report, case):
         difference if group is None else f"group {group}, {difference}"
         for group, sections in case.parts.items()
         for name, want in sections.items()
-        if name != "prints"
+        if name not in NOT_JSON
         for difference in section_differences(name, parts[group][name], want, case.tolerance)
     ]

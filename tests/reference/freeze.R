@@ -3,7 +3,7 @@
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
 setwd(dirname(script))
 options(warn = 1)
-for (part in c("data", "model", "fit", "tests", "predict", "diagnose", "select", "others")) {
+for (part in c("data", "model", "fit", "tests", "predict", "diagnose", "select", "others", "plots")) {
   source(file.path("R", paste0(part, ".R")))
 }
 
@@ -22,6 +22,7 @@ case <- function(command, data, ..., r = list(), tolerance = NULL, groups = NULL
   settings$same_names <- is.null(r[["formula"]])
   report <- function(rows) {
     found <- Filter(Negate(is.null), get(paste0(command, "_report"))(rows, strict(settings)))
+    if (!is.null(r[["draws"]])) return(list(draws = r$draws(reference_model(rows, strict(settings)), settings)))
     if (!is.null(without)) found[[without]] <- NULL
     if (is.null(only)) found else found[only]
   }

@@ -4,7 +4,7 @@ import copy
 import json
 
 import pytest
-from cases import CASES, Case, differences, is_number, leaves
+from cases import CASES, NOT_JSON, Case, differences, is_number, leaves
 from helpers import ROOT
 
 DEFINITIONS = json.loads((ROOT / "docs" / "schema.json").read_text(encoding="utf-8"))["$defs"]
@@ -45,7 +45,7 @@ def compared_fields(cases):
     for case in cases:
         for name, fields in (item for part in case.parts.values() for item in part.items()):
             section = name if name in DEFINITIONS else f"{case.command}.{name}"
-            if name != "prints":
+            if name not in NOT_JSON:
                 known = fields_of(DEFINITIONS[section])
                 numeric = [key for key, values in fields.items() if any(map(is_number, leaves(values)))]
                 found |= {(section, key if key in known else OTHERS) for key in numeric if key != "one_of"}

@@ -4,16 +4,18 @@ import os
 import re
 
 import pytest
-from cases import CASES, HERE, differences, long_table
+from cases import CASES, HERE, RELATIVE, differences, long_table, matches
 from helpers import ROOT, analyse
 
 import regcli
+from regcli.core.partial import Merger
 
 pytestmark = pytest.mark.filterwarnings("ignore::regcli.errors.RegcliWarning")
 
 EVERY_PATH = bool(os.environ.get("EVERY_PATH"))  # else the side paths take a case for each feature
-SAMPLES = ("houseprice", "penguins")
-CHOICES = {"vcov", "type", "method", "criterion", "baseline", "error_covariance"}
+CHOICES = {"vcov", "type", "method"}
+# Like the functions of formulas, these do the same for every command.
+SHARED = {"x", "y", "level", "where", "factor", "top"}
 # Settled when a model is saved.
 FITTING = {"formula", "factor", "weights", "error_covariance", "ar1", "vcov", "where", "ridge", "pcr"}
 DOUBLES_ONLY = {"ar1", "error_covariance", "ridge", "pcr"}
@@ -32,16 +34,17 @@ def data(case, request, monkeypatch):
     monkeypatch.chdir(HERE / "data")
     if case.data == "long":
         return request.getfixturevalue("long_file")
-    folder = ROOT / "sample_data" if case.data in SAMPLES else HERE / "data"
+    folder = ROOT / "sample_data" if case.data in ("houseprice", "penguins") else HERE / "data"
     return case.data and folder / f"{case.data}.csv"
 
 
 def features(case):
-    """A case's options, the choices among them, and the functions and signs of its formula."""
+    """A case's options, the choices among them, and its formula's functions. `ab` is an aliased column."""
     found = set(case.options)
     found |= {f"{name}={value}".partition(":")[0] for name, value in case.options.items() if name in CHOICES}
-    found |= set(re.findall(r"\w+\(|[*:/^<>]|~ 0|\bab\b", case.options.get("formula", "")))
-    return {(case.command, feature) for feature in found}
+    found |= set(re.findall(r"\w+\(|~ 0|\bab\b", case.options.get("formula", "")))
+    shared = {name for name in found if name in SHARED or (name.endswith("(") and name != "offset(")}
+    return shared | {(case.command, feature) for feature in found - shared}
 
 
 def for_cases(applies, every=True):
@@ -64,11 +67,14 @@ def is_short(case):
 
 def can_be_run(case):
     """Only a saved model predicts by ridge or PCR."""
-    return case.command != "predict" or not {"ridge", "pcr"} & set(case.options)
+    shrunk = bool({"ridge", "pcr"} & set(case.options))
+    return "draws" not in case.expected and not (case.command == "predict" and shrunk)
 
 
 def can_be_exact(case):
-    return is_short(case) and has_precision(case) and not DOUBLES_ONLY & set(case.options)
+    return (
+        can_be_run(case) and is_short(case) and has_precision(case) and not DOUBLES_ONLY & set(case.options)
+    )
 
 
 def can_be_saved(case):
@@ -82,9 +88,18 @@ def can_be_saved(case):
     )
 
 
-def block_bytes(case, data, blocks):
-    """A long file has blocks enough. Folds are dealt within blocks, so the frozen ones need the file in one."""
-    return data.stat().st_size // blocks if is_short(case) and "cv" not in case.options else None
+def tiny(data):
+    """The last block takes 20 times this, since it might hold a footer. A few short ones come before it."""
+    return data.stat().st_size // 24
+
+
+def block_bytes(case, data, exact=False):
+    """Folds are dealt within blocks, so the frozen ones need just one. Exact blocks are an eighth as long."""
+    return tiny(data) * (8 if exact else 1) if data and "cv" not in case.options else None
+
+
+def in_doubles(case):
+    return case.options | {"precision": "double"} if has_precision(case) else case.options
 
 
 def check(report, case):
@@ -92,20 +107,36 @@ def check(report, case):
     assert not found, "\n".join(found)
 
 
+def test_tiny_blocks_are_several(monkeypatch):
+    sizes, add, data = [], Merger.add, HERE / "data" / "mixed.csv"
+    monkeypatch.setattr(Merger, "add", lambda self, part: sizes.append(part.n[0]) or add(self, part))
+    analyse("fit", data, tiny(data), formula="y ~ a", precision="double")
+    assert len(sizes) >= 4 and sum(sizes) == 42
+
+
 @for_cases(can_be_run)
-def test_in_doubles_and_tiny_blocks(case, data):
-    options = case.options | ({"precision": "double"} if has_precision(case) else {})
-    check(analyse(case.command, data, block_bytes(case, data, 5), **options), case)
+def test_in_doubles(case, data):
+    check(analyse(case.command, data, **in_doubles(case)), case)
 
 
-@for_cases(lambda case: can_be_run(case) and (EVERY_PATH or case.data in SAMPLES))
+@for_cases(lambda case: can_be_run(case) and (is_short(case) or EVERY_PATH), EVERY_PATH)
+def test_in_tiny_blocks(case, data):
+    check(analyse(case.command, data, block_bytes(case, data), **in_doubles(case)), case)
+
+
+@for_cases(lambda case: can_be_run(case) and (EVERY_PATH or case.data == "houseprice"))
 def test_by_default(case, data):
     check(analyse(case.command, data, **case.options), case)
 
 
 @for_cases(can_be_exact, EVERY_PATH)
 def test_in_exact_arithmetic(case, data):
-    check(analyse(case.command, data, block_bytes(case, data, 2), precision="exact", **case.options), case)
+    check(analyse(case.command, data, precision="exact", **case.options), case)
+
+
+@for_cases(lambda case: can_be_exact(case) and (EVERY_PATH or "poly(gap" in case.name))
+def test_in_exact_arithmetic_and_tiny_blocks(case, data):
+    check(analyse(case.command, data, block_bytes(case, data, True), precision="exact", **case.options), case)
 
 
 @for_cases(can_be_saved, EVERY_PATH)
@@ -121,3 +152,19 @@ def test_numbers_that_only_sentences_have(case, data):
     text = " ".join(repr(getattr(regcli, case.command)(data, **case.options)).split())
     wanted = [words for part in case.parts.values() for words in part["prints"]]
     assert [words for words in wanted if words not in text] == [], text
+
+
+@for_cases(lambda case: "draws" in case.expected)
+def test_numbers_that_only_pictures_have(case, data):
+    plots = getattr(regcli, case.command)(data, **case.options)._report.plots()
+
+    def is_drawn(want):
+        axes = want.keys() & {"x", "y", "y2"}
+        return any(
+            all(matches(getattr(layer, axis).tolist(), want[axis], RELATIVE, 1e-11) for axis in axes)
+            for plot in plots
+            for layer in plot.layers
+            if (plot.name, layer.kind) == (want["plot"], want["kind"])
+        )
+
+    assert [(want["plot"], want["kind"]) for want in case.expected["draws"] if not is_drawn(want)] == []

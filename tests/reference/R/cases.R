@@ -30,6 +30,8 @@ houses <- "Price ~ Sqfeet + Floors + Bedrooms + Baths"
 usual <- "y ~ a + b + g"
 case("fit", "houseprice", formula = houses, standardize = TRUE, covariance = TRUE, sigma2 = 1000)
 case("fit", "houseprice", y = "Price", exclude = "Floors", r = list(formula = "Price ~ Sqfeet + Bedrooms + Baths"))
+# Here tiny blocks are longer than a lag.
+case("fit", "houseprice", formula = "Price ~ poly(Sqfeet, 2) + Baths", ar1 = "auto", vcov = "hac:4")
 case("fit", "penguins", formula = "mass ~ flipper * species + sex", standardize = TRUE)
 for (model in every_kind(usual)) case("fit", "mixed", model, standardize = TRUE, covariance = TRUE, level = 0.9)
 for (model in independent(usual)) case("fit", "mixed", model, sigma2 = 2.5, only = c("variance_test", "prints"))
@@ -158,9 +160,14 @@ compared(formula = "y ~ g * h", where = 'g != "r" | h != "v"', pairwise = "h")
 in_v <- function(h) as.numeric(h == "v")
 compared(formula = 'y ~ h + I((h == "v") * a)', pairwise = "h", r = list(formula = "y ~ h + I(in_v(h) * a)"))
 compared(formula = "y ~ factor(k) + k:a", where = "k <= 2", pairwise = "k")
+both_levels <- function(rows) data.frame(k = 1:2, a = mean(rows$a))
+compared(formula = "y ~ factor(k) + a + offset(log(k))", where = "k <= 2", pairwise = "k", r = list(at_levels = both_levels))
+for (formula in c("y ~ a + g/lot", "y ~ a + g + lot")) {
+  compared(formula = formula, where = 'g != "r"', pairwise = "g", r = list(nesting = "lot %in% g"))
+}
 # Above 200 pairs, the p-values are interpolated.
 case(
-  "anova", "long", formula = "y ~ b + site", factor = "site", where = "site <= 21 & i <= 2000", pairwise = "site",
+  "anova", "long", formula = "y ~ b + batch", factor = "batch", pairwise = "batch",
   only = "pairwise", tolerance = modifyList(tukey, list(pairwise.p_value = 1e-5))
 )
 compared(formula = "mass ~ species + sex", pairwise = "species", data = "penguins")
@@ -308,6 +315,8 @@ finding("skewed ~ x + z", "skew", function(m) sprintf("skewness %.1f", moment(m,
 finding("flat ~ x + z", "non_normal", function(m) sprintf("kurtosis %.1f", moment(m, 4) - 3))
 finding("serial ~ x + z", "autocorrelation", function(m) paste("about", in_words(1 - lmtest::dwtest(m$lm)$statistic / 2)))
 finding("spiked ~ x + z", "outlier", function(m) c("Row 40", sprintf("%.1f standard deviations below", -rstudent(m$lm)[40])))
+finding("zigzag ~ step", "lack_of_fit", function(m) sprintf("%.0f%%", 100 * replicate_test(m, 0.05)$ss / m$sse))
+finding("pulled ~ x + far", "influential", function(m) sprintf("far by %.1f standard", abs(dfbetas(m$lm)[77, "far"])))
 finding("sound ~ x + twin + z", "collinearity", function(m) sprintf(c("%.1f times", "VIF %.0f"), max(car::vif(m$lm))^c(0.5, 1)))
 finding("sound ~ x + same + z", "collinearity")
 
@@ -339,6 +348,11 @@ for (method in c("best", "backward", "stepwise")) {
   chosen(formula = "y ~ x1 + x2 + x4 + I(x4^2) + g + x1:x2 + x1:g", method = method, criterion = "aic", r = hierarchy)
 }
 chosen(formula = "y ~ x1 + x2 + x3 + x4 + x5 + x6 + g", method = "all", weighted, only = "subsets") # too many to refit
+for (method in c("best", "forward")) {
+  case("select", "mixed", formula = "y ~ c + a + lot + g", method = method, criterion = "aic", only = c("model", "selected", "coefficients"))
+}
+chosen(formula = "y ~ 0 + g + x1 + x2 + x4", keep = "g", criterion = "aic", only = c("subsets", "selected"))
+chosen(formula = paste("y ~", paste0("x", 1:13, collapse = " + ")), criterion = "press", only = "selected")
 case("select", "houseprice", formula = houses, criterion = "cp")
 case("select", "mixed", formula = "y ~ a + b + c + gap", by = "h")
 case("select", "long", formula = "I(y + 9 * b + 3 * o) ~ k + a + b + o", method = "forward", only = "steps")
@@ -383,6 +397,12 @@ case(
   "smooth", "long", y = "y", x = "a", where = "i <= 11000", bandwidth = 8000, at = "a=30000",
   tolerance = list(summary = 1e-6)
 )
+
+## Pictures
+
+case("fit", "mixed", formula = "y ~ poly(d, 2)", level = 0.9, plot = TRUE, r = list(draws = line_layers))
+case("fit", "mixed", formula = usual, weighted, level = 0.9, plot = TRUE, r = list(draws = interval_layers))
+case("diagnose", "mixed", with_offset("y ~ a + b"), weights = "w0", plot = TRUE, r = list(draws = diagnostic_layers))
 
 ## power
 

@@ -22,6 +22,7 @@ mixed_table <- function(n = 42) {
   d$gap <- replace(round(rnorm(n), 2), c(3, 4, 22, n), NA)
   d$ab <- d$a + d$b
   d$lone <- as.integer(1:n == 12)
+  d$lot <- paste0(d$g, ifelse(d$g == "p", d$k, d$h)) # nested in g
   d$ok <- runif(n) < 0.6
   noise <- as.numeric(arima.sim(list(ar = 0.35), n)) * 1.3 + 4 * (1:n == 9)
   shift <- c(p = 0, q = 1.6, r = -0.7)[d$g] + 0.8 * (d$h == "v")
@@ -60,6 +61,7 @@ faults_table <- function(n = 150) {
   d$close <- round(d$x + rnorm(n, 0, 0.9), 2)
   d$same <- round(d$x + rnorm(n, 0, 0.06), 2)
   d$far <- replace(d$z, 77, 15)
+  d$step <- rep_len(1:5, n)[order(d$z)]
   line <- 20 + d$x + d$z
   faults <- list(
     sound = rnorm(n),
@@ -70,7 +72,10 @@ faults_table <- function(n = 150) {
     serial = as.numeric(arima.sim(list(ar = 0.5), n)),
     spiked = rnorm(n) - 7 * (1:n == 40)
   )
-  cbind(d, lapply(faults, function(fault) round(line + fault, 2)))
+  d <- cbind(d, lapply(faults, function(fault) round(line + fault, 2)))
+  d$pulled <- round(20 + d$x + replace(d$sound - line, 77, 3.3), 2) # by the one row that is far out
+  d$zigzag <- round(d$sound - line + d$step + 0.25 * c(1, -4, 6, -4, 1)[d$step], 2)
+  d
 }
 
 # One set of instants, in several spellings. Midnight and noon are among them.
@@ -104,6 +109,7 @@ long_table <- function(n = 104000) {
   d$site <- 1 + draw(6, 130)
   d$t <- draw(7, 1000000)
   d$k <- draw(8, 6)
+  d$batch <- draw(13, 21)
   noise <- draw(9, 1000) + draw(10, 1000) + draw(11, 1000) + draw(12, 30)^2 %/% 8
   d$y <- 2000 + d$a %/% 400 - d$b + 40 * (d$g == "q") + d$o + noise
   d$b[i %% 997 == 0] <- NA

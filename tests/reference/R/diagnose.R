@@ -100,7 +100,7 @@ collinearity_tables <- function(m, o) {
     eigenvalue = parts$values, condition_index = index,
     flag = ifelse(index > 1000, "severe", ifelse(index >= 100, "high", ""))
   )
-  values[paste0("proportion_", names)] <- prop.table(t(parts$vectors)^2 / parts$values, 2)
+  values[paste0("proportion_", names)] <- as.data.frame(prop.table(t(parts$vectors)^2 / parts$values, 2))
   list(collinearity = terms, eigenvalues = values)
 }
 

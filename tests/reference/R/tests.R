@@ -51,10 +51,16 @@ overall_table <- function(m, alpha) {
 }
 
 mean_tables <- function(m, o) {
-  grid <- emmeans::ref_grid(m$lm, data = m$rows, df = m$df, nesting = NULL)
+  grid <- emmeans::ref_grid(m$lm, data = m$rows, df = m$df, nesting = o$nesting)
   grid@bhat <- with_aliased(m, m$beta)
   grid@V <- m$v
   found <- suppressMessages(emmeans::emmeans(grid, o$pairwise))
+  if (!is.null(o$at_levels)) {
+    # emmeans 1.8 averages an offset over the levels. One that is made of the factor is predict()'s.
+    at <- o$at_levels(m$rows)
+    found@grid$.offset. <- model.offset(model.frame(delete.response(terms(m$lm)), at))
+    agree(predict(found), predict(m$lm, at))
+  }
   means <- summary(found, level = 1 - o$alpha)
   gaps <- summary(pairs(found), adjust = "tukey")
   count <- nrow(means)

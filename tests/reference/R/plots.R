@@ -1,0 +1,42 @@
+# What the pictures draw. Each entry is one layer, which some plot of that name must have.
+
+layer <- function(plot, kind, x, y, y2 = NULL) {
+  Filter(Negate(is.null), list(plot = plot, kind = kind, x = I(unname(x)), y = I(unname(y)), y2 = unname(y2)))
+}
+
+line_layers <- function(m, o) {
+  name <- all.vars(formula(m$lm))[2]
+  grid <- seq(min(m$rows[[name]]), max(m$rows[[name]]), length.out = 200)
+  band <- function(interval) predict(m$lm, setNames(data.frame(grid), name), interval = interval, level = 1 - o$alpha)
+  mean <- band("confidence")
+  new <- band("prediction")
+  list(
+    layer("fit", "points", m$rows[[name]], m$y), layer("fit", "line", grid, mean[, "fit"]),
+    layer("fit", "band", grid, mean[, "lwr"], mean[, "upr"]), layer("fit", "band", grid, new[, "lwr"], new[, "upr"])
+  )
+}
+
+interval_layers <- function(m, o) {
+  ends <- confint(m$lm, level = 1 - o$alpha)[-1, ]
+  places <- seq_len(m$p - 1) - 1
+  list(layer("intervals", "intervals", ends[, 1], places, ends[, 2]), layer("intervals", "marks", m$beta[-1], places))
+}
+
+diagnostic_layers <- function(m, o) {
+  e <- weighted.residuals(m$lm)
+  r <- rstandard(m$lm)
+  fitted <- fitted(m$lm)
+  expected <- (1:m$n) / (m$n + 1)
+  grid <- unique(quantile(fitted, seq(0, 1, length.out = 60)))
+  trend <- loess(e ~ fitted, degree = 1, surface = "direct")
+  without <- function(column) lm.fit(m$xw[, -2], column)$residuals
+  h <- seq(0.001, 1, length.out = 200) * max(hatvalues(m$lm)) * 1.1
+  list(
+    layer("fitted", "points", fitted, e), layer("fitted", "line", grid, predict(trend, grid)),
+    layer("qq", "points", qnorm(expected), sort(r)), layer("pp", "points", expected, pnorm(sort(r))),
+    layer("scale", "points", fitted, sqrt(abs(r))), layer("leverage", "points", hatvalues(m$lm), r),
+    layer("leverage", "guide", h, sqrt(0.5 * m$p * (1 - h) / h)),
+    layer("order", "points", as.integer(rownames(m$rows)), e), layer("predictor", "points", m$x[, 2], e),
+    layer("added", "points", without(m$xw[, 2]), without(m$yw))
+  )
+}
