@@ -53,4 +53,9 @@ for (command in names(frozen)) {
   lines <- paste(frozen[[command]], collapse = ",\n")
   writeLines(c("[", lines, "]"), file.path("frozen", paste0(command, ".json")), useBytes = TRUE)
 }
+
+# A search ranks its candidates by log p, also where p itself underflows.
+tails <- expand.grid(f = c(3, 2500, 90000), df1 = c(1, 2, 7), df2 = c(400, 100000))
+tails$log_p <- signif(with(tails, pf(f, df1, df2, lower.tail = FALSE, log.p = TRUE)), 13)
+write.csv(tails, "frozen/f_tails.csv", row.names = FALSE, quote = FALSE)
 cat(sum(lengths(frozen)), "cases frozen\n")

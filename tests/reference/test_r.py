@@ -3,11 +3,14 @@
 import os
 import re
 
+import numpy as np
 import pytest
 from cases import CASES, HERE, RELATIVE, differences, long_table, matches
 from helpers import ROOT, analyse
 
 import regcli
+from regcli.api import calling
+from regcli.core.distributions import f_log_p_value
 from regcli.core.partial import Merger
 
 pytestmark = pytest.mark.filterwarnings("ignore::regcli.errors.RegcliWarning")
@@ -156,7 +159,8 @@ def test_numbers_that_only_sentences_have(case, data):
 
 @for_cases(lambda case: "draws" in case.expected)
 def test_numbers_that_only_pictures_have(case, data):
-    plots = getattr(regcli, case.command)(data, **case.options)._report.plots()
+    options = calling._options(case.command, case.options) | {"block_bytes": tiny(data)}
+    plots = calling._report(case.command, data, options).plots()
 
     def is_drawn(want):
         axes = want.keys() & {"x", "y", "y2"}
@@ -168,3 +172,10 @@ def test_numbers_that_only_pictures_have(case, data):
         )
 
     assert [(want["plot"], want["kind"]) for want in case.expected["draws"] if not is_drawn(want)] == []
+
+
+def test_log_p_beyond_underflow():
+    rows = np.loadtxt(HERE / "frozen" / "f_tails.csv", delimiter=",", skiprows=1)
+    with np.errstate(divide="ignore"):
+        found = [f_log_p_value(f, int(df1), int(df2)) for f, df1, df2, _ in rows]
+    np.testing.assert_allclose(found, rows[:, 3], rtol=0, atol=1e-4)

@@ -285,6 +285,11 @@ diagnosed(formula = houses, data = "houseprice", top = 5)
 diagnosed(formula = "mass ~ flipper + species + sex", data = "penguins", order = "bill", top = 2)
 diagnosed(formula = "sound ~ x + z", data = "faults", where = "x <= 5", weighted, top = 1)
 diagnosed(formula = "sound ~ x + close + z", data = "faults", top = 1)
+# Just either side of the level at which the worst row is flagged as an outlier.
+worst <- car::outlierTest(lm(skewed ~ x + z, subset(table_named("faults"), x <= 3)), cutoff = Inf, n.max = 1)$bonf.p
+for (alpha in unname(worst) * c(0.98, 1.02)) {
+  diagnosed(formula = "skewed ~ x + z", data = "faults", where = "x <= 3", level = round(1 - alpha, 8), only = "influential")
+}
 
 # Jarque-Bera takes over above 5,000 rows, and the checks stream above 100,000. There the variance
 # of Durbin-Watson's d is taken as 4/n, which is good to p/n.
@@ -361,6 +366,8 @@ powers <- function(degree, rest = "") {
 }
 chosen(formula = "cubic ~ z", method = "degree", r = powers(5))
 chosen(formula = "cubic ~ z + offset(o)", weighted, method = "degree", max_size = 4, alpha_in = 0.9, alpha_out = 0.01, r = powers(4, "+ offset(o)"))
+# The two directions differ here, and AIC would take the other one.
+chosen(formula = "y ~ x3", method = "degree", r = list(formula = "y ~ x3 + I(x3^2) + I(x3^3) + I(x3^4) + I(x3^5)"))
 validated <- function(...) case("select", "mixed", ..., only = "cross_validation")
 validated(formula = "y ~ a + b", where = "t <= 8", cv = 2, seed = 3)
 for (model in independent("y ~ a + b + c")[1:3]) validated(model, where = "t <= 14", cv = 14, criterion = "aic")
@@ -403,6 +410,10 @@ case(
 case("fit", "mixed", formula = "y ~ poly(d, 2)", level = 0.9, plot = TRUE, r = list(draws = line_layers))
 case("fit", "mixed", formula = usual, weighted, level = 0.9, plot = TRUE, r = list(draws = interval_layers))
 case("diagnose", "mixed", with_offset("y ~ a + b"), weights = "w0", plot = TRUE, r = list(draws = diagnostic_layers))
+case(
+  "select", "choices", with_offset(five), weighted, method = "backward", criterion = "press", plot = TRUE,
+  r = list(draws = press_layers)
+)
 
 ## power
 

@@ -40,3 +40,10 @@ diagnostic_layers <- function(m, o) {
     layer("added", "points", without(m$xw[, 2]), without(m$yw))
   )
 }
+
+# PRESS along a backward search, which no table shows.
+press_layers <- function(m, o) {
+  space <- candidates(m, o)
+  path <- Reduce(setdiff, match(searched(space, o)$steps$term, space$labels), seq_along(space$labels), accumulate = TRUE)
+  list(layer("criterion", "line", lengths(path), sapply(path, space$score)))
+}
