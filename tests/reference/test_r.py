@@ -174,6 +174,15 @@ def test_numbers_that_only_pictures_have(case, data):
     assert [(want["plot"], want["kind"]) for want in case.expected["draws"] if not is_drawn(want)] == []
 
 
+def test_the_joint_region_ends_where_the_f_test_rejects():
+    data, options = HERE / "data" / "mixed.csv", {"formula": "y ~ a + b + g", "weights": "w", "level": 0.9}
+    (plot,) = regcli.glh(data, hypothesis=["a", "b"], plot=True, **options)._report.plots()
+    (edge,) = (layer for layer in plot.layers if "joint" in layer.label)
+    for a, b in zip(edge.x[::45], edge.y[::45]):
+        (test,) = analyse("glh", data, hypothesis=[f"a = {a}", f"b = {b}"], **options)["tests"]
+        assert test["p_value"] == pytest.approx(0.1, rel=RELATIVE)
+
+
 def test_log_p_beyond_underflow():
     rows = np.loadtxt(HERE / "frozen" / "f_tails.csv", delimiter=",", skiprows=1)
     with np.errstate(divide="ignore"):

@@ -325,6 +325,20 @@ finding("pulled ~ x + far", "influential", function(m) sprintf("far by %.1f stan
 finding("sound ~ x + twin + z", "collinearity", function(m) sprintf(c("%.1f times", "VIF %.0f"), max(car::vif(m$lm))^c(0.5, 1)))
 finding("sound ~ x + same + z", "collinearity")
 
+# Either side of each cut-off: a third of alpha, a VIF of 5 or 10, and a condition index of 100 or 1,000.
+faults <- table_named("faults")
+third <- lmtest::dwtest(serial ~ x + z, data = subset(faults, x <= 7), alternative = "two.sided")$p.value
+finding("serial ~ x + z", character(), where = "x <= 7", level = round(1 - 3 * third * 0.98, 12))
+finding("serial ~ x + z", "autocorrelation", where = "x <= 7", level = round(1 - 3 * third * 1.02, 12))
+for (margin in c(0.98, 1.02)) {
+  index <- c(100, 1000) * margin
+  for (r in c(sqrt(1 - 1 / (c(5, 10) * margin)), (index - 1) / (index + 1))) {
+    share <- uniroot(function(share) with(faults, cor(x, x + share * z)) - r, c(0.01, 5), tol = 1e-9)$root
+    formula <- sprintf("sound ~ x + I(x + %s * z)", round(share, 4))
+    diagnosed(formula = formula, data = "faults", only = c("collinearity", "eigenvalues"))
+  }
+}
+
 ## select
 
 five <- "y ~ x1 + x2 + x3 + x4 + x5 + g"
