@@ -115,6 +115,8 @@ def _descriptor(path: str) -> int | None:
 
 def check_writable(path: str) -> None:
     """Renaming would replace a read-only file, since only its folder has a say in that."""
+    if os.path.isdir(path):
+        raise DataError(f"Cannot write {printable(path)}: it is a folder.\nName a file in it.")
     if not os.path.isfile(path) or _descriptor(path) is not None:
         return
     if not (os.access(path, os.W_OK) and os.stat(path).st_mode & 0o222):

@@ -29,6 +29,11 @@ _MEANINGS = {
     2: "Each term is adjusted for all terms that do not contain it.",
     3: "Each term is adjusted for all others, with levels weighted equally.",
 }
+_SOURCE_NAMES = {
+    "intercept": "the intercept",
+    "regression_uncorrected": "the uncorrected regression",
+    "regression_corrected": "the corrected regression",
+}
 
 
 def run(
@@ -50,8 +55,9 @@ def run(
         sources = _sources(model)
         report = Report("anova", [_terms(by_term, type, alpha), _overall(model, sources, alpha)])
         undefined = tables.without_test(by_term)
-        if any(isinstance(source, FTest) and source.lacks_variance for source in sources.values()):
-            undefined.append("the overall F")
+        undefined += tables.without_test(
+            (_SOURCE_NAMES[name], test) for name, test in sources.items() if isinstance(test, FTest)
+        )
         if type == 3:
             report.notes += _uncentred_covariates(model)
         if lack_of_fit:

@@ -186,10 +186,7 @@ def _axes(model: Model) -> dict[str, Axis]:
             by_name[_axis_name(factor)].append(factor)
     crossed = {name: Axis(same, model.design.levels[same[0].key]) for name, same in by_name.items()}
     axes = {name: _nested_by_terms(model, name, crossed) for name in crossed}
-    if model.fit.rank < len(model.design.keys):
-        axes = {
-            name: axis if axis.parents else _nested_by_data(model, name, axes) for name, axis in axes.items()
-        }
+    axes = {name: axis if axis.parents else _nested_by_data(model, name, axes) for name, axis in axes.items()}
     order = TopologicalSorter({name: axis.parents for name, axis in axes.items()}).static_order()
     return {name: axes[name] for name in order}
 

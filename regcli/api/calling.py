@@ -86,8 +86,7 @@ def _report(command: str, data: Any, options: dict[str, Any]) -> Report:
                 replace(s, more=list(s.more)) if isinstance(s, Table) else s for s in part.sections
             ]
     with Drafts() as drafts:
-        while report.files:
-            path, content = report.files.popitem()
+        for path, content in report.files.items():
             drafts.write(path, [content])
         if kind:
             from regcli.report.figures import image

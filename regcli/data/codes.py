@@ -56,10 +56,19 @@ class Extremes:
         low, high, far = self.low, self.high, []
         # From the inside out: a candidate that is near the rest joins it.
         for value in sorted(self.candidates, key=lambda value: max(self.low - value, value - self.high)):
-            gap, width = max(low - value, value - high), high - low
-            only_negative = value < 0 <= low
-            if only_negative or gap > (width / 2 if value < 0 else width):
+            if _is_far(value, low, high):
                 far.append(value)
             else:
                 low, high = min(low, value), max(high, value)
         return {value: self.candidates[value] for value in sorted(far) if self.candidates[value] > 1}
+
+
+def _is_far(value: float, low: float, high: float) -> bool:
+    gap, width, size = max(low - value, value - high), high - low, max(abs(low), abs(high))
+    if abs(value) > _FILL_VALUE:
+        return abs(value) > 1e6 * size
+    if value > 0:
+        return gap > width and (value > 2 * high or value < low / 10)
+    if value < -100 or f"{value:g}".startswith("-9"):
+        return low >= 0 or gap > width / 2
+    return gap > width  # -7 or -100 may well be a day or a level

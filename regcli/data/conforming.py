@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from regcli.data.columns import DATE, NUMBER, Column
+from regcli.data.columns import DATE, NUMBER, TEXT, Column
 from regcli.errors import DataError, printable, quoted
 
 UNKNOWN_UNIT = "?"  # of a column in a saved model that did not record it
@@ -19,6 +19,13 @@ def as_numbers(new: Column, fitted: Column, place: str, typed: bool) -> Column:
         return replace(
             new, kind=NUMBER, plain=False
         )  # so that the pass names the first cell that is no number
+    if new.duration and not fitted.duration and fitted.affix != UNKNOWN_UNIT:
+        raise DataError(
+            f"{place}: {printable(new.name)} holds durations, but the model was not fitted to durations.\n"
+            "Give it as it was in the data."
+        )
+    if new.kind == TEXT and fitted.affix not in ("", UNKNOWN_UNIT):  # a lone 5mg looks like a label
+        return replace(new, kind=NUMBER, plain=False, affix=fitted.affix)
     if not new.affix or fitted.affix in (new.affix, UNKNOWN_UNIT):
         return new
     if fitted.affix or (typed and any(sign.isalpha() or sign in "%‰" for sign in new.affix)):

@@ -127,6 +127,7 @@ class Delimited(Table):
                 sums.update(totals.column_sums(parsed.block))
                 carry = parsed.tail
         except (LineError, CellError):
+            self._skip(-lines, -size)
             return []  # the pass proper will report it, with its line
         confirmed = totals.confirms_label(numbers_of_record(cells, self._layout, request), sums)
         if not confirmed:

@@ -210,7 +210,7 @@ def _every_stream(packed: IO[bytes], method: str) -> Iterator[bytes]:
 
     data = b""
     while data := data or packed.read(2**16):
-        if method == "xz" and not (data := data.lstrip(b"\0")):  # xz allows zeros after a stream
+        if not (data := data.lstrip(b"\0")):  # xz allows zeros after a stream, and tapes pad with them
             continue
         stream = lzma.LZMADecompressor(lzma.FORMAT_XZ) if method == "xz" else bz2.BZ2Decompressor()
         while not stream.eof:

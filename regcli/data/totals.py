@@ -44,9 +44,9 @@ def unlabelled_notes(table: str, ends: Mapping[str, Sums], sums: Sums, rows: int
     notes = []
     for end, row in ends.items() if rows >= _FEWEST_ROWS else ():
         others = {name: sums[name] - value for name, value in row.items()}
-        # Dummies and small counts add up by chance.
+        # Dummies, small counts and round numbers such as doses add up by chance.
         nearly = [value for value in _agreeing(row, others, _ROUNDING) if abs(value) > 10]
-        exactly = [value for value in _agreeing(row, others, 1e-12) if abs(value) >= 100]
+        exactly = [value for value in _agreeing(row, others, 1e-12) if float(f"{value:.2g}") != value]
         if exactly or len(nearly) >= max(2, len(row) / 2):
             message = (
                 f"The {end} row of {table} equals the sum of the others, but has no label that says so, and "

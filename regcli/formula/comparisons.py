@@ -5,6 +5,7 @@ A checked comparison carries its mode in `Node.text`, which is empty for plain n
 
 import operator
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
 
@@ -31,6 +32,12 @@ _WHOLE_IN_A_DOUBLE = 2**53
 
 def mode_of(node: Node) -> str:
     return node.text if node.kind == "chain" else ""
+
+
+def seeks_text(node: Node) -> bool:
+    """Whether it asks if a column has a given text."""
+    quoted = any(side.kind == "string" for side in node.children)
+    return mode_of(node) == AS_TEXT and node.operators[0] in ("==", "!=") and quoted
 
 
 def with_value(comparison: Node, column: Column, value: Node) -> tuple[str, Node]:
@@ -66,6 +73,17 @@ def _with_text(column: Column, value: Node, ordering: bool) -> tuple[str, Node]:
     return AS_TEXT, replace(value, kind="string")
 
 
+def with_plain_identifier(sides: Sequence[Node]) -> Sequence[Node]:
+    """Brackets or a minus sign must not hide that a column is compared with a long integer."""
+    for place, side in enumerate(sides):
+        text = str(side.bare)
+        if side.bare.kind != "name" and _is_long_integer(text):
+            plain = [other.bare for other in sides]
+            plain[place] = Node("number", text, side.source, side.at)
+            return plain
+    return sides
+
+
 def check_not_subtraction(value: Node) -> None:
     """Beside a column of dates, 2024-12-31 without quotes would be the number 1981."""
     if re.fullmatch(r"\d+( - |/)\d+\1\d+", str(value)):
@@ -73,7 +91,7 @@ def check_not_subtraction(value: Node) -> None:
 
 
 def _is_long_integer(text: str) -> bool:
-    return text.lstrip("+-").isdecimal() and abs(float(text)) >= _WHOLE_IN_A_DOUBLE
+    return bool(re.fullmatch(r"[-+]?[0-9]+", text)) and abs(float(text)) >= _WHOLE_IN_A_DOUBLE
 
 
 def _logical(text: str) -> str:
@@ -95,7 +113,7 @@ def of_text(comparison: Node, block: Block) -> Vector:
 
 
 def column_and_value(comparison: Node) -> tuple[str, str]:
-    """Of a comparison in the mode AS_WRITTEN."""
+    """Of a comparison between a column and a constant."""
     column, value = sorted(comparison.children, key=lambda side: side.kind != "name")
     return column.text, value.text
 

@@ -120,7 +120,7 @@ def _checked_comparison(node: Node, schema: Schema) -> Node:
         raise node.error("Compare two things at a time, as in a < x & x < b.")
     sides = [
         replace(side, text=schema.resolve(side.text)) if side.kind == "name" else side
-        for side in node.children
+        for side in comparisons.with_plain_identifier(node.children)
     ]
     columns = [schema.column(side.text) if side.kind == "name" else None for side in sides]
     if all(column and column.kind == TEXT for column in columns):

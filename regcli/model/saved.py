@@ -29,6 +29,7 @@ from regcli.version import __version__
 FORMAT, VERSION = "regcli-model", 2
 _PURE_ERROR_CELLS = 200_000
 _LARGEST_FILE = 2**30
+_DURATION = "(duration)"  # as a unit
 
 
 @dataclass(frozen=True)
@@ -111,12 +112,8 @@ def written(model: Model, reading_notes: Sequence[Note]) -> bytes:
 
 
 def _column_entry(column: Column) -> dict[str, Any]:
-    return {
-        "kind": column.kind,
-        "logical": list(column.spellings),
-        "verbatim": column.verbatim,
-        "unit": column.affix,
-    }
+    entry = {"kind": column.kind, "logical": list(column.spellings), "verbatim": column.verbatim}
+    return entry | {"unit": _DURATION if column.duration else column.affix}
 
 
 def _sandwich_entry(sandwich: Sandwich) -> dict[str, Any]:
@@ -178,7 +175,12 @@ def load(path: str) -> Model:
 
 def _column(name: str, entry: Mapping[str, Any]) -> Column:
     spellings, verbatim = tuple(entry["logical"]), bool(entry["verbatim"])
-    return Column(name, 0, entry["kind"], affix=str(entry["unit"]), spellings=spellings, verbatim=verbatim)
+    column = Column(name, 0, entry["kind"], spellings=spellings, verbatim=verbatim)
+    return (
+        replace(column, duration=True)
+        if entry["unit"] == _DURATION
+        else replace(column, affix=str(entry["unit"]))
+    )
 
 
 def _model(content: Mapping[str, Any]) -> Model:

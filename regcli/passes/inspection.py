@@ -1,19 +1,22 @@
-"""What the first pass looks out for in the rows that are used: missing codes, and labels that would merge."""
+"""What the first pass looks out for: missing codes, labels that would merge, and values that match no row."""
 
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from regcli.data import numbers
-from regcli.data.block import Block, Request
+from regcli.data.block import Block, Request, Text
 from regcli.data.codes import Extremes
-from regcli.data.columns import NUMBER
+from regcli.data.columns import NUMBER, Column
+from regcli.data.convert import composed
 from regcli.data.source import Source
 from regcli.data.spellings import check_spellings, labels_of_cells
-from regcli.errors import counted, printable
+from regcli.errors import counted, printable, quoted
 from regcli.formula import comparisons
-from regcli.notes import Note, warning
+from regcli.notes import Note, info, warning
 from regcli.passes.selection import Selection
+
+Sought = tuple[str, str]  # a column, and a text
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Sighting:
 
     extremes: Mapping[str, Extremes]
     labels: Mapping[str, Mapping[str, str]]  # of each different cell
+    lookalikes: Mapping[Sought, set[str]]  # the labels that equal a quoted value, or nearly do
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Watch:
     numbers: tuple[str, ...]
     labels: tuple[str, ...]  # numbers that serve as labels
     mentioned: Mapping[str, frozenset[str]]  # the labels that --where names in such a column
+    sought: tuple[Sought, ...]  # the texts that --where looks for
 
     @staticmethod
     def of(source: Source, selection: Selection) -> "Watch":
@@ -38,14 +43,18 @@ class Watch:
             return source.column(name).kind == NUMBER and not source.column(name).verbatim
 
         mentioned: dict[str, frozenset[str]] = defaultdict(frozenset)
+        sought = []
         for node in selection.where.walk() if selection.where else ():
+            if comparisons.seeks_text(node):
+                name, value = comparisons.column_and_value(node)
+                sought.append((name, composed(value.strip())))
             if comparisons.mode_of(node) == comparisons.AS_WRITTEN:
                 name, value = comparisons.column_and_value(node)
                 if may_merge(name):
                     mentioned[name] |= {numbers.canonical(value)}
         required = selection.required
         numeric = tuple(name for name in required.numbers if source.column(name).kind == NUMBER)
-        return Watch(numeric, tuple(filter(may_merge, required.labels)), dict(mentioned))
+        return Watch(numeric, tuple(filter(may_merge, required.labels)), dict(mentioned), tuple(sought))
 
     @property
     def request(self) -> Request:
@@ -59,7 +68,16 @@ class Watch:
                 {cell: label for cell, label in every.items() if label in wanted}
             )
         extremes = {name: Extremes.of(used.numbers[name]) for name in self.numbers} if len(used) else {}
-        return Sighting(extremes, labels)
+        lookalikes = {(name, text): _lookalikes(text, read.labels[name]) for name, text in self.sought}
+        return Sighting(extremes, labels, lookalikes)
+
+
+def _lookalikes(text: str, labels: Text) -> set[str]:
+    def form(label: str) -> str:
+        return numbers.canonical(label) if numbers.PLAIN.fullmatch(label) else label.casefold()
+
+    levels, wanted = labels.compact().levels, form(text)
+    return {text} if text in levels else {level for level in levels if form(level) == wanted}
 
 
 class Inspection:
@@ -68,12 +86,15 @@ class Inspection:
     def __init__(self) -> None:
         self._extremes: dict[str, Extremes] = defaultdict(Extremes)
         self._labels: dict[str, dict[str, str]] = defaultdict(dict)
+        self._lookalikes: dict[Sought, set[str]] = defaultdict(set)
 
     def add(self, sighting: Sighting) -> None:
         for name, extremes in sighting.extremes.items():
             self._extremes[name] += extremes
         for name, labels in sighting.labels.items():
             self._labels[name].update(labels)
+        for sought, lookalikes in sighting.lookalikes.items():
+            self._lookalikes[sought] |= lookalikes
 
     def notes(self, source: Source) -> list[Note]:
         notes = []
@@ -82,7 +103,24 @@ class Inspection:
         for name, extremes in self._extremes.items():
             if codes := extremes.codes():
                 notes.append(_possible_missing_code(name, codes))
+        for (name, text), lookalikes in self._lookalikes.items():
+            if text not in lookalikes:
+                notes.append(_unmatched_value(source.column(name), text, lookalikes))
         return notes
+
+
+def _unmatched_value(column: Column, text: str, lookalikes: set[str]) -> Note:
+    """A value may be absent from today's file for good reason, so only a likely slip is a warning."""
+    message = f"--where compares {printable(column.name)} with {quoted(text)}, which no row has."
+    if lookalikes:
+        return warning(
+            "unmatched_value", f"{message} Text is compared as written, and it has {quoted(min(lookalikes))}."
+        )
+    if column.spellings:
+        return warning("unmatched_value", f"{message} It holds TRUE and FALSE.")
+    if column.kind == NUMBER and numbers.parse(text) and not column.verbatim:
+        return warning("unmatched_value", f"{message} It holds bare numbers.")
+    return info("unmatched_value", message)
 
 
 def _possible_missing_code(name: str, codes: Mapping[float, int]) -> Note:

@@ -76,6 +76,15 @@ def test_the_means_of_a_nested_factor_are_those_of_its_cells(formula):
     close(means(schools(), formula, "room"), schools().groupby("room").y.mean())
 
 
+def test_nesting_is_seen_in_a_factor_that_has_only_slopes():
+    frame = schools().assign(x=lambda rows: np.arange(len(rows)) % 4 + 1.0)
+    grid = frame[["school", "room"]].drop_duplicates().assign(x=frame.x.mean())
+    grid["fit"] = column(
+        analyse("predict", frame, formula="y ~ school + x:room", new=grid)["predictions"], "fit"
+    )
+    close(means(frame, "y ~ school + x:room", "school"), grid.groupby("school").fit.mean())
+
+
 def test_an_empty_cell_of_crossed_factors_still_leaves_no_mean():
     frame = schools()
     wanted = frame[frame.school == "A"].groupby("room").y.mean().mean()

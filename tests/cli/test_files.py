@@ -39,7 +39,13 @@ def test_a_read_only_file_is_not_replaced(cli, tmp_path, option, name):
 @pytest.mark.parametrize("command", ["fit", "select"])
 @pytest.mark.parametrize(
     "fault",
-    [("-o", "nowhere/a.txt"), ("--table", "unknown"), ("--plot", "nowhere/a.png"), ("-o", "/dev/full")],
+    [
+        ("-o", "nowhere/a.txt"),
+        ("--table", "unknown"),
+        ("--plot", "nowhere/a.png"),
+        ("-o", "/dev/full"),
+        ("-o", "."),
+    ],
 )
 def test_a_run_that_fails_leaves_the_old_model(cli, tmp_path, command, fault):
     if "/dev/full" in fault and not os.path.exists("/dev/full"):

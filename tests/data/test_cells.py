@@ -94,6 +94,27 @@ def test_new_rows_in_another_unit_are_refused(tmp_path):
     assert bare["predictions"][0]["fit"] == with_unit["predictions"][0]["fit"]
 
 
+def test_a_lone_new_value_may_carry_the_unit_of_the_data(tmp_path):
+    frame = table(1)
+    path = written(frame.assign(a=frame.a.astype(str) + "mg"), tmp_path)
+    (row,) = analyse("predict", path, formula="y ~ a", at="a=5mg")["predictions"]
+    close(row["fit"], np.polyval(np.polyfit(frame.a, frame.y, 1), 5))
+
+
+def test_new_durations_need_a_model_of_durations(tmp_path):
+    hours = table(1).assign(a=lambda rows: pd.to_timedelta(rows.a, "h"))
+    with pytest.raises(regcli.DataError, match="durations"):
+        analyse("predict", table(1), formula="y ~ a", new=hours)
+    analyse("fit", hours, formula="y ~ a", save=tmp_path / "m.json")
+    rows = analyse("predict", model=tmp_path / "m.json", new=hours)["predictions"]
+    close(column(rows, "fit"), np.polyval(np.polyfit(table(1).a, hours.y, 1), table(1).a))
+
+
+def test_round_doses_that_add_up_are_no_total():
+    frame = pd.DataFrame({"dose": [0, 50, 100, 150, 200, 500], "y": [1.2, 3.4, 2.2, 5.1, 6.3, 9.9]})
+    assert codes(analyse("fit", frame, y="y")) == []
+
+
 def test_dates_in_one_file_and_numbers_in_another_are_refused(tmp_path):
     paths = [written(table(1), tmp_path, "a.csv"), written(table(2).assign(a="8:18"), tmp_path, "b.csv")]
     with pytest.raises(regcli.DataError, match="dates in one file"):
@@ -114,6 +135,12 @@ def test_dates_in_one_file_and_numbers_in_another_are_refused(tmp_path):
         ((40, 60), [0] * 5 + [100] * 5, []),
         ((-2000, 2000), [-999] * 3, []),
         ((1, 5), [412] * 3, []),
+        ((0, 1479), [-200] * 3, ["-200"]),
+        ((20, 25), [9.99] * 3, []),
+        ((0, 14), [-7] * 3, []),
+        ((95, 95), [98] * 9, []),
+        ((0, 100), [-100] * 9, []),
+        ((1e17, 1e18), [6e23] * 2, []),
     ],
 )
 def test_a_code_for_missing_is_pointed_out_and_never_dropped(tmp_path, usual, planted, suspected):

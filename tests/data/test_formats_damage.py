@@ -52,12 +52,13 @@ def test_every_stream_is_read_or_the_run_stops(fit, method):
 
 
 @pytest.mark.parametrize("zeros", [4, 200_000])
-def test_only_xz_may_be_padded(fit, zeros):
+def test_no_stream_is_lost_behind_padding(fit, zeros):
     def padded(method):
         return b"".join(PACKERS[method](text.encode()) + bytes(zeros) for text in (FIRST, SECOND))
 
-    close(estimates(fit(padded("xz"))), LINE)
-    for method in ("gzip", "bzip2", "zstd"):
+    for method in ("xz", "bzip2"):
+        close(estimates(fit(padded(method))), LINE)
+    for method in ("gzip", "zstd"):
         with pytest.raises(regcli.DataError, match="cut off or damaged"):
             fit(padded(method))
 

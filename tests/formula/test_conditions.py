@@ -31,6 +31,7 @@ def chosen(data, where, **options):
         ('id == "9007199254740993"', [1, 2, 5]),
         ("id == 9007199254740992", [0]),
         ("id != 9007199254740993", [0, 3, 4]),
+        ("(id) != (9007199254740993)", [0, 3, 4]),
         ("id > 9007199254740992", [1, 2, 3, 4, 5]),
         ('"9007199254740993" > id', [0]),
         ('dose != "0.0mg"', [1, 2, 4, 5]),
@@ -72,6 +73,23 @@ def test_long_identifiers_keep_every_digit_in_typed_files(tmp_path):
 def test_a_condition_that_would_mislead_is_refused(tmp_path, where, words):
     with pytest.raises(regcli.FormulaError, match=words):
         chosen(written(ROWS, tmp_path), where)
+
+
+@pytest.mark.parametrize(
+    ("where", "level"),
+    [
+        ('ok != "T"', "warning"),
+        ('n != "1mg"', "warning"),
+        ('word != "A"', "warning"),
+        ('word != "10.0"', "warning"),
+        ('word != "z"', "info"),
+        ('word != "c"', None),
+    ],
+)
+def test_a_text_that_no_row_has_is_pointed_out(tmp_path, where, level):
+    report = analyse("fit", written(ROWS, tmp_path), formula="y ~ 1", where=where, block_bytes=64)
+    levels = [note["level"] for note in report["notes"] if note["code"] == "unmatched_value"]
+    assert levels == ([level] if level else [])
 
 
 def test_suggestions_carry_every_condition():
