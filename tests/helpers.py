@@ -15,7 +15,7 @@ REGCLI = [sys.executable, "-m", "regcli"]
 
 
 def analyse(command, data=None, block_bytes=None, **options):
-    """The command's JSON. A small block size sends a small file down the paths of a large one."""
+    """The command's JSON. Blocks under a twentieth of a small file send it down the paths of a large one."""
     options = calling._options(command, options) | {"block_bytes": block_bytes}
     return Result(calling._report(command, data, options)).to_dict()
 

@@ -113,9 +113,10 @@ class Examination:
             )
         if self.in_order is None:
             return checks.long_durbin_watson(steps[-1] / fit.error.df, fit.n, fit.rank, steps[:-1].sum())
-        return checks.long_durbin_watson(
-            np.square(np.diff(self.in_order)).sum() / fit.error.df, fit.n, fit.rank, 2 * fit.rank
-        )
+        # In an order that is unrelated to the design, each column of Q but the constant has steps of 2.
+        varying = fit.rank - (fit.constant is not None)
+        d = np.square(np.diff(self.in_order)).sum() / fit.error.df
+        return checks.long_durbin_watson(d, fit.n, fit.rank, 2 * varying)
 
     @cached_property
     def box_cox(self) -> BoxCox | None:

@@ -17,7 +17,7 @@ from regcli.core import checks
 def test_each_deletion_measure_equals_a_refit_without_the_row(tmp_path):
     frame, formula = table(1, 25), "y ~ a + b + h"
     report = analyse(
-        "diagnose", written(frame, tmp_path), formula=formula, weights="w", rows=True, block_bytes=150
+        "diagnose", written(frame, tmp_path), formula=formula, weights="w", rows=True, block_bytes=50
     )
     full = smf.wls(formula, frame, weights=frame.w).fit()
     x, unscaled = full.model.exog, full.normalized_cov_params.to_numpy()

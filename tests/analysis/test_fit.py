@@ -102,7 +102,7 @@ def test_generalized_least_squares_agrees_with_statsmodels(tmp_path):
     np.savetxt(tmp_path / "v.csv", v, delimiter=",")
     theirs = sm.GLS(frame.y, sm.add_constant(frame[["a", "b"]]), sigma=v).fit()
     for option in ({"ar1": 0.6}, {"error_covariance": tmp_path / "v.csv"}):
-        ours = analyse("fit", written(frame, tmp_path), formula="y ~ a + b", block_bytes=200, **option)
+        ours = analyse("fit", written(frame, tmp_path), formula="y ~ a + b", block_bytes=60, **option)
         close(column(ours["coefficients"], "std_error"), theirs.bse)
         close([ours["summary"]["log_likelihood"], ours["summary"]["f"]], [theirs.llf, theirs.fvalue])
         close(ours["residuals"]["max"], theirs.wresid.max())
@@ -173,7 +173,7 @@ def test_zero_weights_offsets_and_where_select_and_shift():
 def test_each_group_is_fitted_as_if_alone(tmp_path, formula, vcov):
     frame = table(9, 150)
     path = written(frame, tmp_path)
-    groups = analyse("fit", path, formula=formula, vcov=vcov, by="g", block_bytes=500)["groups"]
+    groups = analyse("fit", path, formula=formula, vcov=vcov, by="g", block_bytes=60)["groups"]
     assert [group["group"] for group in groups] == [{"g": level} for level in "pqr"]
     for group in groups:
         alone = analyse("fit", frame[frame.g == group["group"]["g"]], formula=formula, vcov=vcov)

@@ -82,7 +82,7 @@ def test_a_term_that_an_aliased_one_replaces_has_no_type_2_test():
 
 def test_lack_of_fit_is_the_test_against_cell_means(tmp_path):
     frame = table(3, 200).assign(a=lambda f: f.a.round())
-    options = {"formula": "y ~ a + h", "weights": "w", "lack_of_fit": True, "block_bytes": 600}
+    options = {"formula": "y ~ a + h", "weights": "w", "lack_of_fit": True, "block_bytes": 60}
     ours = analyse("anova", written(frame, tmp_path), **options)["lack_of_fit"]
     cells = frame.assign(cell=frame.a.astype(str) + frame.h)
     theirs = anova_lm(*(smf.wls(f, cells, weights=frame.w).fit() for f in ("y ~ a + h", "y ~ cell")))
@@ -138,7 +138,7 @@ def test_an_estimable_combination_of_aliased_coefficients_is_tested():
 def test_predictions_agree_with_statsmodels_and_keep_their_rows(tmp_path):
     frame, new = table(7), table(8, 300).rename(columns={"c": "fit", "a": "A"})
     new.loc[4, "b"] = np.nan
-    options = {"formula": "y ~ a + b + g", "weights": "w", "block_bytes": 700}
+    options = {"formula": "y ~ a + b + g", "weights": "w", "block_bytes": 60}
     rows = analyse("predict", frame, new=written(new, tmp_path), **options)["predictions"]
     assert [(row["fit_input"], row["h"], row["A"]) for row in rows] == list(zip(new.fit, new.h, new.A))
     assert rows.pop(4)["fit"] is None

@@ -26,7 +26,7 @@ def by_hand(x, y, power):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"precision": "exact"}, {"precision": "double", "weights": "w"}, {"block_bytes": 200}],
+    [{}, {"precision": "exact"}, {"precision": "double", "weights": "w"}, {"block_bytes": 50}],
 )
 @pytest.mark.parametrize(
     "formula", ["y ~ g", "I(y + 1e7) ~ g", "I(y / 1e90) ~ g", "I(y + 1e8 * a) ~ g + offset(1e8 * a)"]
@@ -81,7 +81,7 @@ def test_a_small_variance_that_is_real_is_kept():
 @pytest.mark.parametrize(("vcov", "power"), [("hc2", 1), ("hc3", 2)])
 def test_under_hc2_and_hc3_only_what_rests_on_a_lone_row_is_null(vcov, power):
     frame = with_lone_level()
-    report = analyse("fit", frame, formula="y ~ a + g", vcov=vcov, block_bytes=300)
+    report = analyse("fit", frame, formula="y ~ a + g", vcov=vcov, block_bytes=50)
     others = frame[frame.g != "z"]  # the lone row changes no other estimate
     x = np.column_stack([np.ones(29), others.a, others.g == "q", others.g == "r"])
     close(column(report["coefficients"], "std_error"), [*by_hand(x, others.y.to_numpy(), power), np.nan])

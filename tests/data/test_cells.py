@@ -30,7 +30,7 @@ def test_two_spellings_of_a_number_are_refused_or_kept_apart(tmp_path, spellings
     frame = labelled(*spellings).replace({"k": {"7": "5"}})
     path = written(frame, tmp_path)
     with pytest.raises(regcli.DataError, match="--text k"):
-        analyse("fit", path, block_bytes=300, **options)
+        analyse("fit", path, block_bytes=50, **options)
     as_words = frame.assign(
         k=frame.k.map({label: f"{i}th level" for i, label in enumerate(sorted(set(frame.k)))})
     )
@@ -147,7 +147,7 @@ def test_a_code_for_missing_is_pointed_out_and_never_dropped(tmp_path, usual, pl
     frame = table(1).assign(x=np.linspace(*usual, 60).round(2))
     frame.loc[np.arange(len(planted)) * 5 + 3, "x"] = planted
     path = written(frame, tmp_path)
-    for options in ({"formula": "y ~ x"}, {"formula": "x ~ a", "block_bytes": 100, "by": "g"}):
+    for options in ({"formula": "y ~ x"}, {"formula": "x ~ a", "block_bytes": 50, "by": "g"}):
         report = analyse("fit", path, **options)
         messages = [note["message"] for note in report["notes"] if note["code"] == "possible_missing_code"]
         assert [word[5:].rstrip(".") for m in messages for word in m.split() if "--na" in word] == suspected
@@ -171,7 +171,7 @@ def with_total(label, first=True, factor=1):
     return parts, pd.concat([total, parts] if first else [parts, total])
 
 
-@pytest.mark.parametrize("block_bytes", [None, 200])
+@pytest.mark.parametrize("block_bytes", [None, 50])
 def test_a_total_in_the_first_row_is_left_out(tmp_path, block_bytes):
     parts, frame = with_total("Total")
     report = analyse("fit", written(frame, tmp_path), formula="y ~ a + c", block_bytes=block_bytes)
@@ -192,7 +192,7 @@ def test_a_first_total_is_found_on_a_pipe_and_later_lines_keep_their_numbers(tmp
 )
 def test_a_doubtful_total_is_kept_with_a_warning(tmp_path, label, first, factor):
     path = written(with_total(label, first, factor)[1], tmp_path)
-    report = analyse("fit", path, formula="y ~ a + c", block_bytes=500)
+    report = analyse("fit", path, formula="y ~ a + c", block_bytes=50)
     assert (report["model"]["n"], codes(report)) == (61, ["possible_totals_row"])
 
 

@@ -57,7 +57,7 @@ def chosen(data, where, **options):
 )
 def test_a_condition_chooses_the_rows_that_it_names(tmp_path, where, rows):
     assert chosen(written(ROWS, tmp_path), where) == rows
-    assert chosen(written(ROWS, tmp_path), where, block_bytes=64, precision="exact") == rows
+    assert chosen(written(ROWS, tmp_path), where, block_bytes=4, precision="exact") == rows
 
 
 def test_long_identifiers_keep_every_digit_in_typed_files(tmp_path):
@@ -87,7 +87,7 @@ def test_a_condition_that_would_mislead_is_refused(tmp_path, where, words):
     ],
 )
 def test_a_text_that_no_row_has_is_pointed_out(tmp_path, where, level):
-    report = analyse("fit", written(ROWS, tmp_path), formula="y ~ 1", where=where, block_bytes=64)
+    report = analyse("fit", written(ROWS, tmp_path), formula="y ~ 1", where=where, block_bytes=4)
     levels = [note["level"] for note in report["notes"] if note["code"] == "unmatched_value"]
     assert levels == ([level] if level else [])
 

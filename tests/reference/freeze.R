@@ -13,8 +13,8 @@ frozen <- list()
 #   r          what R needs where it does not share regcli's syntax: formula, where, hypothesis, ...
 #   tolerance  relative, by section or section.field, where a method is itself approximate
 #   groups     with `by`, the groups to freeze, if not all
-#   only       the sections to freeze, if not all; `without` names a section and a field to leave out
-case <- function(command, data, ..., r = list(), tolerance = NULL, groups = NULL, only = NULL, without = NULL) {
+#   only       the sections to freeze, if not all
+case <- function(command, data, ..., r = list(), tolerance = NULL, groups = NULL, only = NULL) {
   options <- unlist(lapply(list(...), function(x) if (is.list(x)) x), recursive = FALSE)
   options <- c(Filter(Negate(is.list), list(...)), options)
   settings <- modifyList(modifyList(list(level = 0.95, vcov = "classical"), options), r)
@@ -23,7 +23,6 @@ case <- function(command, data, ..., r = list(), tolerance = NULL, groups = NULL
   report <- function(rows) {
     found <- Filter(Negate(is.null), get(paste0(command, "_report"))(rows, strict(settings)))
     if (!is.null(r[["draws"]])) return(list(draws = r$draws(reference_model(rows, strict(settings)), settings)))
-    if (!is.null(without)) found[[without]] <- NULL
     if (is.null(only)) found else found[only]
   }
   rows <- if (!is.null(data)) table_named(data)

@@ -296,8 +296,7 @@ for (alpha in unname(worst) * c(0.98, 1.02)) {
 diagnosed(formula = "y ~ a + g", data = "long", where = "i <= 5200", top = 2)
 streamed <- list(checks.p_value = 2e-4)
 diagnosed(with_offset("y ~ b + k"), weighted, data = "long", top = 3, tolerance = streamed)
-# With --order its mean is approximate too, so its p-value is not R's.
-diagnosed(formula = "y ~ k + g", data = "long", order = "t", only = "checks", without = c("checks", "p_value"))
+diagnosed(formula = "y ~ k + g", data = "long", order = "t", only = "checks", tolerance = streamed)
 
 finding <- function(formula, planted, says = NULL, ...) {
   diagnosed(
