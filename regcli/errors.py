@@ -1,7 +1,11 @@
 """What can go wrong, and how users' text is quoted in a message."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+Argument = TypeVar("Argument")
+Result = TypeVar("Result")
 
 
 class RegcliError(Exception):
@@ -73,3 +77,11 @@ def nearest(name: str, known: Iterable[str], plural: str) -> str:
     if close:
         return f"Did you mean {' or '.join(printable(by_lower[match]) for match in close)}?"
     return f"The {plural} are: {listed(by_lower.values(), 20) or 'none'}."
+
+
+def attempt(step: Callable[[Argument], Result], argument: Argument) -> Result | ModelError:
+    """A group that cannot be fitted keeps its error, and the others go on."""
+    try:
+        return step(argument)
+    except ModelError as error:
+        return error

@@ -3,10 +3,10 @@
 import io
 import os
 import re
-import shutil
 import stat
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import IO
 
 from regcli.errors import DataError, UsageError, printable
@@ -62,7 +62,7 @@ class Drafts:
                 suppress(BrokenPipeError),
                 open(path if descriptor is None else os.dup(descriptor), "wb") as stream,
             ):
-                shutil.copyfileobj(content, stream)
+                stream.writelines(iter(partial(content.read, 2**20), b""))
         for path, draft in self._files:
             with _writing(path):
                 os.replace(draft, os.path.realpath(path))
@@ -152,8 +152,8 @@ def check_outputs(outputs: Iterable[object], inputs: Iterable[object]) -> None:
 
 def _same_file(output: str, other: str) -> bool:
     try:
-        found = os.stat(output)
-        same = os.path.samestat(found, os.fstat(0) if other == "-" else os.stat(other))
-        return same and stat.S_ISREG(found.st_mode)
+        status = os.stat(output)
+        same = os.path.samestat(status, os.fstat(0) if other == "-" else os.stat(other))
+        return same and stat.S_ISREG(status.st_mode)
     except (OSError, ValueError):
         return os.path.abspath(output) == os.path.abspath(other)

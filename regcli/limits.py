@@ -16,3 +16,8 @@ SELECT_TERMS = {"all": 20, "best": 60}
 def check_design(columns: int, cause: str) -> None:
     if columns > DESIGN_COLUMNS:
         raise LimitError(f"The design would have more than {DESIGN_COLUMNS:,} columns, the limit.\n{cause}")
+
+
+TOO_LONG = (
+    "this record is longer than 16 MB, the limit.\nLook for an unclosed quote or for missing line ends."
+)

@@ -7,6 +7,7 @@ import click
 
 from regcli import __version__
 from regcli.cli.main import EXIT_CODES, cli
+from regcli.options.checks import flag
 
 FOLDER = Path(__file__).parents[1] / "man"
 DATE = "2026-12-21"
@@ -57,12 +58,28 @@ def page(name, usage, help_text, body, examples, related):
     return "\n".join(lines) + "\n"
 
 
+def exclusions(command):
+    """For each option, what it needs and what it cannot be used with, among those of this command."""
+    names = {option.name for option in command.options}
+    rules = []
+    for option in command.options:
+        ruled_out = option.rules_out.names if option.rules_out else ()
+        if others := [flag(name) for name in (*option.excludes, *ruled_out) if name in names]:
+            rules.append((flag(option.name), f"Not with {', '.join(others)}."))
+        if option.goes_with:
+            rules.append((flag(option.name), f"Only with {flag(option.goes_with)}."))
+    return rules
+
+
 def pages():
     commands = cli.commands
     body = [".SH COMMANDS", *definitions((name, c.get_short_help_str(80)) for name, c in commands.items())]
     body += [".SH ENVIRONMENT", *definitions(ENVIRONMENT.items())]
-    examples, related = [c.examples[0] for c in commands.values()], [f"regcli-{name}" for name in commands]
-    found = {
+    examples, related = (
+        [c.declared.examples[0] for c in commands.values()],
+        [f"regcli-{name}" for name in commands],
+    )
+    texts = {
         "regcli.1": page("regcli", "regcli COMMAND [DATA]... [OPTIONS]", cli.help, body, examples, related)
     }
     for name, command in commands.items():
@@ -70,11 +87,13 @@ def pages():
         body = [".SH OPTIONS"]
         for group, records in command.option_groups(context).items():
             body += [f".SS {group}", *definitions(records)]
+        if rules := exclusions(command.declared):
+            body += [".SH OPTIONS THAT DO NOT GO TOGETHER", *definitions(rules)]
         usage = " ".join(["regcli", name, *command.collect_usage_pieces(context)])
-        found[f"regcli-{name}.1"] = page(
-            f"regcli-{name}", usage, command.help, body, command.examples, ["regcli"]
+        texts[f"regcli-{name}.1"] = page(
+            f"regcli-{name}", usage, command.help, body, command.declared.examples, ["regcli"]
         )
-    return found
+    return texts
 
 
 if __name__ == "__main__":

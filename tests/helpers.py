@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -14,10 +15,13 @@ HOUSES, PENGUINS = (str(ROOT / "sample_data" / f"{name}.csv") for name in ("hous
 REGCLI = [sys.executable, "-m", "regcli"]
 
 
-def analyse(command, data=None, block_bytes=None, **options):
+def analyse(command, data=None, block_bytes=None, progress=None, **options):
     """The command's JSON. Blocks under a twentieth of a small file send it down the paths of a large one."""
-    options = calling._options(command, options) | {"block_bytes": block_bytes}
-    return Result(calling._report(command, data, options)).to_dict()
+    request = calling.request_of(command, data, options)
+    runtime = replace(
+        request.job.runtime, block_bytes=block_bytes or request.job.runtime.block_bytes, progress=progress
+    )
+    return Result(calling.report_of(replace(request, job=replace(request.job, runtime=runtime)))).to_dict()
 
 
 def process(*arguments, **settings):

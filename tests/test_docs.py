@@ -5,6 +5,7 @@ import shutil
 import subprocess
 
 import examples
+import make_api
 import make_man
 import make_schema
 import pytest
@@ -29,9 +30,9 @@ def test_each_page_shows_what_its_examples_print_and_links_to_what_exists(page, 
 def test_each_commands_help_fits_and_its_examples_run(cli, tmp_path, name):
     shutil.copytree(ROOT / "sample_data", tmp_path, dirs_exist_ok=True)
     assert max(map(len, cli(name, "--help").out.splitlines())) <= 80
-    assert [cli(*shlex.split(example)[1:]).code for example in group.commands[name].examples] == [0] * len(
-        group.commands[name].examples
-    )
+    assert [cli(*shlex.split(example)[1:]).code for example in group.commands[name].declared.examples] == [
+        0
+    ] * len(group.commands[name].declared.examples)
     assert f"| `{name}` |" in (ROOT / "README.md").read_text(encoding="utf-8")
 
 
@@ -40,6 +41,7 @@ def test_generated_files_are_current():
         "run scripts/make_man.py"
     )
     assert make_schema.PATH.read_text() == make_schema.text(), "run scripts/make_schema.py"
+    assert make_api.PATH.read_text(encoding="utf-8") == make_api.text(), "run scripts/make_api.py"
 
 
 @pytest.mark.skipif(not shutil.which("mandoc"), reason="needs mandoc")

@@ -1,66 +1,696 @@
-"""A function for each command.
+"""A function for each command. Written by scripts/make_api.py: do not edit."""
 
-`data` is a path, a list of paths, a pandas or Polars frame, or an Arrow table. Keyword arguments are
-the command's options, with underscores for dashes.
-"""
+from __future__ import annotations
 
-from typing import Any, Unpack
+from collections.abc import Sequence
+from typing import Never
 
-from regcli.api import keywords
+from regcli.api.arguments import Data, Path, Point, run
 from regcli.api.result import Result
 
 
-def _call(command: str, data: Any, options: Any) -> Result:
-    from regcli.api.calling import call
+def fit(
+    data: Data,
+    *,
+    covariance: bool | None = None,
+    standardize: bool | None = None,
+    alternative: str | None = None,
+    simultaneous: str | None = None,
+    sigma2: float | None = None,
+    y: str | None = None,
+    x: str | Sequence[str] | None = None,
+    formula: str | None = None,
+    exclude: str | Sequence[str] | None = None,
+    factor: str | Sequence[str] | None = None,
+    no_intercept: bool | None = None,
+    weights: str | None = None,
+    error_covariance: Path | None = None,
+    ar1: float | str | None = None,
+    where: str | Sequence[str] | None = None,
+    by: str | None = None,
+    baseline: str | None = None,
+    vcov: str | None = None,
+    ridge: float | str | None = None,
+    pcr: int | None = None,
+    save: Path | None = None,
+    plot: Path | bool | None = None,
+    scheduler: str | None = None,
+    level: float | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip: int | None = None,
+    header: bool | None = None,
+    na: str | float | Sequence[str | float] | None = None,
+    text: str | Sequence[str] | None = None,
+    sheet: str | int | None = None,
+    date_order: str | None = None,
+    precision: str | None = None,
+    threads: int | None = None,
+    **unknown: Never,
+) -> Result:
+    """Fit a linear model: coefficients, ANOVA table and summary.
 
-    return call(command, data, options)
+    Sections: coefficients, anova, summary, residuals; on request covariance, variance_test, ridge_trace and
+    components.
+
+    Args:
+        data: A path, a pandas or Polars frame, an Arrow table, or a list of those.
+        covariance: Add the covariance matrix of the estimates.
+        standardize: Add standardized coefficients.
+        alternative: two-sided (default), less or greater.
+        simultaneous: Intervals that hold together: bonferroni or scheffe.
+        sigma2: Test that the error variance is V.
+        y: The response: a column or an expression.
+        x: Terms, comma-separated or repeated. Default: every other usable column.
+        formula: 'y ~ terms', in place of -y and -x.
+        exclude: Columns to leave out of the default.
+        factor: Numeric columns to treat as categories.
+        no_intercept: Regression through the origin.
+        weights: Inverse variances: a column or an expression.
+        error_covariance: Generalized least squares, with this n × n matrix.
+        ar1: Generalized least squares, with AR(1) errors in file order.
+        where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
+        by: One analysis for each group.
+        baseline: The model that F and R² compare with.
+        vcov: The covariance for tests and intervals: classical, hc0 to hc3, cluster:COL or hac:LAG.
+        ridge: Ridge regression, with this constant or the best by GCV.
+        pcr: Regression on the first M principal components.
+        save: Save the model, for --model.
+        plot: Draw to a .png, .svg or .pdf file.
+        scheduler: Read on a Dask cluster; 'local' starts one.
+        level: Confidence; tests use α = 1 - P. Default: 0.95.
+        sep: The separator: a character, tab or space.
+        decimal: The decimal mark.
+        encoding: The encoding, such as cp1252.
+        skip: Lines to skip at the start.
+        header: Whether the first row holds names.
+        na: A further mark for a missing value; repeatable.
+        text: Columns to read as labels, exactly as written.
+        sheet: A workbook's sheet, by name or number.
+        date_order: How to read 01/02/2024.
+        precision: The arithmetic: auto (default), double or exact.
+        threads: Default: the number of cores, up to 16.
+    """
+    return run("fit", locals())
 
 
-def fit(data: Any, **options: Unpack[keywords.Fit]) -> Result:
-    """Fit a linear model, as in `fit(frame, y="Price").coefficients`."""
-    return _call("fit", data, options)
+def anova(
+    data: Data = None,
+    *,
+    type: int | None = None,
+    lack_of_fit: bool | None = None,
+    pairwise: str | None = None,
+    y: str | None = None,
+    x: str | Sequence[str] | None = None,
+    formula: str | None = None,
+    exclude: str | Sequence[str] | None = None,
+    factor: str | Sequence[str] | None = None,
+    no_intercept: bool | None = None,
+    weights: str | None = None,
+    error_covariance: Path | None = None,
+    ar1: float | str | None = None,
+    where: str | Sequence[str] | None = None,
+    by: str | None = None,
+    baseline: str | None = None,
+    model: Path | None = None,
+    vcov: str | None = None,
+    scheduler: str | None = None,
+    level: float | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip: int | None = None,
+    header: bool | None = None,
+    na: str | float | Sequence[str | float] | None = None,
+    text: str | Sequence[str] | None = None,
+    sheet: str | int | None = None,
+    date_order: str | None = None,
+    precision: str | None = None,
+    threads: int | None = None,
+    **unknown: Never,
+) -> Result:
+    """Sums of squares by term, lack of fit, and Tukey comparisons.
+
+    Sections: terms, overall; on request lack_of_fit, means and pairwise.
+
+    Args:
+        data: A path, a pandas or Polars frame, an Arrow table, or a list of those.
+        type: The type of sums of squares. Default: 1, sequential.
+        lack_of_fit: Test the model against pure error, from replicated rows.
+        pairwise: Least-squares means, and Tukey's comparisons of them.
+        y: The response: a column or an expression.
+        x: Terms, comma-separated or repeated. Default: every other usable column.
+        formula: 'y ~ terms', in place of -y and -x.
+        exclude: Columns to leave out of the default.
+        factor: Numeric columns to treat as categories.
+        no_intercept: Regression through the origin.
+        weights: Inverse variances: a column or an expression.
+        error_covariance: Generalized least squares, with this n × n matrix.
+        ar1: Generalized least squares, with AR(1) errors in file order.
+        where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
+        by: One analysis for each group.
+        baseline: The model that F and R² compare with.
+        model: A model from fit --save, in place of data.
+        vcov: The covariance for tests and intervals: classical, hc0 to hc3, cluster:COL or hac:LAG.
+        scheduler: Read on a Dask cluster; 'local' starts one.
+        level: Confidence; tests use α = 1 - P. Default: 0.95.
+        sep: The separator: a character, tab or space.
+        decimal: The decimal mark.
+        encoding: The encoding, such as cp1252.
+        skip: Lines to skip at the start.
+        header: Whether the first row holds names.
+        na: A further mark for a missing value; repeatable.
+        text: Columns to read as labels, exactly as written.
+        sheet: A workbook's sheet, by name or number.
+        date_order: How to read 01/02/2024.
+        precision: The arithmetic: auto (default), double or exact.
+        threads: Default: the number of cores, up to 16.
+    """
+    return run("anova", locals())
 
 
-def anova(data: Any = None, **options: Unpack[keywords.Anova]) -> Result:
-    """Sums of squares by term, lack of fit, and Tukey comparisons."""
-    return _call("anova", data, options)
+def ftest(
+    data: Data = None,
+    *,
+    drop: str | Sequence[str] | None = None,
+    reduced: str | Sequence[str] | None = None,
+    lines: str | None = None,
+    y: str | None = None,
+    x: str | Sequence[str] | None = None,
+    formula: str | None = None,
+    exclude: str | Sequence[str] | None = None,
+    factor: str | Sequence[str] | None = None,
+    no_intercept: bool | None = None,
+    weights: str | None = None,
+    error_covariance: Path | None = None,
+    ar1: float | str | None = None,
+    where: str | Sequence[str] | None = None,
+    by: str | None = None,
+    baseline: str | None = None,
+    model: Path | None = None,
+    vcov: str | None = None,
+    scheduler: str | None = None,
+    level: float | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip: int | None = None,
+    header: bool | None = None,
+    na: str | float | Sequence[str | float] | None = None,
+    text: str | Sequence[str] | None = None,
+    sheet: str | int | None = None,
+    date_order: str | None = None,
+    precision: str | None = None,
+    threads: int | None = None,
+    **unknown: Never,
+) -> Result:
+    """Test a model against smaller ones nested in it.
+
+    With no option, the overall test. Both models use the same rows. Sections: tests, models.
+
+    Args:
+        data: A path, a pandas or Polars frame, an Arrow table, or a list of those.
+        drop: Test these terms together; repeatable.
+        reduced: Test against this model; repeatable. Here . stands for the full model's terms.
+        lines: Test for parallel, concurrent and coincident lines across its levels.
+        y: The response: a column or an expression.
+        x: Terms, comma-separated or repeated. Default: every other usable column.
+        formula: 'y ~ terms', in place of -y and -x.
+        exclude: Columns to leave out of the default.
+        factor: Numeric columns to treat as categories.
+        no_intercept: Regression through the origin.
+        weights: Inverse variances: a column or an expression.
+        error_covariance: Generalized least squares, with this n × n matrix.
+        ar1: Generalized least squares, with AR(1) errors in file order.
+        where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
+        by: One analysis for each group.
+        baseline: The model that F and R² compare with.
+        model: A model from fit --save, in place of data.
+        vcov: The covariance for tests and intervals: classical, hc0 to hc3, cluster:COL or hac:LAG.
+        scheduler: Read on a Dask cluster; 'local' starts one.
+        level: Confidence; tests use α = 1 - P. Default: 0.95.
+        sep: The separator: a character, tab or space.
+        decimal: The decimal mark.
+        encoding: The encoding, such as cp1252.
+        skip: Lines to skip at the start.
+        header: Whether the first row holds names.
+        na: A further mark for a missing value; repeatable.
+        text: Columns to read as labels, exactly as written.
+        sheet: A workbook's sheet, by name or number.
+        date_order: How to read 01/02/2024.
+        precision: The arithmetic: auto (default), double or exact.
+        threads: Default: the number of cores, up to 16.
+    """
+    return run("ftest", locals())
 
 
-def ftest(data: Any = None, **options: Unpack[keywords.Ftest]) -> Result:
-    """Test a model against smaller ones nested in it."""
-    return _call("ftest", data, options)
+def glh(
+    data: Data = None,
+    *,
+    hypothesis: str | Sequence[str] | None = None,
+    matrix: Path | Sequence[Sequence[float]] | None = None,
+    rhs: str | float | Sequence[float] | None = None,
+    alternative: str | None = None,
+    simultaneous: str | None = None,
+    restricted: bool | None = None,
+    effect: str | float | Sequence[float] | None = None,
+    sigma: float | None = None,
+    y: str | None = None,
+    x: str | Sequence[str] | None = None,
+    formula: str | None = None,
+    exclude: str | Sequence[str] | None = None,
+    factor: str | Sequence[str] | None = None,
+    no_intercept: bool | None = None,
+    weights: str | None = None,
+    error_covariance: Path | None = None,
+    ar1: float | str | None = None,
+    where: str | Sequence[str] | None = None,
+    by: str | None = None,
+    model: Path | None = None,
+    vcov: str | None = None,
+    plot: Path | bool | None = None,
+    scheduler: str | None = None,
+    level: float | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip: int | None = None,
+    header: bool | None = None,
+    na: str | float | Sequence[str | float] | None = None,
+    text: str | Sequence[str] | None = None,
+    sheet: str | int | None = None,
+    date_order: str | None = None,
+    precision: str | None = None,
+    threads: int | None = None,
+    **unknown: Never,
+) -> Result:
+    """Test a general linear hypothesis about the coefficients.
+
+    Sections: tests, estimates; on request restricted and power.
+
+    Args:
+        data: A path, a pandas or Polars frame, an Arrow table, or a list of those.
+        hypothesis: An equation over coefficient names, as in '2*a + b = 1'; repeatable.
+        matrix: C itself, as in '0 1 0; 0 0 1', or a CSV file.
+        rhs: h for --matrix. Default: zeros.
+        alternative: two-sided (default), less or greater.
+        simultaneous: Intervals that hold together: bonferroni or scheffe.
+        restricted: Add the estimates under the hypothesis.
+        effect: Add the power, if each row is truly off by this much.
+        sigma: The true σ for --effect. Default: its estimate.
+        y: The response: a column or an expression.
+        x: Terms, comma-separated or repeated. Default: every other usable column.
+        formula: 'y ~ terms', in place of -y and -x.
+        exclude: Columns to leave out of the default.
+        factor: Numeric columns to treat as categories.
+        no_intercept: Regression through the origin.
+        weights: Inverse variances: a column or an expression.
+        error_covariance: Generalized least squares, with this n × n matrix.
+        ar1: Generalized least squares, with AR(1) errors in file order.
+        where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
+        by: One analysis for each group.
+        model: A model from fit --save, in place of data.
+        vcov: The covariance for tests and intervals: classical, hc0 to hc3, cluster:COL or hac:LAG.
+        plot: Draw to a .png, .svg or .pdf file.
+        scheduler: Read on a Dask cluster; 'local' starts one.
+        level: Confidence; tests use α = 1 - P. Default: 0.95.
+        sep: The separator: a character, tab or space.
+        decimal: The decimal mark.
+        encoding: The encoding, such as cp1252.
+        skip: Lines to skip at the start.
+        header: Whether the first row holds names.
+        na: A further mark for a missing value; repeatable.
+        text: Columns to read as labels, exactly as written.
+        sheet: A workbook's sheet, by name or number.
+        date_order: How to read 01/02/2024.
+        precision: The arithmetic: auto (default), double or exact.
+        threads: Default: the number of cores, up to 16.
+    """
+    return run("glh", locals())
 
 
-def glh(data: Any = None, **options: Unpack[keywords.Glh]) -> Result:
-    """Test a general linear hypothesis about the coefficients."""
-    return _call("glh", data, options)
+def predict(
+    data: Data = None,
+    *,
+    at: Point | Sequence[Point] | None = None,
+    new: Data | None = None,
+    mean_of: int | None = None,
+    simultaneous: str | None = None,
+    back_transform: bool | None = None,
+    y: str | None = None,
+    x: str | Sequence[str] | None = None,
+    formula: str | None = None,
+    exclude: str | Sequence[str] | None = None,
+    factor: str | Sequence[str] | None = None,
+    no_intercept: bool | None = None,
+    weights: str | None = None,
+    error_covariance: Path | None = None,
+    ar1: float | str | None = None,
+    where: str | Sequence[str] | None = None,
+    by: str | None = None,
+    model: Path | None = None,
+    vcov: str | None = None,
+    plot: Path | bool | None = None,
+    level: float | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip: int | None = None,
+    header: bool | None = None,
+    na: str | float | Sequence[str | float] | None = None,
+    text: str | Sequence[str] | None = None,
+    sheet: str | int | None = None,
+    date_order: str | None = None,
+    precision: str | None = None,
+    threads: int | None = None,
+    **unknown: Never,
+) -> Result:
+    """Predict means and new values, with their intervals.
+
+    Without --at or --new, the fitted rows. Section: predictions.
+
+    Args:
+        data: A path, a pandas or Polars frame, an Arrow table, or a list of those.
+        at: One new row; repeatable.
+        new: New rows, streamed from a file or a pipe.
+        mean_of: Bound the mean of M new values, not one.
+        simultaneous: Intervals that hold together: bonferroni or scheffe.
+        back_transform: Undo the response's transform.
+        y: The response: a column or an expression.
+        x: Terms, comma-separated or repeated. Default: every other usable column.
+        formula: 'y ~ terms', in place of -y and -x.
+        exclude: Columns to leave out of the default.
+        factor: Numeric columns to treat as categories.
+        no_intercept: Regression through the origin.
+        weights: Inverse variances: a column or an expression.
+        error_covariance: Generalized least squares, with this n × n matrix.
+        ar1: Generalized least squares, with AR(1) errors in file order.
+        where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
+        by: One analysis for each group.
+        model: A model from fit --save, in place of data.
+        vcov: The covariance for tests and intervals: classical, hc0 to hc3, cluster:COL or hac:LAG.
+        plot: Draw to a .png, .svg or .pdf file.
+        level: Confidence; tests use α = 1 - P. Default: 0.95.
+        sep: The separator: a character, tab or space.
+        decimal: The decimal mark.
+        encoding: The encoding, such as cp1252.
+        skip: Lines to skip at the start.
+        header: Whether the first row holds names.
+        na: A further mark for a missing value; repeatable.
+        text: Columns to read as labels, exactly as written.
+        sheet: A workbook's sheet, by name or number.
+        date_order: How to read 01/02/2024.
+        precision: The arithmetic: auto (default), double or exact.
+        threads: Default: the number of cores, up to 16.
+    """
+    return run("predict", locals())
 
 
-def predict(data: Any = None, **options: Unpack[keywords.Predict]) -> Result:
-    """Predict means and new values. `new` takes a path or a frame, and `at` takes dictionaries."""
-    return _call("predict", data, options)
+def diagnose(
+    data: Data,
+    *,
+    rows: bool | None = None,
+    top: int | None = None,
+    id: str | None = None,
+    order: str | None = None,
+    y: str | None = None,
+    x: str | Sequence[str] | None = None,
+    formula: str | None = None,
+    exclude: str | Sequence[str] | None = None,
+    factor: str | Sequence[str] | None = None,
+    no_intercept: bool | None = None,
+    weights: str | None = None,
+    error_covariance: Path | None = None,
+    ar1: float | str | None = None,
+    where: str | Sequence[str] | None = None,
+    by: str | None = None,
+    baseline: str | None = None,
+    plot: Path | bool | None = None,
+    level: float | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip: int | None = None,
+    header: bool | None = None,
+    na: str | float | Sequence[str | float] | None = None,
+    text: str | Sequence[str] | None = None,
+    sheet: str | int | None = None,
+    date_order: str | None = None,
+    precision: str | None = None,
+    threads: int | None = None,
+    **unknown: Never,
+) -> Result:
+    """Say what is wrong with a model, and what to try next.
+
+    Sections: findings, checks, summary, box_cox, collinearity, eigenvalues, influential; on request rows.
+
+    Args:
+        data: A path, a pandas or Polars frame, an Arrow table, or a list of those.
+        rows: Residuals and influence for every row, as the main table.
+        top: Influential rows to list. Default: 10.
+        id: A column that labels the rows.
+        order: A column that gives the time order. Default: file order.
+        y: The response: a column or an expression.
+        x: Terms, comma-separated or repeated. Default: every other usable column.
+        formula: 'y ~ terms', in place of -y and -x.
+        exclude: Columns to leave out of the default.
+        factor: Numeric columns to treat as categories.
+        no_intercept: Regression through the origin.
+        weights: Inverse variances: a column or an expression.
+        error_covariance: Generalized least squares, with this n × n matrix.
+        ar1: Generalized least squares, with AR(1) errors in file order.
+        where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
+        by: One analysis for each group.
+        baseline: The model that F and R² compare with.
+        plot: Draw to a .png, .svg or .pdf file.
+        level: Confidence; tests use α = 1 - P. Default: 0.95.
+        sep: The separator: a character, tab or space.
+        decimal: The decimal mark.
+        encoding: The encoding, such as cp1252.
+        skip: Lines to skip at the start.
+        header: Whether the first row holds names.
+        na: A further mark for a missing value; repeatable.
+        text: Columns to read as labels, exactly as written.
+        sheet: A workbook's sheet, by name or number.
+        date_order: How to read 01/02/2024.
+        precision: The arithmetic: auto (default), double or exact.
+        threads: Default: the number of cores, up to 16.
+    """
+    return run("diagnose", locals())
 
 
-def diagnose(data: Any, **options: Unpack[keywords.Diagnose]) -> Result:
-    """Say what is wrong with a model, and what to try next."""
-    return _call("diagnose", data, options)
+def select(
+    data: Data,
+    *,
+    method: str | None = None,
+    criterion: str | None = None,
+    alpha_in: float | None = None,
+    alpha_out: float | None = None,
+    keep: str | Sequence[str] | None = None,
+    max_size: int | None = None,
+    top: int | None = None,
+    cv: int | None = None,
+    seed: int | None = None,
+    y: str | None = None,
+    x: str | Sequence[str] | None = None,
+    formula: str | None = None,
+    exclude: str | Sequence[str] | None = None,
+    factor: str | Sequence[str] | None = None,
+    no_intercept: bool | None = None,
+    weights: str | None = None,
+    error_covariance: Path | None = None,
+    ar1: float | str | None = None,
+    where: str | Sequence[str] | None = None,
+    by: str | None = None,
+    save: Path | None = None,
+    plot: Path | bool | None = None,
+    scheduler: str | None = None,
+    level: float | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip: int | None = None,
+    header: bool | None = None,
+    na: str | float | Sequence[str | float] | None = None,
+    text: str | Sequence[str] | None = None,
+    sheet: str | int | None = None,
+    date_order: str | None = None,
+    precision: str | None = None,
+    threads: int | None = None,
+    **unknown: Never,
+) -> Result:
+    """Choose terms by best subsets or stepwise search.
+
+    Sections: subsets or steps, selected, coefficients; on request degree and cross_validation.
+
+    Args:
+        data: A path, a pandas or Polars frame, an Arrow table, or a list of those.
+        method: best (default), all, forward, backward, stepwise or degree.
+        criterion: p, aic, bic, cp, adj-r2 or press. Default: bic for best and all, else p.
+        alpha_in: A term enters below this p-value. Default: 0.05.
+        alpha_out: A term leaves above this p-value. Default: 0.10.
+        keep: Terms that every model has.
+        max_size: The most terms; for degree, the highest (default 5).
+        top: Models to list for each size.
+        cv: Repeat the whole selection in K folds, for an honest error.
+        seed: For the folds of --cv. Default: 0.
+        y: The response: a column or an expression.
+        x: Terms, comma-separated or repeated. Default: every other usable column.
+        formula: 'y ~ terms', in place of -y and -x.
+        exclude: Columns to leave out of the default.
+        factor: Numeric columns to treat as categories.
+        no_intercept: Regression through the origin.
+        weights: Inverse variances: a column or an expression.
+        error_covariance: Generalized least squares, with this n × n matrix.
+        ar1: Generalized least squares, with AR(1) errors in file order.
+        where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
+        by: One analysis for each group.
+        save: Save the model, for --model.
+        plot: Draw to a .png, .svg or .pdf file.
+        scheduler: Read on a Dask cluster; 'local' starts one.
+        level: Confidence; tests use α = 1 - P. Default: 0.95.
+        sep: The separator: a character, tab or space.
+        decimal: The decimal mark.
+        encoding: The encoding, such as cp1252.
+        skip: Lines to skip at the start.
+        header: Whether the first row holds names.
+        na: A further mark for a missing value; repeatable.
+        text: Columns to read as labels, exactly as written.
+        sheet: A workbook's sheet, by name or number.
+        date_order: How to read 01/02/2024.
+        precision: The arithmetic: auto (default), double or exact.
+        threads: Default: the number of cores, up to 16.
+    """
+    return run("select", locals())
 
 
-def select(data: Any, **options: Unpack[keywords.Select]) -> Result:
-    """Choose terms by best subsets or stepwise search."""
-    return _call("select", data, options)
+def corr(
+    data: Data,
+    *,
+    rho: float | None = None,
+    x: str | Sequence[str] | None = None,
+    exclude: str | Sequence[str] | None = None,
+    level: float | None = None,
+    where: str | Sequence[str] | None = None,
+    by: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip: int | None = None,
+    header: bool | None = None,
+    na: str | float | Sequence[str | float] | None = None,
+    text: str | Sequence[str] | None = None,
+    sheet: str | int | None = None,
+    date_order: str | None = None,
+    precision: str | None = None,
+    threads: int | None = None,
+    **unknown: Never,
+) -> Result:
+    """Correlations, with tests and intervals.
+
+    Uses the rows that are complete in all the columns. Sections: pairs, correlation.
+
+    Args:
+        data: A path, a pandas or Polars frame, an Arrow table, or a list of those.
+        rho: Test against this correlation, by Fisher's z.
+        x: Columns or expressions. Default: all numeric columns.
+        exclude: Columns to leave out of the default.
+        level: Confidence; tests use α = 1 - P. Default: 0.95.
+        where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
+        by: One analysis for each group.
+        sep: The separator: a character, tab or space.
+        decimal: The decimal mark.
+        encoding: The encoding, such as cp1252.
+        skip: Lines to skip at the start.
+        header: Whether the first row holds names.
+        na: A further mark for a missing value; repeatable.
+        text: Columns to read as labels, exactly as written.
+        sheet: A workbook's sheet, by name or number.
+        date_order: How to read 01/02/2024.
+        precision: The arithmetic: auto (default), double or exact.
+        threads: Default: the number of cores, up to 16.
+    """
+    return run("corr", locals())
 
 
-def corr(data: Any, **options: Unpack[keywords.Corr]) -> Result:
-    """Correlations, with tests and intervals."""
-    return _call("corr", data, options)
+def smooth(
+    data: Data,
+    *,
+    method: str | None = None,
+    span: float | None = None,
+    degree: int | None = None,
+    kernel: str | None = None,
+    bandwidth: float | str | None = None,
+    at: Point | Sequence[Point] | None = None,
+    y: str | None = None,
+    x: str | Sequence[str] | None = None,
+    where: str | Sequence[str] | None = None,
+    by: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip: int | None = None,
+    header: bool | None = None,
+    na: str | float | Sequence[str | float] | None = None,
+    text: str | Sequence[str] | None = None,
+    sheet: str | int | None = None,
+    date_order: str | None = None,
+    plot: Path | bool | None = None,
+    threads: int | None = None,
+    **unknown: Never,
+) -> Result:
+    """Draw a curve through y against one x: loess or a kernel.
+
+    Sections: curve, summary.
+
+    Args:
+        data: A path, a pandas or Polars frame, an Arrow table, or a list of those.
+        method: Default: loess.
+        span: Loess: the share of rows in each fit. Default: 0.75.
+        degree: Loess: of the local polynomial. Default: 2.
+        kernel: box, triangle or normal (default).
+        bandwidth: The kernel's width. Default: cv, by leaving one out.
+        at: Where to evaluate; repeatable. Default: at the data.
+        y: The response: a column or an expression.
+        x: The predictor: a column or an expression.
+        where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
+        by: One analysis for each group.
+        sep: The separator: a character, tab or space.
+        decimal: The decimal mark.
+        encoding: The encoding, such as cp1252.
+        skip: Lines to skip at the start.
+        header: Whether the first row holds names.
+        na: A further mark for a missing value; repeatable.
+        text: Columns to read as labels, exactly as written.
+        sheet: A workbook's sheet, by name or number.
+        date_order: How to read 01/02/2024.
+        plot: Draw to a .png, .svg or .pdf file.
+        threads: Default: the number of cores, up to 16.
+    """
+    return run("smooth", locals())
 
 
-def smooth(data: Any, **options: Unpack[keywords.Smooth]) -> Result:
-    """Loess or kernel regression of y on one x."""
-    return _call("smooth", data, options)
+def power(
+    *,
+    r2: float | None = None,
+    tested: int | None = None,
+    predictors: int | None = None,
+    n: int | None = None,
+    power: float | None = None,
+    level: float | None = None,
+    **unknown: Never,
+) -> Result:
+    """The power of an F test, or the sample size for it.
 
+    Needs no data. Section: power.
 
-def power(**options: Unpack[keywords.Power]) -> Result:
-    """The power of an F test, or the sample size for it."""
-    return _call("power", None, options)
+    Args:
+        r2: The partial R² of the tested terms.
+        tested: How many coefficients are tested.
+        predictors: How many the full model has, besides the intercept.
+        n: The rows; gives the power.
+        power: The power wanted; gives the rows.
+        level: Confidence; tests use α = 1 - P. Default: 0.95.
+    """
+    return run("power", locals())

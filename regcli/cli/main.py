@@ -9,7 +9,8 @@ from typing import NoReturn
 
 import click
 
-from regcli.cli import anova, corr, diagnose, fit, ftest, glh, power, predict, select, smooth
+from regcli.cli.command import Subcommand
+from regcli.commands import all_commands
 from regcli.errors import RegcliError, UsageError, printable
 from regcli.version import __version__
 
@@ -29,7 +30,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[m.command for m in (fit, anova, ftest, glh, predict, diagnose, select, corr, smooth, power)],
+    commands=[Subcommand(command) for command in all_commands()],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80},
     epilog=(
         "\b\nExample:\n  regcli fit houseprice.csv --y Price\n\n"

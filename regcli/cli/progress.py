@@ -5,7 +5,10 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.progress import Progress, TaskID
 
 _PATIENCE = 0.7  # seconds
 
@@ -13,8 +16,8 @@ _PATIENCE = 0.7  # seconds
 class Bar:
     def __init__(self) -> None:
         self._start = time.monotonic()
-        self._bar: Any = None
-        self._task: Any = None
+        self._bar: Progress | None = None
+        self._task: TaskID | None = None
         self._label = ""
 
     def __call__(self, label: str, done: float, total: float | None) -> None:
@@ -29,7 +32,7 @@ class Bar:
             )
             self._bar.start()
         if self._bar is not None:
-            if label != self._label:
+            if label != self._label or self._task is None:
                 if self._task is not None:
                     self._bar.remove_task(self._task)
                 self._label, self._task = label, self._bar.add_task(label, total=total)

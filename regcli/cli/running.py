@@ -3,52 +3,59 @@
 import os
 import stat
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any
 
 import click
 
-from regcli.cli import output
+from regcli.cli import writing
+from regcli.cli.output import Output
 from regcli.cli.progress import progress_bar
+from regcli.commands.declaration import Command
 from regcli.errors import UsageError, printable
 from regcli.files import check_outputs
 from regcli.notes import Note, warning
-from regcli.settings import Display, split_options
+from regcli.options.declaration import built, checked, options_of
+from regcli.options.shared import Display
 
 _MOST_NOTES = 30
 
 
-def execute(command: str, options: dict[str, Any], repeated: Sequence[str]) -> None:
+def execute(
+    command: Command, data: tuple[str, ...], values: Mapping[str, object], repeated: Sequence[str]
+) -> None:
     """`repeated` names the options that take one value, and were given several."""
-    target, strict = output.Target.of(options), options.pop("strict")
-    if options.get("data") == () and options.get("model") is None:
-        if options.get("new") == "-" or not _has_input():
+    output = built(Output, checked(options_of(Output), values))
+    if command.reads_data and not data and values.get("model") is None:
+        if values.get("new") == "-" or not _has_input():
             raise UsageError(
-                f"No data: name a file, or pipe one to standard input.\nSee regcli {command} --help."
+                f"No data: name a file, or pipe one to standard input.\nSee regcli {command.name} --help."
             )
-        options["data"] = ("-",)
-    flat = target.format in ("csv", "tsv")
-    plots = bool(target.plot) or target.format == "html" or (target.on_terminal and command == "diagnose")
+        data = ("-",)
     display = Display(
-        target.digits, plots, target.table, flat, sentences=not flat and target.format != "json"
+        output.digits,
+        plots=bool(values.get("plot"))
+        or output.chosen_format == "html"
+        or (output.on_terminal and command.plots_in_terminal),
+        table=output.table,
+        main_table_only=output.is_flat,
+        sentences=not output.is_flat and output.chosen_format != "json",
     )
-
     with progress_bar() as bar:
-        job, own = split_options({**options, "progress": bar}, display)
-        from regcli.analysis.harness import analysed, inputs
+        request = command.request(data, values, display, bar)
+        check_outputs([output.path, request.job.plot, request.job.save], request.files_read)
+        from regcli.commands.running import running
 
-        check_outputs([target.path, target.plot, own.get("save")], inputs(job, own))
-        with analysed(command, job, own) as report:
+        with running(request) as (report, files):
             report.notes[:0] = [
                 warning("repeated_option", f"{name} was given more than once; only the last one counts.")
                 for name in repeated
             ]
-            output.write(report, target, before_showing=bar.close if bar else lambda: None)
+            writing.write(report, files, output, before_showing=bar.close if bar else lambda: None)
     notes = report.all_notes()
     with suppress(OSError):
-        _show([note for note in notes if note.level == "warning" or target.format != "json"])
-    if strict and any(note.level == "warning" for note in notes):
+        _show([note for note in notes if note.level == "warning" or output.chosen_format != "json"])
+    if output.strict and any(note.level == "warning" for note in notes):
         raise click.exceptions.Exit(3)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regcli.core.arrays import Array, Matrix, Number, Vector, length
+from regcli.core.algebra.arrays import Array, Matrix, Number, Vector, norm
 
 
 @dataclass(frozen=True)
@@ -28,21 +28,21 @@ class Components:
     def first(self, count: int) -> Vector:
         return (np.arange(len(self.singular)) < count).astype(float)
 
-    def standardized(self, passed: Array) -> Array:
-        return passed * self.effects / self.singular @ self.loadings.T
+    def standardized(self, shrinkage: Array) -> Array:
+        return shrinkage * self.effects / self.singular @ self.loadings.T
 
-    def coefficients(self, passed: Vector) -> Vector:
+    def coefficients(self, shrinkage: Vector) -> Vector:
         """The intercept and the slopes, in the original units."""
-        slopes = self.standardized(passed) * self.y_scale / self.scales
+        slopes = self.standardized(shrinkage) * self.y_scale / self.scales
         return np.append(self.y_mean - self.means @ slopes, slopes)
 
-    def unexplained(self, passed: Array) -> Number:
-        return self.leftover + np.square((1 - passed) * self.effects).sum(axis=-1)
+    def unexplained(self, shrinkage: Array) -> Number:
+        return self.leftover + np.square((1 - shrinkage) * self.effects).sum(axis=-1)
 
-    def gcv(self, passed: Array) -> Number:
+    def gcv(self, shrinkage: Array) -> Number:
         """n·SSE/(n − tr H)², as a share of SST. The trace counts the intercept."""
-        df = self.n - 1 - passed.sum(axis=-1)
-        return np.where(df > 1e-6, self.n * self.unexplained(passed) / df**2, np.inf)
+        df = self.n - 1 - shrinkage.sum(axis=-1)
+        return np.where(df > 1e-6, self.n * self.unexplained(shrinkage) / df**2, np.inf)
 
     def best_ridge(self) -> float:
         """The constant with the least GCV: a coarse grid over all that matters, refined about its best."""
@@ -56,8 +56,8 @@ class Components:
 
 def components(constant: float, columns: Matrix, y: Vector, n: int) -> Components:
     """From a factor's coordinates: `constant` is the constant's length. A flat column gets no slope."""
-    scales, y_scale = length(columns[1:], axis=0), length(y[1:])
-    scales = np.where(scales > 1e-14 * length(columns, axis=0), scales, np.inf)
+    scales, y_scale = norm(columns[1:], axis=0), norm(y[1:])
+    scales = np.where(scales > 1e-14 * norm(columns, axis=0), scales, np.inf)
     u, singular, vt = np.linalg.svd(columns[1:] / scales, full_matrices=False)
     real = singular > 1e-12
     unit_y = y[1:] / (y_scale or 1)

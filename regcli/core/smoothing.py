@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regcli.core.arrays import Vector
-from regcli.core.fit import ErrorTerm
+from regcli.core.algebra.arrays import Vector
+from regcli.core.inference.sums_of_squares import SumOfSquares
 
 # For a point x₀: where its neighbours start among the sorted x, and their weights in the fit there.
 Smoother = Callable[[float], tuple[int, Vector]]
@@ -79,7 +79,7 @@ def fitted_at(smoother: Smoother, y: Vector, points: Vector) -> Vector:
 class Smooth:
     points: Vector  # where it was computed directly
     fit: Vector
-    error: ErrorTerm  # of y as given
+    error: SumOfSquares  # of y as given
     interpolated: bool
 
 
@@ -104,7 +104,10 @@ def smooth(smoother: Smoother, x: Vector, y: Vector) -> Smooth:
     fit, diagonal, squares = (np.interp(x, points, values) for values in found)
     df = len(x) - 2 * diagonal.sum() + squares.sum()  # n − 2 tr S + tr S′S
     return Smooth(
-        points, found[0], ErrorTerm(np.sqrt(np.square(y - fit).sum()), df if df > 1e-9 else 0.0), interpolated
+        points,
+        found[0],
+        SumOfSquares(np.sqrt(np.square(y - fit).sum()), df if df > 1e-9 else 0.0),
+        interpolated,
     )
 
 

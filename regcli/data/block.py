@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from regcli.core.arrays import Array, Vector
+from regcli.core.algebra.arrays import Array, Vector
 from regcli.notes import Note
 
 

@@ -6,16 +6,25 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
-from regcli.data import conforming
 from regcli.data.block import CellError, LineError, Request, Text
-from regcli.data.columns import DATE, EMPTY, NUMBER, Column, as_text, folded, infer, with_distinct_names
-from regcli.data.formats import open_table
+from regcli.data.formats.detection import open_table
+from regcli.data.formats.typed import Typed
 from regcli.data.stamps import Stamps
 from regcli.data.table import Table
-from regcli.data.typed import Typed
+from regcli.data.values import conforming
+from regcli.data.values.columns import (
+    DATE,
+    EMPTY,
+    NUMBER,
+    Column,
+    as_text,
+    folded,
+    infer,
+    with_distinct_names,
+)
 from regcli.errors import DataError, UsageError, nearest, printable, quoted
 from regcli.notes import Note, info
-from regcli.settings import Reading
+from regcli.options.shared import Reading
 
 
 class Source:

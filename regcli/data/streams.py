@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from typing import IO, Any, Protocol
 
 from regcli import limits
-from regcli.data.records import TOO_LONG
 from regcli.errors import DataError, LimitError, RegcliError, printable
 
 _COMPRESSIONS = {
@@ -270,5 +269,5 @@ def read_line(stream: Any, newline: bytes, name: str) -> bytes:
         while len(line) <= limits.RECORD_BYTES and not line.endswith(newline) and (ahead := stream.peek(1)):
             line += stream.read(ahead.find(newline) + 1 or len(ahead))
     if len(line) > limits.RECORD_BYTES:
-        raise LimitError(f"{name}: {TOO_LONG.replace('this', 'a')}")
+        raise LimitError(f"{name}: {limits.TOO_LONG.replace('this', 'a')}")
     return bytes(line)

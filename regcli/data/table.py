@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
 from regcli.data.block import Piece, Request
-from regcli.data.columns import Column
+from regcli.data.values.columns import Column
 from regcli.notes import Note
 
 

@@ -11,11 +11,11 @@ from decimal import Decimal
 
 import numpy as np
 
-from regcli.core.arrays import Array, Vector
-from regcli.data import dates, numbers
+from regcli.core.algebra.arrays import Array, Vector
 from regcli.data.block import Block, Text
-from regcli.data.columns import DATE, TEXT, Column
-from regcli.data.convert import composed, number_in
+from regcli.data.values import dates, numbers
+from regcli.data.values.columns import DATE, TEXT, Column
+from regcli.data.values.convert import composed, number_in
 from regcli.errors import printable
 from regcli.formula.syntax import COMPARISONS, Node
 

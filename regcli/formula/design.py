@@ -15,9 +15,9 @@ from math import prod
 import numpy as np
 
 from regcli import limits
-from regcli.core.arrays import Array, Matrix, Vector
-from regcli.data import numbers
+from regcli.core.algebra.arrays import Array, Matrix, Vector
 from regcli.data.block import Block, CellError, Text
+from regcli.data.values import numbers
 from regcli.errors import ModelError, listed, printable, quoted
 from regcli.formula.expressions import Evaluator, State
 from regcli.formula.terms import Formula, Term
@@ -198,6 +198,12 @@ class Design:
         return np.array(
             [sum(self.formula.known[name].degree_of(part) for name, part in key) for key in self.keys]
         )
+
+    @property
+    def product_degrees(self) -> Array:
+        """Crossing with a factor is a product too: it hides a column behind its level's dummy."""
+        crossed = np.array([any(name in self.levels for name, _ in key) for key in self.keys], dtype=bool)
+        return self.degrees + (crossed & (self.degrees > 0))
 
     def matrix(self, block: Block) -> tuple[Matrix, Vector]:
         """X and the offset, for rows with no missing value."""

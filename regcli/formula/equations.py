@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from regcli.core.arrays import Array, Vector, like, rounded
+from regcli.core.algebra.arrays import Array, Vector, in_precision_of, to_double
 from regcli.errors import nearest, quoted
 from regcli.formula.design import INTERCEPT
 from regcli.formula.syntax import Node, check_length, name_literal, parse, pointing, split_list
@@ -25,7 +25,7 @@ def equations(texts: Sequence[str], names: Sequence[str], template: Array) -> li
             sides = node.children if is_equation else (node, Node("number", "0", item, 0))
             for left, right in pairwise(sides):
                 row = _linear(left, names, template) - _linear(right, names, template)
-                if not np.isfinite(rounded(row)).all() or not rounded(row[:-1]).any():
+                if not np.isfinite(to_double(row)).all() or not to_double(row[:-1]).any():
                     raise left.error("This says nothing about any coefficient.")
                 row[-1] = 0 - row[-1]
                 rows.append((f"{_written(left)} = {_written(right)}", row))
@@ -82,9 +82,9 @@ def _unknown(name: str, names: Sequence[str]) -> str:
 
 def _linear(node: Node, names: Sequence[str], template: Array) -> Vector:
     """The weights of the coefficients, then the constant."""
-    form = like(np.zeros(len(names) + 1), template)
+    form = in_precision_of(np.zeros(len(names) + 1), template)
     if node.kind == "number":
-        form[-1] = like([node.text], template)[0]
+        form[-1] = in_precision_of([node.text], template)[0]
     elif node.kind == "name" and node.text in names:
         if names.count(node.text) > 1:
             raise node.error("Two coefficients have this name. Give the hypothesis with --matrix.")
@@ -107,8 +107,8 @@ def _linear(node: Node, names: Sequence[str], template: Array) -> Vector:
 def _combined(left: Vector, sign: str, right: Vector, place: Node) -> Vector:
     if sign in "+-":
         return left + right if sign == "+" else left - right
-    if not rounded(right[:-1]).any():
+    if not to_double(right[:-1]).any():
         return left * right[-1] if sign == "*" else left / right[-1]
-    if sign == "*" and not rounded(left[:-1]).any():
+    if sign == "*" and not to_double(left[:-1]).any():
         return right * left[-1]
     raise place.error("A hypothesis must be linear: coefficients cannot multiply or divide each other.")

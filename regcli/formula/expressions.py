@@ -8,9 +8,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from regcli.core.arrays import Array, Matrix, Number, Vector, is_long, like, rounded
+from regcli.core.algebra.arrays import Array, Matrix, Number, Vector, in_precision_of, is_extended, to_double
 from regcli.data.block import Block, CellError, Request
-from regcli.data.columns import DATE, TEXT, Column
+from regcli.data.values.columns import DATE, TEXT, Column
 from regcli.errors import DataError, FormulaError, printable, quoted
 from regcli.formula import comparisons, functions
 from regcli.formula.comparisons import AS_LOGICAL, AS_TEXT, AS_WRITTEN, mode_of
@@ -52,8 +52,8 @@ class State:
 
     @cached_property
     def in_doubles(self) -> "State":
-        summaries = {key: Summary(*rounded(astuple(summary))) for key, summary in self.summaries.items()}
-        return State(summaries, {key: rounded(weights) for key, weights in self.polynomials.items()})
+        summaries = {key: Summary(*to_double(astuple(summary))) for key, summary in self.summaries.items()}
+        return State(summaries, {key: to_double(weights) for key, weights in self.polynomials.items()})
 
 
 def column_or_expression(text: str, schema: Schema) -> Node:
@@ -194,16 +194,16 @@ class Evaluator:
         return self.state.in_doubles if self.block.exact is None else self.state
 
     def converted(self, values: Any) -> Array:
-        return like(values, np.zeros(0, dtype=float if self.block.exact is None else object))
+        return in_precision_of(values, np.zeros(0, dtype=float if self.block.exact is None else object))
 
     def constant(self, text: str) -> Vector:
         return np.broadcast_to(self.converted([text]), len(self.block))
 
     def finite(self, result: Vector, node: Node, *inputs: Vector) -> Vector:
         """The result, unless it is undefined somewhere that its inputs are not."""
-        undefined = ~np.isfinite(rounded(result))
+        undefined = ~np.isfinite(to_double(result))
         if undefined.any():
-            undefined &= self.active & ~np.isnan(rounded(inputs)).any(axis=0)
+            undefined &= self.active & ~np.isnan(to_double(inputs)).any(axis=0)
         if not undefined.any():
             return result
         row = int(undefined.argmax())
@@ -229,7 +229,7 @@ class Evaluator:
                 value = self.converted(np.where(decided, decisive, left * right))
             elif sign in COMPARISONS:
                 other = self(child)
-                missing = np.isnan(rounded(value)) | np.isnan(rounded(other))
+                missing = np.isnan(to_double(value)) | np.isnan(to_double(other))
                 holds = comparisons.OPERATIONS[sign](value, other)
                 if node.text == AS_WRITTEN:
                     holds = comparisons.by_every_digit(node, self.block, holds)
@@ -246,19 +246,19 @@ class Evaluator:
         if call.text == "boxcox":
             power = self(call.children[1])
             log = apply("log", x)
-            return np.where(rounded(power) == 0, log, apply("expm1", power * log) / power)
+            return np.where(to_double(power) == 0, log, apply("expm1", power * log) / power)
         return apply(call.text, x)
 
 
 def apply(function: str, x: Vector) -> Vector:
     if function == "abs":
         return abs(x)
-    if is_long(x):
-        from regcli.core import long
+    if is_extended(x):
+        from regcli.core.algebra import extended
 
-        return long.apply(function, x)
+        return extended.apply(function, x)
     return getattr(np, {"asin": "arcsin"}.get(function, function))(x)
 
 
 def _truth(values: Vector) -> Vector:
-    return np.sign(abs(rounded(values)))
+    return np.sign(abs(to_double(values)))

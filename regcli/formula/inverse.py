@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from regcli.core.arrays import Vector
+from regcli.core.algebra.arrays import Vector
 from regcli.data.block import Block
 from regcli.errors import ModelError, printable
 from regcli.formula.expressions import Evaluator, State, needs

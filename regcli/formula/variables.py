@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from regcli.core.arrays import Matrix, Vector, rounded
-from regcli.data import numbers
+from regcli.core.algebra.arrays import Matrix, Vector, to_double
 from regcli.data.block import Request, Text
-from regcli.data.columns import TEXT
+from regcli.data.values import numbers
+from regcli.data.values.columns import TEXT
 from regcli.formula import expressions, functions
 from regcli.formula.expressions import Evaluator, Schema, Summary, checked
 from regcli.formula.syntax import Node
@@ -68,7 +68,7 @@ class Variable:
             return evaluate.block.labels[self.argument.text]
         # In doubles whatever the precision, so that every pass finds the same levels.
         in_doubles = replace(evaluate, block=evaluate.block.in_doubles())
-        values, codes = np.unique(rounded(in_doubles(self.argument)), return_inverse=True)
+        values, codes = np.unique(to_double(in_doubles(self.argument)), return_inverse=True)
         return Text(codes, values.tolist()).relabelled(lambda value: numbers.canonical(f"{value:.15g}"))
 
     def columns(self, evaluate: Evaluator) -> dict[str, Vector]:

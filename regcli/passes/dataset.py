@@ -12,11 +12,11 @@ from regcli.data.block import Block, Parsed
 from regcli.data.source import Source
 from regcli.errors import RegcliError, UsageError
 from regcli.notes import Note
+from regcli.options.shared import Runtime
 from regcli.passes.executors import SINGLE_BLAS_THREAD, Executor, Threads
 from regcli.passes.inspection import Inspection, Watch
 from regcli.passes.scan import Tally, Task, scan
 from regcli.passes.selection import Group, Selection
-from regcli.settings import Runtime
 
 Result = TypeVar("Result")
 _CACHED_BYTES = 12 * 2**20

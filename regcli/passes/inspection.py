@@ -4,13 +4,13 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from regcli.data import numbers
 from regcli.data.block import Block, Request, Text
-from regcli.data.codes import Extremes
-from regcli.data.columns import NUMBER, Column
-from regcli.data.convert import composed
 from regcli.data.source import Source
-from regcli.data.spellings import check_spellings, labels_of_cells
+from regcli.data.values import numbers
+from regcli.data.values.codes import Extremes
+from regcli.data.values.columns import NUMBER, Column
+from regcli.data.values.convert import composed
+from regcli.data.values.spellings import check_spellings, labels_of_cells
 from regcli.errors import counted, printable, quoted
 from regcli.formula import comparisons
 from regcli.notes import Note, info, warning

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from regcli import limits
-from regcli.data import records, totals
 from regcli.data.block import Block, CellError, LineError, Parsed, Piece, Request
 from regcli.data.table import Table
+from regcli.data.values import totals
 from regcli.errors import DataError, LimitError, RegcliError, counted, listed, quoted
 from regcli.notes import Note, info, warning
 from regcli.passes.executors import Executor
@@ -52,9 +52,9 @@ class Task:
     def __call__(self, order: Order) -> Outcome:
         line_of: Callable[[int], int] = int
         if self.request.exact:
-            from regcli.core import long
+            from regcli.core.algebra import extended
 
-            long.activate()  # this thread may be new, and its block may come from the cache
+            extended.activate()  # this thread may be new, and its block may come from the cache
         try:
             with np.errstate(all="ignore"):
                 parsed = self._read(order)
@@ -124,7 +124,7 @@ def scan(
 
     def checked(outcome: Outcome) -> Parsed:
         if isinstance(outcome.error, LineError):
-            kind = LimitError if outcome.error.message == records.TOO_LONG else DataError
+            kind = LimitError if outcome.error.message == limits.TOO_LONG else DataError
             raise kind(f"{table.name}, {table.unit} {line + outcome.error.line}: {outcome.error.message}")
         if outcome.parsed is None:
             raise outcome.error or AssertionError
@@ -147,7 +147,7 @@ def scan(
         padded += [line + offset for offset in parsed.padded[: 9 - len(padded)]]
         line, carry = line + parsed.lines, parsed.tail
         if len(carry) > limits.RECORD_BYTES:
-            raise LimitError(f"{table.name}, {table.unit} {line}: {records.TOO_LONG}")
+            raise LimitError(f"{table.name}, {table.unit} {line}: {limits.TOO_LONG}")
         if not any(note.code == "mixed_encoding" for note in tally.notes):
             tally.notes += parsed.notes
         if tally.rows == rows_before and "first" in outcome.ends:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from regcli.core.arrays import Array, Vector, rounded
+from regcli.core.algebra.arrays import Array, Vector, to_double
 from regcli.data.block import Block, CellError, Request
 from regcli.errors import printable
 from regcli.formula.expressions import Evaluator, needs
@@ -63,7 +63,7 @@ class Selection:
 
 def row_weights(expression: Node, block: Block) -> Vector:
     weights = Evaluator(block)(expression)
-    if (negative := rounded(weights) < 0).any():
+    if (negative := to_double(weights) < 0).any():
         row = int(negative.argmax())
         raise CellError(
             block.rows[row],

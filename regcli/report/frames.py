@@ -6,17 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from regcli.report.types import (
-    Matrix,
-    Plot,
-    Record,
-    Report,
-    as_table,
-    distinct,
-    plain,
-    row_count,
-    values_of,
-)
+from regcli.report.types import Matrix, Plot, Record, Report, as_table, distinct, plain, row_count, values_of
 
 
 def frame(report: Report, name: str) -> Any:

@@ -106,7 +106,6 @@ class Report:
     model: Mapping[str, Any] | None = None
     by: str | None = None
     groups: dict[str, "Report"] = field(default_factory=dict)
-    files: dict[str, bytes] = field(default_factory=dict)  # by path: to be written once all else has worked
 
     def parts(self) -> Iterable[tuple[str | None, "Report"]]:
         """Each group's report, or the report itself."""

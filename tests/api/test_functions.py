@@ -1,3 +1,4 @@
+import inspect
 import json
 import subprocess
 import sys
@@ -11,9 +12,9 @@ import pytest
 from helpers import HOUSES, PENGUINS, close
 
 import regcli
-from regcli.api import keywords
-from regcli.cli import options
 from regcli.cli.main import cli as group
+from regcli.cli.output import Output
+from regcli.options.declaration import options_of
 
 
 def test_every_kind_of_data_gives_what_the_command_prints(cli):
@@ -30,10 +31,10 @@ def test_every_kind_of_data_gives_what_the_command_prints(cli):
 
 @pytest.mark.parametrize("name", group.commands)
 def test_each_function_takes_its_commands_options(name):
-    ours = {
-        p.name for p in group.commands[name].params if isinstance(p, click.Option) and p not in options.OUTPUT
-    }
-    assert set(getattr(keywords, name.capitalize()).__annotations__) == ours
+    ours = {p.name for p in group.commands[name].params if isinstance(p, click.Option)}
+    parameters = inspect.signature(getattr(regcli, name)).parameters.values()
+    keywords = {parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY}
+    assert keywords == ours - {option.name for option in options_of(Output)}
     assert name in regcli.__all__
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from helpers import analyse, close, estimates, table, written
 
-from regcli.core import lapack
+from regcli.core.algebra import lapack
 
 
 def test_overlapping_calls_put_every_setting_back(tmp_path):

@@ -8,8 +8,6 @@ from distributed import Client, LocalCluster
 from helpers import analyse, process, table, written
 
 import regcli
-from regcli.api import calling
-from regcli.api.result import Result
 
 pytestmark = pytest.mark.xdist_group("cluster")
 FORMULA = "y ~ poly(a, 2) + b * h + C(k)"
@@ -61,11 +59,9 @@ def test_a_worker_killed_in_mid_run_changes_nothing(cluster, files):
             os.kill(victims.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
 
     options = {"formula": FORMULA, "block_bytes": 8000}
-    report = calling._report(
-        "fit", files["csv"], {**options, "scheduler": cluster.scheduler_address, "progress": progress}
-    )
+    report = analyse("fit", files["csv"], scheduler=cluster.scheduler_address, progress=progress, **options)
     assert not victims
-    assert Result(report).to_dict() == analyse("fit", files["csv"], **options)
+    assert report == analyse("fit", files["csv"], **options)
 
 
 def test_a_file_that_workers_cannot_see_is_named(cluster, files):

@@ -10,8 +10,8 @@ from helpers import ROOT, analyse
 
 import regcli
 from regcli.api import calling
-from regcli.core.distributions import f_log_p_value
-from regcli.core.partial import Merger
+from regcli.core.algebra.partial import Merger
+from regcli.core.inference.distributions import f_log_p_value
 
 pytestmark = pytest.mark.filterwarnings("ignore::regcli.errors.RegcliWarning")
 

@@ -1,0 +1,94 @@
+"""A report as bytes, on standard output or in a file."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from importlib import import_module
+from itertools import islice
+from typing import IO
+
+from regcli.cli.output import Output
+from regcli.files import Drafts, held
+from regcli.report.types import Report
+
+# For a console that cannot show them.
+_PLAIN_SIGNS = {"σ": "sigma", "λ": "lambda", "ρ": "rho", "χ": "chi", "…": "..."}
+_PLAIN_SIGNS |= dict(zip("─‾│┌┐└┘·²", "--|++++.2"))
+
+
+def write(
+    report: Report, files: Mapping[str, bytes], output: Output, before_showing: Callable[[], None]
+) -> None:
+    """Standard output gets nothing until the report is whole: the last row may bring an error."""
+    if output.table or output.is_flat:
+        report = report.only(output.table or report.section_names()[0])
+    with Drafts() as drafts:
+        for path, content in files.items():
+            drafts.write(path, [content])
+        if output.path is not None:
+            drafts.write(output.path, _rendered(report, output))
+            return
+        # A reader that has seen enough, as head has, is no failure.
+        with held(_rendered(report, output)) as whole, suppress(BrokenPipeError):
+            before_showing()
+            _show(whole, plain=output.chosen_format == "table" and sys.stdout.encoding.lower() != "utf-8")
+
+
+def _show(whole: IO[bytes], plain: bool) -> None:
+    sys.stdout.flush()
+    while data := whole.read(2**20) + whole.readline():
+        if plain:
+            sys.stdout.write(_plain(data.decode(), sys.stdout.encoding))
+        else:
+            sys.stdout.buffer.write(data)
+    sys.stdout.flush()
+
+
+def _plain(text: str, encoding: str) -> str:
+    for sign, plain in _PLAIN_SIGNS.items():
+        if not sign.encode(encoding, "ignore"):
+            text = text.replace(sign, plain)
+    return text
+
+
+def _rendered(report: Report, output: Output) -> Iterator[bytes]:
+    if output.is_flat:
+        from regcli.report import delimited
+
+        return delimited.render(
+            report, delimited.Style("," if output.chosen_format == "csv" else "\t", output.raw_text)
+        )
+    if output.chosen_format == "table":
+        texts = _terminal(report, output)
+    else:
+        renderer = import_module(f"regcli.report.{output.chosen_format}").render
+        texts = renderer(report) if output.chosen_format == "json" else renderer(report, output.digits)
+    return (text.encode(errors="backslashreplace") for text in texts)
+
+
+def _terminal(report: Report, output: Output) -> Iterator[str]:
+    from regcli.report.terminal import lines
+
+    width = int(columns) if (columns := os.environ.get("COLUMNS", "")).isdecimal() else 0
+    if not width and output.on_terminal:
+        width = os.get_terminal_size(sys.stdout.fileno()).columns
+    styled_lines = lines(report, output.digits, max(width or 80, 30), draw=output.on_terminal)
+    if not output.on_terminal or os.environ.get("NO_COLOR"):
+        yield from (f"{text}\n" for text, _ in styled_lines)
+        return
+    from rich.console import Console
+    from rich.segment import Segment, Segments
+    from rich.style import Style
+
+    console = Console()
+    while batch := list(islice(styled_lines, 1000)):
+        # Segments are never read as markup.
+        segments = [
+            part
+            for text, style in batch
+            for part in (Segment(text, Style.parse(style or "none")), Segment.line())
+        ]
+        with console.capture() as captured:
+            console.print(Segments(segments), end="", crop=False)
+        yield captured.get()

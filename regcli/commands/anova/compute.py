@@ -1,0 +1,109 @@
+"""Sums of squares by term and overall, lack of fit, and comparisons of means."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+from regcli.commands.anova.means import Means, least_squares_means, notes_on
+from regcli.commands.anova.options import AnovaOptions
+from regcli.commands.anova.terms import hypotheses_by_term, uncentred_covariates
+from regcli.commands.common.analysis import Analysis, Outcome, for_each_model, of_fit
+from regcli.commands.common.anova_table import AnovaTable, Sources, anova_of
+from regcli.commands.common.f_tests import NamedTest, without_test
+from regcli.commands.common.sentences import overall_claim
+from regcli.core.inference import hypotheses
+from regcli.core.inference.hypotheses import FTest
+from regcli.core.inference.least_squares import LeastSquares
+from regcli.errors import ModelError
+from regcli.estimators.cautions import without_variance
+from regcli.estimators.least_squares import LeastSquaresFit, least_squares_only
+from regcli.estimators.replicates import pure_error
+from regcli.notes import info
+from regcli.options.shared import Job
+
+_SOURCE_NAMES = {
+    "intercept": "the intercept",
+    "regression_uncorrected": "the uncorrected regression",
+    "regression_corrected": "the corrected regression",
+}
+
+
+@dataclass(frozen=True)
+class AnovaResult:
+    type: int
+    terms: Sequence[NamedTest]
+    sources: AnovaTable
+    overall: NamedTest  # by its claim
+    lack_of_fit: FTest | None
+    means: Means | None
+
+
+def compute(job: Job, options: AnovaOptions, cleanup: ExitStack) -> Analysis[AnovaResult]:
+    rows_again = options.lack_of_fit or options.pairwise is not None
+    return for_each_model(
+        job, cleanup, lambda fit: _of_fit(least_squares_only(fit), options, job), rows_again
+    )
+
+
+def _of_fit(fit: LeastSquaresFit, options: AnovaOptions, job: Job) -> Outcome[AnovaResult]:
+    terms = [
+        NamedTest(fit.formula.label(term), hypotheses.f_test(fit.solution, hypothesis))
+        for term, hypothesis in zip(fit.formula.terms, hypotheses_by_term(fit, options.type))
+    ]
+    sources = _sources(fit.solution)
+    undefined = without_test(terms)
+    undefined += without_test(
+        (_SOURCE_NAMES[name], test) for name, test in sources.items() if isinstance(test, FTest)
+    )
+    notes = list(uncentred_covariates(fit)) if options.type == 3 else []
+
+    lack_of_fit = _lack_of_fit(fit) if options.lack_of_fit else None
+    if lack_of_fit and not lack_of_fit.error.df:
+        message = (
+            "There are no replicates (rows that agree on every predictor), so lack of fit cannot be tested."
+        )
+        notes.append(info("no_replicates", message))
+
+    means = None
+    if options.pairwise is not None:
+        means = least_squares_means(fit, options.pairwise, job.alpha)
+        notes += notes_on(means, fit)
+        undefined += means.of_levels.without_std_error + means.of_pairs.without_std_error
+
+    overall = NamedTest(overall_claim(fit), fit.overall_test)
+    result = AnovaResult(options.type, terms, anova_of(sources, job.alpha), overall, lack_of_fit, means)
+    return of_fit(fit, result, notes + without_variance(fit, undefined))
+
+
+def _sources(solution: LeastSquares) -> Sources:
+    uncorrected = hypotheses.overall_test(solution, about_mean=False)
+    if solution.constant is None:
+        return {
+            "regression_uncorrected": uncorrected,
+            "error": solution.error,
+            "total_uncorrected": uncorrected.total,
+        }
+    corrected = hypotheses.overall_test(solution, about_mean=True)
+    return {
+        "intercept": hypotheses.f_test(solution, hypotheses.along(solution, solution.constant[:, None])),
+        "regression_uncorrected": uncorrected,
+        "regression_corrected": corrected,
+        "error": solution.error,
+        "total_uncorrected": uncorrected.total,
+        "total_corrected": corrected.total,
+    }
+
+
+def _lack_of_fit(fit: LeastSquaresFit) -> FTest:
+    """Its error term is the pure error."""
+    if fit.solution.sandwich or fit.errors.correlated:
+        raise ModelError(
+            "The lack-of-fit test needs independent errors of equal variance, "
+            "which this model does not assume."
+        )
+    pure = pure_error(fit)
+    if pure is None:
+        raise ModelError(
+            "This model had too many distinct rows for its pure error to be saved.\nRun the test on the data."
+        )
+    return hypotheses.extra_sum_test(fit.solution.error, pure)

@@ -1,0 +1,83 @@
+"""The tables of `anova`."""
+
+import numpy as np
+
+from regcli.commands.anova.compute import AnovaResult
+from regcli.commands.anova.means import Intervals, Means
+from regcli.commands.common.anova_table import anova_of, anova_section, marked_as_wald
+from regcli.commands.common.sentences import interval_headings, percent, verdict
+from regcli.core.inference.hypotheses import FTest
+from regcli.core.inference.intervals import Coverage
+from regcli.errors import listed
+from regcli.options.shared import Job
+from regcli.report.types import Cells, Chunk, Section, Table, plain
+
+_MEANINGS = {
+    1: "Each term is adjusted for the terms above it.",
+    2: "Each term is adjusted for all terms that do not contain it.",
+    3: "Each term is adjusted for all others, with levels weighted equally.",
+}
+
+
+def present(result: AnovaResult, job: Job) -> list[Section]:
+    overall = [verdict(*result.overall, job.alpha)] if result.overall.test.df else []
+    sections: list[Section] = [
+        _terms(result, job.alpha),
+        anova_section("overall", "Overall", result.sources, overall),
+    ]
+    if result.lack_of_fit:
+        sections.append(_lack_of_fit(result.lack_of_fit, job.alpha))
+    if result.means:
+        sections += _means(result.means, job)
+    return sections
+
+
+def _terms(result: AnovaResult, alpha: float) -> Table:
+    tests = [test for _, test in result.terms]
+    columns: Chunk = {
+        "term": [name for name, _ in result.terms],
+        "df": [test.df for test in tests],
+        "ss": [plain(test.extra.ss) for test in tests],
+        "ms": [plain(test.extra.mean_square) for test in tests],
+        "f": [plain(test.statistic) for test in tests],
+        "p_value": [plain(test.p_value) for test in tests],
+        "partial_r_squared": [plain(test.partial_r_squared) for test in tests],
+    }
+    verdicts = [verdict(f"{name} = 0", test, alpha) for name, test in result.terms if test.df]
+    remarks = [_MEANINGS[result.type], *verdicts] if tests else []
+    table = Table("terms", f"Type {result.type} tests", columns, remarks=remarks)
+    return marked_as_wald(table) if any(test.wald for test in tests) else table
+
+
+def _lack_of_fit(test: FTest, alpha: float) -> Table:
+    if not test.error.df:
+        remarks = []
+    elif not test.df:
+        remarks = ["The model has a coefficient for each set of replicates, so it cannot lack fit."]
+    else:
+        remarks = [verdict("that the model fits the means of the replicates", test, alpha)]
+    anova = anova_of({"lack_of_fit": test, "pure_error": test.error}, alpha)
+    return anova_section("lack_of_fit", "Lack of fit", anova, remarks)
+
+
+def _means(means: Means, job: Job) -> list[Table]:
+    def columns(first: str, intervals: Intervals) -> dict[str, Cells]:
+        values = intervals._asdict()
+        return {first: values.pop("names"), **values}
+
+    differing = [pair for pair, p_value in zip(means.of_pairs.names, means.p_values) if p_value < job.alpha]
+    remark = f"At the {percent(job.alpha)} level for all pairs together (|t| above {means.critical:.2f}), "
+    remark += f"these differ from 0: {listed(differing)}." if differing else "no pair differs."
+    remarks = [remark] if np.isfinite(means.p_values).any() else []
+    headings = interval_headings(Coverage(job.confidence))
+    pairs = columns("contrast", means.of_pairs) | {"p_value": means.p_values}
+    return [
+        Table(
+            "means",
+            f"Least-squares means of {means.factor.name}",
+            columns("level", means.of_levels),
+            (),
+            headings,
+        ),
+        Table("pairwise", "Tukey comparisons", pairs, (), headings, remarks),
+    ]

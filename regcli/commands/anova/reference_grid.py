@@ -1,0 +1,237 @@
+"""The rows of the design whose fitted values are least-squares means.
+
+The grid has an axis for each of the model's factors, and holds every covariate at its mean. A term is
+averaged over the axes that it uses, so that the whole grid, which can be vast, is never built.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from graphlib import TopologicalSorter
+from itertools import product
+from math import prod
+
+import numpy as np
+
+from regcli.core.algebra.arrays import Matrix, Number, Vector, in_precision_of, norm, to_double
+from regcli.data.block import Block, CellError, Text
+from regcli.data.values.convert import number_in
+from regcli.errors import LimitError, ModelError
+from regcli.estimators.estimates import Estimates
+from regcli.estimators.extent import extent_of
+from regcli.formula.design import Key
+from regcli.formula.expressions import Evaluator
+from regcli.formula.syntax import Node
+from regcli.formula.variables import Variable
+
+Cell = Mapping[str, str]  # a level on each of some axes
+_MOST_CELLS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A factor's column, or a factor such as C(x > 3) that no such column determines."""
+
+    factors: Sequence[Variable]  # g and C(g, ref = "b") are one axis
+    levels: Sequence[str]
+    parents: tuple[str, ...] = ()  # the axes that it is nested in
+    within: Mapping[tuple[str, ...], Sequence[str]] = field(default_factory=dict)  # by their levels
+
+    def levels_in(self, cell: Cell) -> Sequence[str]:
+        if not self.parents:
+            return self.levels
+        # Where crossed parents have an empty cell, a stranger's level keeps the mean from being estimable.
+        return self.within.get(tuple(cell[parent] for parent in self.parents), self.levels[:1])
+
+
+def reference_rows(model: Estimates, factor: Variable, levels: Sequence[str]) -> tuple[Matrix, Vector]:
+    """A row of the design, and an offset, for each level of a factor."""
+    grid, formula = _Grid(model), model.formula
+    places = {key: j for j, key in enumerate(model.design.keys)}
+    rows = in_precision_of(np.zeros((len(levels), len(places))), model.sample.r_factor.matrix)
+    offsets = in_precision_of(np.zeros(len(levels)), model.sample.r_factor.matrix)
+    if formula.intercept:
+        rows[:, 0] += 1
+    for term in formula.terms:
+        for level, key, value in grid.averages([formula.known[key] for key in term], factor):
+            if key in places:
+                rows[slice(None) if level is None else levels.index(level), places[key]] = value
+    for offset in formula.offsets:
+        for level, _, value in grid.averages([offset], factor):
+            offsets[slice(None) if level is None else levels.index(level)] += value
+    return rows, offsets
+
+
+def shares_columns(variable: Variable, factor: Variable) -> bool:
+    return bool(set(variable.request.names) & set(factor.request.names))
+
+
+class _Grid:
+    def __init__(self, model: Estimates) -> None:
+        self.model, self.axes = model, _axes(model)
+        self.means = {name: mean for name, (_, mean, _) in extent_of(model).inputs.items()}
+
+    def averages(
+        self, variables: Sequence[Variable], factor: Variable
+    ) -> list[tuple[str | None, Key, Number]]:
+        """The mean of each column of a term at each level of the factor, or at None if they all agree."""
+        of_term, of_factor = self._axes_of(variables), self._axes_of([factor])
+        cells = self._cells(of_term | of_factor if of_term & of_factor else of_term)
+        values = [self._values(variable, cells) for variable in variables]
+        by_level: dict[str | None, list[int]] = defaultdict(list)
+        for i, ((cell_level, _),) in enumerate(self._values(factor, cells) if of_term & of_factor else ()):
+            by_level[cell_level].append(i)
+        one = in_precision_of([1], self.model.sample.r_factor.matrix)[0]
+        averages: list[tuple[str | None, Key, Number]] = []
+        for level, members in (by_level or {None: list(range(len(cells)))}).items():
+            totals: dict[Key, Number] = defaultdict(int)
+            for i, share in zip(members, _shares([cells[i] for i in members])):
+                for parts in product(*(of_variable[i] for of_variable in values)):
+                    key = tuple(sorted((v.key, part) for v, (part, _) in zip(variables, parts)))
+                    totals[key] += prod((value for _, value in parts), start=one) / share
+            averages += [(level, key, total) for key, total in totals.items()]
+        return averages
+
+    def _axes_of(self, variables: Sequence[Variable]) -> set[str]:
+        """Those that the variables use, with those that they are nested in."""
+        used = {name for variable in variables for name in variable.request.names}
+        used |= {str(node.bare) for variable in variables for node in variable.argument.walk()}
+        names = used & set(self.axes)
+        for name in reversed(self.axes):
+            if name in names:
+                names.update(self.axes[name].parents)
+        return names
+
+    def _cells(self, names: Collection[str]) -> list[Cell]:
+        cells: list[Cell] = [{}]
+        for name, axis in self.axes.items():
+            if name in names:
+                cells = [{**cell, name: level} for cell in cells for level in axis.levels_in(cell)]
+            if len(cells) > _MOST_CELLS:
+                raise LimitError(
+                    f"--pairwise averages over at most {_MOST_CELLS:,} cells, the limit.\n"
+                    "Test chosen pairs with glh."
+                )
+        return cells
+
+    def _values(self, variable: Variable, cells: Sequence[Cell]) -> list[list[tuple[str, Number]]]:
+        """For each cell, the variable's level with a 1, or each of its parts with its value."""
+        if variable.is_factor and (name := _axis_name(variable)) in self.axes:
+            return [[(cell[name], 1)] for cell in cells]
+        try:
+            evaluate = self._evaluator(variable, cells)
+            if not variable.is_factor:
+                columns = variable.columns(evaluate)
+                return [list(zip(columns, row)) for row in zip(*columns.values())]
+            text = variable.levels(evaluate)
+            if set(text.levels) <= set(self.model.design.levels[variable.key]):
+                return [[(text.levels[code], 1)] for code in text.codes]
+        except (CellError, KeyError):
+            pass
+        raise ModelError(
+            "A covariate has no value at the means of its columns.\nCompare the levels with glh."
+        )
+
+    def _evaluator(self, variable: Variable, cells: Sequence[Cell]) -> Evaluator:
+        model = self.model
+        on_axes = {name: Text.of([cell[name] for cell in cells]) for name in cells[0]}
+        columns = {name: text for name, text in on_axes.items() if _is_column(self.axes[name].factors[0])}
+        numbers = {name: np.full(len(cells), mean) for name, mean in self.means.items()}
+        for name in set(variable.request.numbers) & set(columns):
+            plain = [number_in(level, model.sample.schema.column(name)) for level in columns[name].levels]
+            numbers[name] = columns[name].lookup(plain, np.nan, float)
+        exact = (
+            {name: in_precision_of(x, model.sample.r_factor.matrix) for name, x in numbers.items()}
+            if model.sample.exact
+            else None
+        )
+        fixed = {
+            name: text.lookup(text.levels, np.nan, float)
+            for name, text in on_axes.items()
+            if name not in columns
+        }
+        block = Block(np.arange(len(cells)), numbers, columns, exact=exact)
+        return _GridEvaluator(block, model.design.state, fixed=fixed)
+
+
+@dataclass(frozen=True)
+class _GridEvaluator(Evaluator):
+    """Where x > 3 is an axis, it has the axis' value in every term, whatever the mean of x."""
+
+    fixed: Mapping[str, Vector] = field(default_factory=dict)
+
+    def __call__(self, node: Node) -> Vector:
+        return self.converted(self.fixed[str(node)]) if str(node) in self.fixed else super().__call__(node)
+
+
+def _shares(cells: Sequence[Cell]) -> list[int]:
+    """One over each cell's weight: every axis splits the weight of what comes before it into equal parts."""
+    paths = [tuple(cell.values()) for cell in cells]
+    stages = {path[:depth] for path in paths for depth in range(1, len(path) + 1)}
+    branches = Counter(stage[:-1] for stage in stages)
+    return [prod(branches[path[:depth]] for depth in range(len(path))) for path in paths]
+
+
+def _is_column(factor: Variable) -> bool:
+    return factor.argument.kind == "name"
+
+
+def _axis_name(factor: Variable) -> str:
+    return factor.argument.text if _is_column(factor) else str(factor.argument.bare)
+
+
+def _axes(model: Estimates) -> dict[str, Axis]:
+    """Each comes after those that it is nested in."""
+    factors = [variable for variable in model.formula.predictors if variable.is_factor]
+    columns = {factor.argument.text for factor in factors if _is_column(factor)}
+    by_name: dict[str, list[Variable]] = defaultdict(list)
+    for factor in factors:
+        if _is_column(factor) or not columns & set(factor.request.names):
+            by_name[_axis_name(factor)].append(factor)
+    crossed = {name: Axis(same, model.design.levels[same[0].key]) for name, same in by_name.items()}
+    axes = {name: _nested_by_terms(model, name, crossed) for name in crossed}
+    axes = {name: axis if axis.parents else _nested_by_data(model, name, axes) for name, axis in axes.items()}
+    order = TopologicalSorter({name: axis.parents for name, axis in axes.items()}).static_order()
+    return {name: axes[name] for name in order}
+
+
+def _terms_with(model: Estimates, axis: Axis) -> set[tuple[str, ...]]:
+    return {term for term in model.formula.terms if any(factor.key in term for factor in axis.factors)}
+
+
+def _nested_by_terms(model: Estimates, name: str, axes: Mapping[str, Axis]) -> Axis:
+    """As in a / b: b stands only beside a, and a also without b."""
+    axis, its_terms = axes[name], _terms_with(model, axes[name])
+    parents = tuple(other for other in axes if its_terms < _terms_with(model, axes[other]))
+    if not parents:
+        return axis
+    axis_of = {factor.key: other for other in axes for factor in axes[other].factors}
+    terms = set(map(frozenset, its_terms))
+    within: dict[tuple[str, ...], set[str]] = defaultdict(set)
+    for key in model.sample.r_factor.occurring():
+        if frozenset(variable for variable, _ in key) in terms:
+            cell = {axis_of[variable]: level for variable, level in key if variable in axis_of}
+            within[tuple(cell[parent] for parent in parents)].add(cell[name])
+    return Axis(axis.factors, axis.levels, parents, {cell: sorted(levels) for cell, levels in within.items()})
+
+
+def _nested_by_data(model: Estimates, name: str, axes: Mapping[str, Axis]) -> Axis:
+    """As in a + b, where each level of b occurs with one level of a: then a's dummies are sums of b's."""
+
+    def dummies(axis: Axis) -> Matrix:
+        return to_double(
+            model.sample.r_factor.columns([((axis.factors[0].key, level),) for level in axis.levels])
+        )
+
+    axis, finer = axes[name], dummies(axes[name])
+    owners: dict[str, list[str]] = {}
+    for other, coarser in axes.items():
+        if len(coarser.levels) < len(axis.levels) and name not in coarser.parents:
+            theirs = dummies(coarser)
+            membership = np.linalg.lstsq(finer, theirs)[0].round()
+            if (norm(theirs - finer @ membership, axis=0) <= 1e-9 * norm(theirs, axis=0)).all():
+                owners[other] = [coarser.levels[j] for j in membership.argmax(axis=1)]
+    within: dict[tuple[str, ...], list[str]] = defaultdict(list)
+    for level, cell in zip(axis.levels, zip(*owners.values())):
+        within[cell].append(level)
+    return Axis(axis.factors, axis.levels, tuple(owners), within)

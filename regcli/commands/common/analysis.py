@@ -1,0 +1,137 @@
+"""What a command computes, for each group, and the usual way to get there from a job."""
+
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import Generic, NamedTuple, TypeVar
+
+from regcli.data.source import Source
+from regcli.errors import ModelError, attempt
+from regcli.estimators import cautions
+from regcli.estimators.choice import estimate, reads_again
+from regcli.estimators.estimates import Estimates
+from regcli.estimators.least_squares import LeastSquaresFit
+from regcli.notes import Note
+from regcli.options.checks import refuse
+from regcli.options.shared import READING, Job
+from regcli.passes.selection import Group
+from regcli.sample.binding import Binding, bind
+from regcli.sample.plan import Plan
+from regcli.sample.sample import Sample, read_sample
+
+Result = TypeVar("Result")
+
+
+class ModelRecord(NamedTuple):
+    formula: str
+    response: str
+    n: int
+    n_dropped: int
+    rank: int
+    df_residual: int
+    baseline: str
+    vcov: str
+    clusters: int | None
+    precision: str
+    digits: int
+    method: str
+    weights: str | None
+    rho: float | None
+
+
+class CurveRecord(NamedTuple):
+    """For a model that has no coefficients."""
+
+    formula: str
+    response: str
+    n: int
+    n_dropped: int
+
+
+class Outcome(NamedTuple, Generic[Result]):
+    """Of one group."""
+
+    result: Result
+    notes: list[Note]  # may grow while the result's rows stream
+    model: ModelRecord | CurveRecord | None = None
+    fit: Estimates | None = None  # what --save saves
+
+
+@dataclass(frozen=True)
+class Analysis(Generic[Result]):
+    outcomes: Iterable[
+        tuple[Group, Outcome[Result] | ModelError]
+    ]  # in level order, computed as they are read
+    by: str | None = None
+    notes: list[Note] = field(default_factory=list)  # those that concern no group in particular
+
+
+def model_record(fit: Estimates) -> ModelRecord:
+    sample = fit.sample
+    return ModelRecord(
+        formula=fit.formula.text(),
+        response=fit.formula.response.name,
+        n=fit.n,
+        n_dropped=sample.n_dropped,
+        rank=fit.basis.rank,
+        df_residual=fit.n - fit.basis.rank,
+        baseline=fit.baseline,
+        vcov=fit.vcov,
+        clusters=fit.clusters,
+        precision="exact" if sample.exact else "double",
+        digits=fit.digits,
+        method=fit.method,
+        weights=str(sample.weights) if sample.weights else None,
+        rho=fit.errors.rho,
+    )
+
+
+def of_fit(fit: Estimates, result: Result, notes: Iterable[Note] = ()) -> Outcome[Result]:
+    """A result about this fit. The fit's own notes come first."""
+    return Outcome(
+        result, [*fit.sample.notes, *fit.notes, *cautions.about(fit), *notes], model_record(fit), fit
+    )
+
+
+def read_job(job: Job, cleanup: ExitStack, label: str | None = None, order: str | None = None) -> Binding:
+    """Open the data, and resolve the model's names against them."""
+    return bind(Source(job.data, job.reading, cleanup), job.spec, label, order)
+
+
+def sample_of(
+    job: Job,
+    binding: Binding,
+    cleanup: ExitStack,
+    plan: Plan | None = None,
+    rows_again: bool = False,
+    all_cells: bool = False,
+) -> Sample:
+    """`rows_again` says that the command itself will make a further pass."""
+    rows_again = rows_again or job.save is not None or reads_again(job.spec)
+    return read_sample(job, binding, cleanup, plan, rows_again, all_cells)
+
+
+def for_each_fit(sample: Sample, compute: Callable[[Estimates], Outcome[Result]]) -> Analysis[Result]:
+    fits = estimate(sample).items()
+    outcomes = ((group, fit if isinstance(fit, ModelError) else attempt(compute, fit)) for group, fit in fits)
+    return Analysis(outcomes, sample.by, sample.notes)
+
+
+def saved_fit(job: Job, reads_rows: bool = False) -> Estimates:
+    """That of --model. `reads_rows` says that the command has a file of its own for the reader's options."""
+    from regcli.estimators.saved.reading import load
+
+    if not reads_rows:
+        given = {option.name: option.is_given(getattr(job.reading, option.name)) for option in READING}
+        refuse("has no file to apply to", **given)
+    fit = load(str(job.model))
+    return fit.with_baseline(job.spec.baseline) if isinstance(fit, LeastSquaresFit) else fit
+
+
+def for_each_model(
+    job: Job, cleanup: ExitStack, compute: Callable[[Estimates], Outcome[Result]], rows_again: bool = False
+) -> Analysis[Result]:
+    """For the saved model, or else for that of each group in the data."""
+    if job.model is not None:
+        return Analysis([(None, compute(saved_fit(job)))])
+    return for_each_fit(sample_of(job, read_job(job, cleanup), cleanup, rows_again=rows_again), compute)

@@ -1,0 +1,72 @@
+"""The table of coefficients."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from regcli.commands.common.sentences import coverage_remarks, interval_headings
+from regcli.core.algebra.arrays import Vector, norm, to_double
+from regcli.core.inference.intervals import Coverage, TInference, t_inference
+from regcli.estimators.estimates import Estimates
+from regcli.report.types import Cells, Table
+
+_BIASED = "These estimates are biased on purpose, to steady them; the usual tests and intervals do not apply."
+
+
+class Coefficients(NamedTuple):
+    names: list[str]
+    estimate: Vector
+    inference: TInference | None  # None for an estimator that has no tests
+    coverage: Coverage
+    standardized: Vector | None = None
+
+    @property
+    def without_std_error(self) -> list[str]:
+        return (
+            without_std_error(self.names, self.estimate, self.inference.std_error) if self.inference else []
+        )
+
+
+def without_std_error(names: Sequence[str], estimate: Vector, std_error: Vector) -> list[str]:
+    return [name for name, lacks in zip(names, np.isfinite(estimate) & ~np.isfinite(std_error)) if lacks]
+
+
+def coefficients_of(fit: Estimates, coverage: Coverage, standardize: bool = False) -> Coefficients:
+    solution, estimate = fit.solution, fit.predictor.coefficients
+    if solution is None:
+        inference = None
+    elif solution.rank == 0:
+        inference = _undefined(len(estimate))
+    else:
+        std_error = fit.basis.for_every_column(solution.std_errors(solution.coefficient_coordinates))
+        inference = t_inference(estimate, std_error, solution.df, coverage, solution.rank)
+    return Coefficients(
+        fit.design.names, estimate, inference, coverage, standardized(fit) if standardize else None
+    )
+
+
+def standardized(fit: Estimates) -> Vector:
+    """estimate × sd(x)/sd(y)."""
+    x_spreads, y_spread = to_double(norm(fit.sample.x[1:], axis=0)), to_double(norm(fit.sample.y[1:]))
+    return np.where(x_spreads > 0, fit.predictor.coefficients * x_spreads / y_spread, np.nan)
+
+
+def _undefined(count: int) -> TInference:
+    return TInference._make(np.full(count, np.nan) for _ in TInference._fields)
+
+
+def coefficients_section(coefficients: Coefficients) -> Table:
+    names, estimate, inference, coverage, standardized = coefficients
+    columns: dict[str, Cells] = {
+        "term": names,
+        "estimate": estimate,
+        **(inference or _undefined(len(names)))._asdict(),
+    }
+    if standardized is not None:
+        columns["standardized"] = standardized
+    if inference is None:
+        return Table("coefficients", "Coefficients", columns, remarks=[_BIASED], minor=TInference._fields)
+    return Table(
+        "coefficients", "Coefficients", columns, (), interval_headings(coverage), coverage_remarks(coverage)
+    )

@@ -1,0 +1,139 @@
+"""Plots of a fit: its line with bands, or its coefficients with their intervals."""
+
+import numpy as np
+
+from regcli.commands.common import row_sample
+from regcli.commands.common.coefficients import coefficients_of
+from regcli.commands.common.predictor import Predictor
+from regcli.commands.common.row_sample import RowSample
+from regcli.commands.common.sentences import percent
+from regcli.core.algebra.arrays import Vector, in_precision_of
+from regcli.core.inference.intervals import Coverage
+from regcli.data.block import Block, CellError, Text
+from regcli.estimators.estimates import Estimates
+from regcli.estimators.extent import extent_of
+from regcli.formula.expressions import needs
+from regcli.passes.dataset import Mappable
+from regcli.report.types import Layer, Plot
+
+_MOST_LINES, _MOST_INTERVALS, _MOST_MARKS = 8, 60, 200
+_GRID_POINTS = 200
+
+
+def fit_plot(predictor: Predictor, coverage: Coverage, new: Mappable | None = None) -> list[Plot]:
+    """The line where one can be drawn, with the `new` rows on it; otherwise the coefficients."""
+    return _line_plot(predictor, new) or _coefficient_plot(predictor.estimates, coverage)
+
+
+def _coefficient_plot(fit: Estimates, coverage: Coverage) -> list[Plot]:
+    names, estimate, inference, *_ = coefficients_of(fit, coverage)
+    lower, upper = (inference.lower, inference.upper) if inference else (estimate, estimate)
+    slopes = slice(1 if fit.formula.intercept and len(names) > 1 else 0, None)
+    return interval_plot(
+        "Coefficients",
+        coverage.level,
+        names[slopes],
+        estimate[slopes],
+        lower[slopes],
+        upper[slopes],
+        np.zeros(1),
+    )
+
+
+def interval_plot(
+    title: str, level: float, names: list[str], estimate: Vector, lower: Vector, upper: Vector, null: Vector
+) -> list[Plot]:
+    if not names:
+        return []
+    shown = slice(_MOST_INTERVALS)
+    place = np.arange(len(names))[shown]
+    lower, upper = (np.where(np.isfinite(bound), bound, estimate)[shown] for bound in (lower, upper))
+    layers = [Layer("intervals", lower, place, upper), Layer("marks", estimate[shown], place)]
+    if np.ptp(null) == 0:
+        layers += [
+            Layer("points", null[:1], np.array([-9.0])),
+            Layer("guide", np.full(2, null[0]), np.array([-1, len(place)])),
+        ]
+    else:
+        layers.append(Layer("points", null[shown], place, label="hypothesis", colour=1))
+    remarks = [f"The first {len(place)} of {len(names)}."] if len(place) < len(names) else []
+    return [
+        Plot(
+            "intervals",
+            title,
+            f"Estimate and {percent(level)} interval",
+            "",
+            layers,
+            remarks,
+            names[shown],
+        )
+    ]
+
+
+def _line_plot(predictor: Predictor, new: Mappable | None) -> list[Plot]:
+    """Possible with one numeric input, and at most one factor of a few levels."""
+    fit, inputs = predictor.estimates, predictor.estimates.formula.inputs
+    factors = [variable for variable in fit.formula.predictors if variable.is_factor]
+    levels = fit.design.levels[factors[0].key] if factors else [""]
+    plain_factors = len(factors) < 2 and [factor.argument.text for factor in factors] == list(inputs.labels)
+    if (
+        len(inputs.numbers) != 1
+        or not plain_factors
+        or len(levels) > _MOST_LINES
+        or inputs.numbers == inputs.labels
+    ):
+        return []
+    (name,) = inputs.numbers
+    low, _, high = extent_of(fit).inputs[name]
+    marks = _marks(predictor, new, name) if new else []
+    shown = [low, high, *(x for mark in marks for x in mark.x[np.isfinite(mark.x)])]
+    grid = np.linspace(min(shown), max(shown), _GRID_POINTS)
+    points = row_sample.for_drawing(fit) if fit.sample.rows else None
+    layers = []
+    for colour, level in enumerate(levels):
+        try:
+            layers += _line(predictor, grid, level, colour)
+        except CellError:  # the line crosses a gap in a function's domain
+            return []
+        if points:
+            layers.append(_points(predictor, points, level, colour))
+    response = fit.formula.response
+    y_label = needs(response.argument).names[0] if predictor.undo else response.name
+    remarks = row_sample.caption(len(points), fit.n) if points else []
+    return [Plot("fit", fit.formula.text(), name, y_label, [*layers, *marks], remarks)]
+
+
+def _line(predictor: Predictor, grid: Vector, level: str, colour: int) -> list[Layer]:
+    """With its bands. Those for new values would hide each other, so only a single line gets one."""
+    sample, inputs = predictor.estimates.sample, predictor.estimates.formula.inputs
+    (name,) = inputs.numbers
+    labels = {column: Text(np.zeros(len(grid), dtype=int), [level]) for column in inputs.labels}
+    exact = {name: in_precision_of(grid, sample.r_factor.matrix)} if sample.exact else None
+    line = predictor(Block(np.arange(len(grid)), {name: grid}, labels, exact=exact))
+    confidence, layers = percent(predictor.coverage.level), []
+    if not labels and np.isfinite(line.lower).any():
+        layers.append(Layer("band", grid, line.lower, line.upper, f"{confidence} prediction band", colour=8))
+    if np.isfinite(line.mean_lower).any():
+        label = "" if labels else f"{confidence} band for the mean"
+        layers.append(Layer("band", grid, line.mean_lower, line.mean_upper, label, colour=colour))
+    return [*layers, Layer("line", grid, line.fit, label=level, colour=colour)]
+
+
+def _points(predictor: Predictor, rows: RowSample, level: str, colour: int) -> Layer:
+    inputs = predictor.estimates.formula.inputs
+    for column in inputs.labels:
+        text = rows.block.labels[column]
+        rows = rows[text.lookup([label == level for label in text.levels], False)]
+    y = predictor.undo(rows.y) if predictor.undo else rows.y
+    return Layer("points", rows.block.numbers[inputs.numbers[0]], y, colour=colour)
+
+
+def _marks(predictor: Predictor, new: Mappable, name: str) -> list[Layer]:
+    """The first of the new rows."""
+
+    def first(block: Block) -> tuple[Vector, Vector]:
+        return block.numbers[name][:_MOST_MARKS], predictor(block[:_MOST_MARKS]).fit
+
+    for _, (x, y) in new.map(first, predictor.estimates.sample.exact):
+        return [Layer("marks", x, y, label="predicted", colour=3)]
+    return []

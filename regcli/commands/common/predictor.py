@@ -1,0 +1,118 @@
+"""Predictions and their intervals, for any block of rows."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from regcli.core.algebra.arrays import Array, Matrix, Vector, to_double
+from regcli.core.inference.intervals import Coverage
+from regcli.data.block import Block, Request
+from regcli.estimators.estimates import Estimates
+from regcli.formula.expressions import needs
+from regcli.formula.inverse import Step
+from regcli.passes.selection import row_weights
+
+
+class Predictions(NamedTuple):
+    """A value for every row: NaN where an input is missing or the mean is not estimable."""
+
+    fit: Vector
+    std_error: Vector
+    mean_lower: Vector
+    mean_upper: Vector
+    lower: Vector
+    upper: Vector
+    leverage: Vector
+    extrapolation: Vector  # 1 or 0; NaN only where an input is missing
+
+    @property
+    def complete(self) -> Array:
+        return ~np.isnan(self.extrapolation)
+
+    @property
+    def answered(self) -> Array:
+        return ~np.isnan(self.fit)
+
+
+@dataclass(frozen=True)
+class Predictor:
+    estimates: Estimates
+    max_leverage: float  # the largest x′(X′WX)⁻¹x among the fitted rows
+    coverage: Coverage
+    count: int = 1  # of intervals, if they are simultaneous
+    mean_of: int = 1
+    undo: Step | None = None  # the inverse of the response's transform
+
+    def __call__(self, block: Block) -> Predictions:
+        complete = complete_rows(self.estimates.formula.inputs, block)
+        if complete.all():
+            return self._of_complete_rows(block)
+        columns = np.full((len(Predictions._fields), len(block)), np.nan)
+        if complete.any():
+            columns[:, complete] = self._of_complete_rows(block[complete])
+        return Predictions._make(columns)
+
+    def _of_complete_rows(self, block: Block) -> Predictions:
+        estimates, predictor = self.estimates, self.estimates.predictor
+        x, offset = estimates.design.matrix(block)
+        eta, coordinates, weights = (
+            to_double(predictor(x, offset)),
+            predictor.basis.coordinates(x),
+            self._weights(block),
+        )
+        std_error, mean_margin, margin = self._errors(coordinates, weights)
+
+        fit, std_error = predictor.link.mean(eta), std_error * abs(predictor.link.slope(eta))
+        if self.undo:
+            fit, std_error = self.undo(fit), np.full(len(block), np.nan)
+        bounds = [*self._interval(eta, mean_margin), *self._interval(eta, margin)]
+
+        within_span = predictor.basis.estimable(x)
+        distance = np.where(within_span, np.einsum("ij,ij->i", coordinates, coordinates), np.inf)
+        leverage = distance if estimates.errors.correlated else distance * weights
+        # Coordinates lose as many digits as the fit did.
+        beyond = distance > self.max_leverage * (1 + max(1e-9, 10.0 ** (1 - max(estimates.digits, 4))))
+        known = np.where(within_span | predictor.uses_every_column, 1, np.nan)
+        return Predictions._make(
+            [*(column * known for column in (fit, std_error, *bounds, leverage)), beyond * 1.0]
+        )
+
+    def _errors(self, coordinates: Matrix, weights: Vector) -> tuple[Vector, Vector, Vector]:
+        """The linear predictor's standard error, and the margins for a mean and for new values."""
+        solution = self.estimates.solution
+        if solution is None:
+            nothing = np.full(len(coordinates), np.nan)
+            return nothing, nothing, nothing
+        std_error = solution.std_errors(coordinates)
+        of_new_values = np.hypot(std_error, solution.error.sigma / np.sqrt(self.mean_of * weights))
+        # Means span p dimensions, and each new value brings one of its own.
+        return (
+            std_error,
+            self.coverage.multiplier(solution.df, self.count, solution.rank) * std_error,
+            self.coverage.multiplier(solution.df, self.count, self.count) * of_new_values,
+        )
+
+    def _interval(self, eta: Vector, margin: Vector) -> tuple[Vector, Vector]:
+        """On the response's scale, where a falling transform swaps the ends."""
+        ends = [self.estimates.predictor.link.mean(end) for end in (eta - margin, eta + margin)]
+        if self.undo:
+            ends = list(map(self.undo, ends))
+        return np.minimum(*ends), np.maximum(*ends)
+
+    def _weights(self, block: Block) -> Vector:
+        """NaN where a new value's variance is unknown."""
+        weights = self.estimates.sample.weights
+        if weights is None:
+            return np.full(len(block), 1 / (self.estimates.errors.variance or np.nan))
+        wanted = needs(weights)
+        if set(wanted.numbers) <= set(block.numbers) and set(wanted.labels) <= set(block.labels):
+            return to_double(row_weights(weights, block.in_doubles()))
+        return np.full(len(block), np.nan)
+
+
+def complete_rows(inputs: Request, block: Block) -> Array:
+    complete = np.ones(len(block), dtype=bool)
+    for name in inputs.names:
+        complete &= ~block.missing(name)
+    return complete

@@ -1,0 +1,69 @@
+"""Verdicts and remarks that several commands print."""
+
+import numpy as np
+
+from regcli.core.inference.hypotheses import FTest
+from regcli.core.inference.intervals import Coverage
+from regcli.estimators.estimates import Estimates
+from regcli.report.cells import number, probability
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.6g}%"
+
+
+def interval_headings(coverage: Coverage) -> dict[str, str]:
+    return {"lower": f"Lower {percent(coverage.level)}", "upper": f"Upper {percent(coverage.level)}"}
+
+
+def coverage_remarks(coverage: Coverage) -> list[str]:
+    remarks = []
+    if coverage.simultaneous:
+        method = {"bonferroni": "Bonferroni", "scheffe": "Scheffé"}[coverage.simultaneous]
+        remarks.append(
+            f"The intervals hold all together with {percent(coverage.level)} confidence ({method})."
+        )
+    if coverage.alternative != "two-sided":
+        remarks.append(
+            "The t tests and intervals are one-sided; "
+            f"the alternative is {coverage.alternative} than the null value."
+        )
+    return remarks
+
+
+def statistic_text(value: float) -> str:
+    return (
+        f"{value:.2f}" if 0.1 <= abs(value) < 1e7 else number(value, 2) if np.isfinite(value) else str(value)
+    )
+
+
+def p_text(p: float) -> str:
+    return f"p = {probability(p, 4)}".replace("= <", "< ")
+
+
+def sentence(
+    claim: str, alpha: float, statistic: str, value: float, critical: float, p: float, side: str = "above"
+) -> str:
+    """Every test's verdict has this form."""
+    if not p >= 0:
+        return f"There is no test of {claim}: the data leave nothing to measure its error by."
+    verdict, relation = ("Reject", side) if p < alpha else ("Do not reject", f"not {side}")
+    evidence = f"{statistic} = {statistic_text(value)}, {relation} {statistic_text(critical)}; {p_text(p)}"
+    return f"{verdict} {claim} at the {percent(alpha)} level: {evidence}."
+
+
+def f_name(df1: int, df2: float, wald: bool) -> str:
+    return f"Wald F({df1}, {df2})" if wald else f"F({df1}, {df2})"
+
+
+def verdict(claim: str, test: FTest, alpha: float) -> str:
+    name = f_name(test.df, test.df2, wald=test.wald is not None)
+    return sentence(
+        claim, alpha, name, float(test.statistic), float(test.critical(alpha)), float(test.p_value)
+    )
+
+
+def overall_claim(fit: Estimates) -> str:
+    if fit.baseline == "zero":
+        return "all coefficients = 0"
+    return "all slopes = 0" if fit.formula.intercept else "one mean for all rows"

@@ -1,0 +1,51 @@
+"""A command, as both fronts know it before it runs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from regcli.options.declaration import Option, built, checked, options_of
+from regcli.options.shared import Display, Job, Progress, Reading, Runtime, Spec
+
+
+@dataclass(frozen=True)
+class Request:
+    """One run of a command, with its options checked."""
+
+    command: "Command"
+    job: Job
+    options: object  # of the command's own dataclass
+    files_read: tuple[object, ...]  # whatever may name one
+
+
+@dataclass(frozen=True)
+class Command:
+    name: str
+    summary: str
+    details: str
+    own: type  # the dataclass of the options that it alone has
+    shared: Sequence[Option]
+    examples: Sequence[str]
+    reads_data: bool = True
+    plots_in_terminal: bool = False  # some of its plots are drawn there unasked
+
+    @property
+    def options(self) -> tuple[Option, ...]:
+        return (*options_of(self.own), *self.shared)
+
+    def request(
+        self,
+        data: tuple[object, ...],
+        values: Mapping[str, object],
+        display: Display,
+        progress: Progress | None = None,
+    ) -> Request:
+        """`values` are by the options' names, with None for one that was not given."""
+        given = checked((*self.shared, *options_of(self.own)), values)
+        reading, spec, runtime = (
+            built(Reading, given),
+            built(Spec, given),
+            built(Runtime, given, progress=progress),
+        )
+        job = built(Job, given, data=data, reading=reading, spec=spec, runtime=runtime, display=display)
+        read = [given.get(option.name) for option in self.options if option.path and option.group != "Output"]
+        return Request(self, job, built(self.own, given), (*data, *read))

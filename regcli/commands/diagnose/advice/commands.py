@@ -1,0 +1,79 @@
+"""Suggestions: complete regcli commands that run on the user's data as printed."""
+
+import os
+import re
+import shlex
+import subprocess
+from dataclasses import dataclass
+
+from regcli.estimators.least_squares import LeastSquaresFit
+from regcli.formula.syntax import name_literal, string_literal
+from regcli.options.checks import flag
+from regcli.options.shared import READING, Job
+
+
+@dataclass(frozen=True)
+class Suggester:
+    job: Job
+    model: LeastSquaresFit
+    own_options: tuple[str, ...]  # of diagnose
+
+    def __call__(
+        self, command: str, *options: str, formula: str | None = None, where: str | None = None
+    ) -> str:
+        """The user's model and rows, but for what is given."""
+        spec, words = self.job.spec, ["regcli", command, *self._inputs]
+        words += ["-f", formula or self.model.formula.text()]
+        if conditions := [condition for condition in (*spec.where, self._group, where) if condition]:
+            joined = " & ".join(f"({c})" if "|" in c and len(conditions) > 1 else c for c in conditions)
+            words += ["--where", joined]
+        # A covariance matrix for just the rows in use cannot go with a row fewer.
+        matrix_fits = not (where and (self.model.sample.n_dropped or spec.where))
+        errors = {
+            "weights": spec.weights,
+            "ar1": spec.ar1,
+            "error_covariance": spec.error_covariance if matrix_fits else None,
+        }
+        words += [word for name, value in errors.items() if value is not None for word in (flag(name), value)]
+        if command == "diagnose":
+            words += self.own_options
+        return _joined([*words, *options])
+
+    @property
+    def _inputs(self) -> list[str]:
+        """The files, and the options for reading them."""
+        paths = [item if isinstance(item, str) else "DATA" for item in self.job.data]
+        words = [os.path.join(".", path) if path.startswith("-") and path != "-" else path for path in paths]
+        for option in READING:
+            value = getattr(self.job.reading, option.name)
+            if isinstance(value, bool):
+                words.append(flag(option.name if value else f"no_{option.name}"))
+            elif value is not None:
+                for item in value if option.repeatable else [value]:
+                    words += [flag(option.name), str(item)]
+        return words
+
+    @property
+    def _group(self) -> str | None:
+        """The condition that picks this model's group."""
+        by, sample = self.job.spec.by, self.model.sample
+        return by and f"{name_literal(sample.schema.resolve(by))} == {string_literal(str(sample.group))}"
+
+
+def _joined(words: list[str]) -> str:
+    return subprocess.list2cmdline(words) if os.name == "nt" else " ".join(map(_quoted, words))
+
+
+def _quoted(word: str) -> str:
+    # A control character must not reach the terminal, so the shell is asked to make it.
+    parts = re.split("([\x00-\x09\x0b-\x1f\x7f-\x9f])", word)
+    made = [
+        "\"$(printf '{}')\"".format("".join(f"\\{byte:03o}" for byte in part.encode()))
+        for part in parts[1::2]
+    ]
+    return (
+        "".join(
+            (shlex.quote(text) if text else "") + control for text, control in zip(parts[::2], [*made, ""])
+        )
+        or "''"
+    )

@@ -1,0 +1,139 @@
+"""What is wrong with the model, how much it matters, and what to try."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from regcli.commands.common import row_sample
+from regcli.commands.common.analysis import Analysis, Outcome, for_each_fit, of_fit, read_job, sample_of
+from regcli.commands.diagnose import advice
+from regcli.commands.diagnose.advice.case import Case, Finding
+from regcli.commands.diagnose.advice.commands import Suggester
+from regcli.commands.diagnose.measures import RowMeasures, measures_of
+from regcli.commands.diagnose.options import DiagnoseOptions
+from regcli.commands.diagnose.residuals import ResidualAnalysis, analyse_residuals
+from regcli.core.algebra.arrays import Array, Matrix, Vector, to_double
+from regcli.core.diagnostics import collinearity
+from regcli.errors import ModelError
+from regcli.estimators.least_squares import LeastSquaresFit, least_squares_only
+from regcli.notes import info
+from regcli.options.shared import Job
+from regcli.sample.sample import Sample
+
+
+class Summary(NamedTuple):
+    press: float
+    predicted_r_squared: float
+    max_leverage: float
+    condition_number: float
+    log_generalized_variance: float
+
+
+@dataclass(frozen=True)
+class Collinearity:
+    df: Array  # of each term
+    vif: Vector
+    names: list[str]  # of the columns in the correlation matrix
+    eigenvalues: Vector
+    proportions: Matrix  # each eigenvalue's share of each column's variance
+
+    @property
+    def condition_indices(self) -> Vector:
+        return self.eigenvalues[:1] / self.eigenvalues
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    residuals: ResidualAnalysis
+    findings: Sequence[Finding]
+    summary: Summary
+    collinearity: Collinearity
+    influential: RowMeasures
+
+
+@dataclass(frozen=True)
+class DiagnoseResult:
+    fit: LeastSquaresFit
+    label: str | None  # the column of --id
+    rows: Iterator[RowMeasures] | None  # a block at a time, computed as they are read
+    diagnosis: Diagnosis | None  # None if only the rows will be shown
+
+
+def compute(job: Job, options: DiagnoseOptions, cleanup: ExitStack) -> Analysis[DiagnoseResult]:
+    sample = sample_of(job, read_job(job, cleanup, options.id, options.order), cleanup, rows_again=True)
+    return for_each_fit(sample, lambda fit: _of_fit(least_squares_only(fit), sample, options))
+
+
+def _of_fit(fit: LeastSquaresFit, sample: Sample, options: DiagnoseOptions) -> Outcome[DiagnoseResult]:
+    if not fit.basis.rank:
+        raise ModelError(
+            "The model has no coefficients, so there is nothing to diagnose.\nAdd an intercept or a term."
+        )
+    job, display, label = sample.job, sample.job.display, sample.binding.label
+    rows = _every_row(fit, label, job.alpha) if options.rows or display.table == "rows" else None
+    only_rows = display.table == "rows" or (options.rows and display.main_table_only and not display.table)
+    if only_rows and not display.plots:
+        return of_fit(fit, DiagnoseResult(fit, label, rows, None))
+
+    residuals = analyse_residuals(fit, job.confidence, options.top, sample.binding.order)
+    naming = [
+        word
+        for flag, name in (("--id", options.id), ("--order", options.order))
+        if name
+        for word in (flag, name)
+    ]
+    findings = advice.findings(Case(residuals, Suggester(job, fit, tuple(naming)), label))
+    among_predictors = _collinearity(fit)
+    summary, influential = (
+        _summary(residuals, among_predictors),
+        _most_influential(residuals, label, options.top),
+    )
+    notes = []
+    if residuals.box_cox and not residuals.complete:
+        message = (
+            f"Box-Cox used a random sample of {len(residuals.random):,} rows, "
+            "so its interval is wider than need be."
+        )
+        notes.append(info("sampled", message))
+    diagnosis = Diagnosis(residuals, findings, summary, among_predictors, influential)
+    return of_fit(fit, DiagnoseResult(fit, label, rows, diagnosis), notes)
+
+
+def _every_row(fit: LeastSquaresFit, label: str | None, alpha: float) -> Iterator[RowMeasures]:
+    for before, measures in fit.map_rows(lambda rows: measures_of(fit, row_sample.whole(rows), label, alpha)):
+        yield measures._replace(row=measures.row + before)
+
+
+def _most_influential(residuals: ResidualAnalysis, label: str | None, top: int) -> RowMeasures:
+    """Of the rows that are flagged, those with the largest Cook's distance."""
+    influence, alpha = residuals.influence, 1 - residuals.level
+    flagged = np.flatnonzero(np.any(list(influence.flags(alpha).values()), axis=0))
+    distance = np.where(influence.leverage == 1, np.inf, np.nan_to_num(influence.cooks_distance))
+    chosen = flagged[np.argsort(-distance[flagged], kind="stable")[:top]]
+    return measures_of(residuals.model, residuals.sample[chosen], label, alpha)
+
+
+def _collinearity(fit: LeastSquaresFit) -> Collinearity:
+    design = fit.design
+    correlations = collinearity.correlations(fit.sample.x, design.product_degrees)
+    by_term = [design.columns_of[term] for term in fit.formula.terms]
+    df = np.array([np.isin(correlations.kept, columns).sum() for columns in by_term], dtype=int)
+    vif = np.array([correlations.vif(columns) for columns in by_term])
+    return Collinearity(df, vif, [design.names[j] for j in correlations.kept], *correlations.eigen())
+
+
+def _summary(residuals: ResidualAnalysis, among_predictors: Collinearity) -> Summary:
+    fit = residuals.model
+    sigma, total = fit.solution.error.sigma, fit.solution.variation.total(fit.about_mean)
+    diagonal = to_double(fit.basis.r[np.arange(fit.basis.rank), fit.basis.kept])
+    indices = among_predictors.condition_indices
+    return Summary(
+        press=residuals.totals.press * np.square(sigma),
+        predicted_r_squared=1 - residuals.totals.press * np.square(sigma / total.norm),
+        max_leverage=residuals.influence.leverage.max(),
+        condition_number=indices[-1] if len(indices) else np.nan,
+        log_generalized_variance=2 * np.log(sigma / diagonal).sum(),
+    )

@@ -1,0 +1,129 @@
+"""The coefficients of any estimator, and the details that its own module adds."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import singledispatch
+from typing import NamedTuple
+
+import numpy as np
+
+from regcli.commands.common.analysis import (
+    Analysis,
+    Outcome,
+    for_each_fit,
+    model_record,
+    of_fit,
+    read_job,
+    sample_of,
+)
+from regcli.commands.common.coefficients import Coefficients, coefficients_of
+from regcli.commands.fit import least_squares, shrinkage
+from regcli.commands.fit.options import FitOptions
+from regcli.core.algebra.arrays import Matrix
+from regcli.core.inference import distributions
+from regcli.core.inference.intervals import Coverage, t_inference
+from regcli.core.inference.solution import Solution
+from regcli.core.inference.sums_of_squares import SumOfSquares
+from regcli.errors import ModelError
+from regcli.estimators.batch import Batch, estimate_batch
+from regcli.estimators.cautions import without_variance
+from regcli.estimators.choice import estimate
+from regcli.estimators.estimates import Estimates
+from regcli.estimators.least_squares import LeastSquaresFit
+from regcli.estimators.shrinkage import ShrunkenFit
+from regcli.options.shared import Job
+from regcli.passes.selection import Group
+from regcli.report.types import values_of
+from regcli.sample import missing
+from regcli.sample.sample import Sample
+
+
+class VarianceTest(NamedTuple):
+    """Of σ² = `null_value`, two-sided."""
+
+    null_value: float
+    chi2: float
+    df: int
+    p_value: float
+    in_upper_tail: bool
+    critical: float
+
+
+class FitResult(NamedTuple):
+    coefficients: Coefficients
+    details: object  # of the estimator's own type, or None
+    covariance: Matrix | None = None
+    variance_test: VarianceTest | None = None
+    fit: Estimates | None = None  # for the plot
+
+
+@singledispatch
+def details_of(fit: Estimates, sample: Sample) -> tuple[object, list[str]]:
+    """With the names of the tests in them that a robust covariance leaves undefined."""
+    return None, []
+
+
+details_of.register(LeastSquaresFit, least_squares.details_of)
+details_of.register(ShrunkenFit, shrinkage.details_of)
+
+
+def compute(job: Job, options: FitOptions, cleanup: ExitStack) -> Analysis[FitResult]:
+    sample = sample_of(job, read_job(job, cleanup), cleanup, rows_again=job.display.plots)
+    coverage = Coverage(job.confidence, options.alternative, options.simultaneous)
+
+    def of_one(fit: Estimates) -> Outcome[FitResult]:
+        coefficients = coefficients_of(fit, coverage, options.standardize)
+        details, untested = details_of(fit, sample)
+        covariance = _covariance(fit.for_tests()) if options.covariance else None
+        variance_test = (
+            _variance_test(fit.for_tests().error, options.sigma2, job.alpha) if options.sigma2 else None
+        )
+        result = FitResult(coefficients, details, covariance, variance_test, fit)
+        return of_fit(fit, result, without_variance(fit, coefficients.without_std_error + untested))
+
+    extras = options.covariance or options.standardize or options.sigma2 or job.display.plots
+    batch = None if extras or least_squares.shows_residuals(sample) else estimate_batch(sample)
+    if batch is None:
+        return for_each_fit(sample, of_one)
+    outcomes: dict[Group, Outcome[FitResult] | ModelError] = dict(_of_batch(batch, sample, coverage))
+    for group, fit in estimate(sample, [group for group in sample.places if group not in outcomes]).items():
+        outcomes[group] = fit if isinstance(fit, ModelError) else of_one(fit)
+    return Analysis(((group, outcomes.pop(group)) for group in sample.places), sample.by, sample.notes)
+
+
+def _of_batch(batch: Batch, sample: Sample, coverage: Coverage) -> Iterator[tuple[Group, Outcome[FitResult]]]:
+    """The same results as for one group, from the same formulas applied to all at once."""
+    solutions, record, names = batch.solutions, model_record(batch.example), batch.example.design.names
+    df = solutions.variation.error.df
+    inference = least_squares.by_group(
+        t_inference(solutions.beta, solutions.std_errors, df[:, None], coverage, record.rank)
+    )
+    estimates, details = values_of(solutions.beta), least_squares.details_of_batch(batch, sample.job.alpha)
+    df_residual, digits = df.tolist(), batch.digits.tolist()
+    for group, i in batch.places.items():
+        dropped = sample.dropped.get(group, {})
+        model = record._replace(
+            n=df_residual[i] + record.rank,
+            n_dropped=dropped.get(None, 0),
+            df_residual=df_residual[i],
+            precision="double",
+            digits=digits[i],
+        )
+        result = FitResult(Coefficients(names, estimates[i], inference[i], coverage), details[i])
+        yield group, Outcome(result, missing.rows_dropped(dropped), model)
+
+
+def _covariance(solution: Solution) -> Matrix:
+    """Of every coefficient, with NaN for the aliased ones."""
+    root, kept = solution.covariance_root(solution.coefficient_coordinates), solution.basis.kept
+    covariance = np.full((len(solution.basis.sizes),) * 2, np.nan)
+    covariance[np.ix_(kept, kept)] = root @ root.T
+    return covariance
+
+
+def _variance_test(error: SumOfSquares, null_value: float, alpha: float) -> VarianceTest:
+    chi2 = np.square(error.sigma) * error.df / null_value
+    in_upper_tail = distributions.chi2_p_value(chi2, error.df) < 0.5
+    critical = distributions.chi2_critical(alpha / 2 if in_upper_tail else 1 - alpha / 2, error.df)
+    p_value = distributions.chi2_two_sided(chi2, error.df)
+    return VarianceTest(null_value, chi2, error.df, p_value, in_upper_tail, critical)

@@ -1,0 +1,35 @@
+from dataclasses import dataclass
+from typing import Annotated
+
+from regcli.commands.declaration import Command
+from regcli.options.declaration import Option
+from regcli.options.shared import Alternative, Simultaneous, check_sides, fitting
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    covariance: Annotated[bool, Option("Add the covariance matrix of the estimates.")] = False
+    standardize: Annotated[bool, Option("Add standardized coefficients.")] = False
+    alternative: Alternative = "two-sided"
+    simultaneous: Simultaneous = None
+    sigma2: Annotated[
+        float | None, Option("Test that the error variance is V.", "V", above=0, excludes=("vcov",))
+    ] = None
+
+    def __post_init__(self) -> None:
+        check_sides(self.alternative, self.simultaneous)
+
+
+COMMAND = Command(
+    "fit",
+    "Fit a linear model: coefficients, ANOVA table and summary.",
+    "Sections: coefficients, anova, summary, residuals; on request covariance, variance_test, "
+    "ridge_trace and components.",
+    FitOptions,
+    fitting("baseline", "vcov", "ridge", "pcr", "save", "plot", "scheduler"),
+    examples=[
+        "regcli fit houseprice.csv --y Price",
+        "regcli fit houseprice.csv -f 'log(Price) ~ log(Sqfeet) + Baths' --vcov hc3",
+        "regcli fit penguins.csv -y mass -x flipper --by species --format csv",
+    ],
+)

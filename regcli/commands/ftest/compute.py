@@ -1,0 +1,157 @@
+"""A model against smaller ones nested in it."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from regcli.commands.common.analysis import (
+    Analysis,
+    Outcome,
+    for_each_fit,
+    of_fit,
+    read_job,
+    sample_of,
+    saved_fit,
+)
+from regcli.commands.common.f_tests import without_test
+from regcli.commands.common.sentences import overall_claim
+from regcli.commands.ftest.options import FtestOptions
+from regcli.core.algebra.arrays import Vector, norm, to_double
+from regcli.core.inference import hypotheses
+from regcli.core.inference.hypotheses import FTest
+from regcli.core.inference.sums_of_squares import SumOfSquares
+from regcli.errors import ModelError, listed, printable
+from regcli.estimators.cautions import without_variance
+from regcli.estimators.extent import extent_of
+from regcli.estimators.least_squares import LeastSquaresFit, least_squares_only
+from regcli.formula.expressions import Schema, column_or_expression
+from regcli.formula.terms import Formula
+from regcli.formula.variables import variable
+from regcli.options.shared import Job
+from regcli.sample.binding import smaller_formula
+from regcli.sample.plan import Plan
+
+
+@dataclass(frozen=True)
+class Comparison:
+    hypothesis: str
+    claim: str  # as the verdict words it
+    reduced: Formula
+
+
+@dataclass(frozen=True)
+class FtestResult:
+    full: Formula
+    comparisons: Sequence[Comparison]
+    tests: Sequence[FTest]  # one for each comparison
+    errors: Sequence[SumOfSquares]  # of each reduced model, and last of the full one
+    r_squared: Vector  # likewise
+
+
+def compute(job: Job, options: FtestOptions, cleanup: ExitStack) -> Analysis[FtestResult]:
+    if job.model is not None:
+        return Analysis([(None, _of_saved(least_squares_only(saved_fit(job)), options))])
+    binding = read_job(job, cleanup)
+    full, comparisons = _comparisons(binding.formula, options, binding.source)
+    sample = sample_of(
+        job, binding, cleanup, Plan([full, *(comparison.reduced for comparison in comparisons)])
+    )
+    return for_each_fit(sample, lambda fit: _of_fit(least_squares_only(fit), comparisons))
+
+
+def _of_saved(fit: LeastSquaresFit, options: FtestOptions) -> Outcome[FtestResult]:
+    from regcli.estimators.saved.nesting import with_columns_of
+
+    full, comparisons = _comparisons(fit.formula, options, fit.sample.schema)
+    if set(map(frozenset, full.terms)) != set(map(frozenset, fit.formula.terms)):
+        raise ModelError(
+            f"--lines needs the model {printable(full.text())}.\nSave that, or run the test on the data."
+        )
+    for comparison in comparisons:
+        fit = replace(fit, sample=with_columns_of(comparison.reduced, fit.sample, extent_of(fit)))
+    return _of_fit(fit, comparisons)
+
+
+def _comparisons(given: Formula, options: FtestOptions, schema: Schema) -> tuple[Formula, list[Comparison]]:
+    """With the full model, which for --lines is larger than the one given."""
+    full, comparisons = (given, []) if options.lines is None else _lines(given, options.lines, schema)
+    for text in options.drop:
+        gone = full.term_named(text, schema)
+        claim = " = ".join([*map(full.label, gone), "0"])
+        comparisons.append(Comparison(claim, claim, full.keeping(set(full.terms) - set(gone))))
+    for text in options.reduced:
+        smaller = smaller_formula(text, full, schema)
+        comparisons.append(Comparison(smaller.text(), f"the reduced model {smaller.text()}", smaller))
+    return full, comparisons
+
+
+def _lines(given: Formula, name: str, schema: Schema) -> tuple[Formula, list[Comparison]]:
+    node = column_or_expression(name, schema)
+    factor = variable(node, schema, [schema.resolve(node.text)] if node.kind == "name" else [])
+    # However the model already has this column, it now enters as the factor alone.
+    same = [other for other in given.predictors if other.name == factor.name]
+    factor = next((other for other in same if other.is_factor), factor)
+    slopes = tuple(term for term in given.terms if not any(other.key in term for other in same))
+    if not (slopes and given.intercept and factor.is_factor):
+        raise ModelError("--lines needs a factor, and a model with an intercept and at least one other term.")
+    known = {**{key: other for key, other in given.known.items() if key != factor.key}, factor.key: factor}
+    shifts, crossed = ((factor.key,),), tuple((*term, factor.key) for term in slopes)
+
+    def having(*terms: tuple[str, ...]) -> Formula:
+        return replace(given, terms=tuple(sorted(terms, key=len)), known=known)
+
+    return having(*slopes, *shifts, *crossed), [
+        Comparison("parallel", "parallel lines", having(*slopes, *shifts)),
+        Comparison("concurrent", "lines with one intercept", having(*slopes, *crossed)),
+        Comparison("coincident", "one line for all", having(*slopes)),
+    ]
+
+
+def _of_fit(fit: LeastSquaresFit, comparisons: Sequence[Comparison]) -> Outcome[FtestResult]:
+    tests = [_nested_test(fit, comparison.reduced) for comparison in comparisons]
+    if not comparisons:
+        claim, tests = overall_claim(fit), [fit.overall_test]
+        comparisons = [Comparison(claim, claim, replace(fit.formula, terms=(), intercept=fit.about_mean))]
+        if not tests[0].df:
+            raise ModelError(
+                "The model is its own baseline, so there is nothing to test.\n"
+                "Add a term, or use --baseline zero."
+            )
+    errors = [*(test.total for test in tests), fit.solution.error]
+    total = to_double(norm(fit.sample.y[1:] if fit.about_mean else fit.sample.y))
+    explained = np.array([1 - np.square(error.norm / total) for error in errors])
+    result = FtestResult(
+        fit.formula, comparisons, tests, errors, np.where(abs(explained) < 2e-15, 0, explained)
+    )
+    undefined = without_test((comparison.claim, test) for comparison, test in zip(comparisons, tests))
+    return of_fit(fit, result, without_variance(fit, undefined))
+
+
+def _nested_test(full: LeastSquaresFit, formula: Formula) -> FTest:
+    reduced = full.refitted(formula)
+    # The reduced model's offsets, less the full one's, are where its means start from.
+    origin = full.sample.y - reduced.sample.y
+    others = np.column_stack([reduced.sample.x, origin])
+    inside, spanned = hypotheses.project(full.sample.x, full.design.product_degrees, others)
+    if not spanned.all():
+        outside = [name for name, within in zip([*reduced.design.names, "its offset"], spanned) if not within]
+        if reduced.basis.rank > full.basis.rank:
+            remedy = "The larger model goes in -f, the smaller in --reduced."
+        else:
+            remedy = "Add that to the full model, or compare the two by the AIC that fit prints."
+        raise ModelError(
+            f"{printable(formula.text())} is not nested in the full model, "
+            f"whose columns cannot make {listed(outside)}.\n{remedy}"
+        )
+    kept = reduced.basis.kept
+    hypothesis = hypotheses.nested(full.solution, inside[:, kept], np.zeros(len(kept)), inside[:, -1])
+    test = hypotheses.f_test(full.solution, hypothesis)
+    if not test.df:
+        raise ModelError(
+            f"{printable(formula.text())} spans the same columns as the full model, "
+            "so there is nothing to test.\n"
+            "What it leaves out is aliased, or is implied by an interaction that stays: drop that too."
+        )
+    return test

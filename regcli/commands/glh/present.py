@@ -1,0 +1,73 @@
+"""The tables of `glh`."""
+
+import numpy as np
+
+from regcli.commands.common.anova_table import marked_as_wald
+from regcli.commands.common.f_tests import NamedTest, test_columns
+from regcli.commands.common.sentences import coverage_remarks, interval_headings, percent, sentence, verdict
+from regcli.commands.glh.compute import GlhResult, Power
+from regcli.core.algebra.arrays import to_double
+from regcli.core.inference import distributions
+from regcli.options.shared import Job
+from regcli.report.types import Chunk, Record, Section, Table
+
+
+def present(result: GlhResult, job: Job) -> list[Section]:
+    sections: list[Section] = [_test(result, job.alpha), _estimates(result, job.alpha)]
+    if result.restricted:
+        columns = {"term": result.fit.design.names, **result.restricted._asdict()}
+        sections.append(Table("restricted", "Under the hypothesis", columns))
+    if result.power:
+        sections.append(_power(result.power, job.alpha))
+    if job.display.plots:
+        from regcli.commands.glh.plots import hypothesis_plot
+
+        sections += hypothesis_plot(result)
+    return sections
+
+
+def _test(result: GlhResult, alpha: float) -> Table:
+    texts, test = result.statement.texts, result.test
+    claim = " and ".join(texts)
+    remark = verdict(claim if len(claim) < 200 else f"all {len(texts)} hypotheses", test, alpha)
+    table = Table(
+        "tests", "F test", test_columns([NamedTest(claim, test)], alpha), remarks=[remark], minor=("reject",)
+    )
+    return marked_as_wald(table) if test.wald else table
+
+
+def _estimates(result: GlhResult, alpha: float) -> Table:
+    columns: Chunk = {
+        "hypothesis": result.statement.texts,
+        "estimate": result.estimate,
+        "null_value": to_double(result.statement.null),
+        **result.inference._asdict(),
+    }
+    remarks = coverage_remarks(result.coverage)
+    if result.coverage.alternative != "two-sided":
+        remarks += _one_sided_verdicts(result, alpha)
+    return Table(
+        "estimates", "Estimates", columns, (), interval_headings(result.coverage), remarks, ("null_value",)
+    )
+
+
+def _one_sided_verdicts(result: GlhResult, alpha: float) -> list[str]:
+    df = result.fit.for_tests().df
+    relation, side, sign = (
+        (">", "above", 1) if result.coverage.alternative == "greater" else ("<", "below", -1)
+    )
+    critical = sign * distributions.t_critical(alpha, df)
+    return [
+        sentence(f"{text} in favour of {relation}", alpha, f"t({df})", t, critical, p_value, side)
+        for text, t, p_value in zip(result.statement.texts, result.inference.t, result.inference.p_value)
+    ]
+
+
+def _power(power: Power, alpha: float) -> Record:
+    test = "the one-sided t test" if power.one_sided else "the F test"
+    remark = (
+        "If the effect is as given, "
+        f"{test} at the {percent(alpha)} level finds it {power.power:.1%} of the time."
+    )
+    values = {"noncentrality": power.noncentrality, "power": power.power}
+    return Record("power", "Power", values, remarks=[] if np.isnan(power.power) else [remark])

@@ -1,0 +1,17 @@
+"""The record of `power`."""
+
+from dataclasses import asdict
+
+from regcli.commands.common.sentences import percent
+from regcli.commands.power.compute import PowerResult
+from regcli.options.shared import Job
+from regcli.report.types import Record, Section
+
+
+def present(result: PowerResult, job: Job) -> list[Section]:
+    values = asdict(result)
+    remark = (
+        f"With {result.n:,} rows, the F test at the {percent(job.alpha)} level finds a partial R² of "
+        f"{values.pop('r_squared'):g} {result.power:.1%} of the time."
+    )
+    return [Record("power", "Power", values, {"f_critical": "Critical F"}, [remark])]

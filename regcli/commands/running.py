@@ -1,0 +1,68 @@
+"""From a request to its report: compute, then present. This is the one place that knows of groups."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
+from typing import TypeVar
+
+import numpy as np
+
+from regcli.commands.common.analysis import Analysis, Outcome
+from regcli.commands.declaration import Request
+from regcli.errors import ModelError
+from regcli.files import picture_format
+from regcli.notes import warning
+from regcli.options.shared import Job
+from regcli.report.types import Report, Section
+
+Result = TypeVar("Result")
+Files = dict[str, bytes]  # by path: to be written once all else has worked
+
+
+@contextmanager
+def running(request: Request) -> Iterator[tuple[Report, Files]]:
+    """The report's tables may stream from the inputs, which stay open until the block ends."""
+    name, job = request.command.name, request.job
+    compute = import_module(f"regcli.commands.{name}.compute").compute
+    present = import_module(f"regcli.commands.{name}.present").present
+    # 0/0 and its kin are NaN on purpose: they become nulls.
+    with ExitStack() as cleanup, np.errstate(all="ignore"):
+        files: Files = {}
+        report = _report(name, job, compute(job, request.options, cleanup), present, files)
+        if isinstance(job.plot, str):
+            from regcli.report.figures import image
+
+            files[job.plot] = image(report.plots(), picture_format(job.plot))
+        yield report, files
+
+
+def _report(
+    name: str,
+    job: Job,
+    analysis: Analysis[Result],
+    present: Callable[[Result, Job], list[Section]],
+    files: Files,
+) -> Report:
+    def presented(outcome: Outcome[Result] | ModelError) -> Report:
+        if isinstance(outcome, ModelError):
+            if analysis.by is None:
+                raise outcome
+            return Report("", notes=[warning("group_not_fitted", str(outcome).replace("\n", " "))])
+        if job.save is not None and outcome.fit is not None:
+            from regcli.estimators.saved.writing import written
+
+            files[job.save] = written(outcome.fit, analysis.notes)
+        model = outcome.model._asdict() if outcome.model else None
+        return Report(name, present(outcome.result, job), outcome.notes, model)
+
+    # One at a time, so that only one group's result is ever in memory.
+    parts = {group: presented(outcome) for group, outcome in analysis.outcomes}
+    if analysis.by is None:
+        parts[None].notes[:0] = analysis.notes
+        return parts[None]
+    if not any(part.sections for part in parts.values()):
+        raise ModelError(
+            f"No group could be analysed. The first: {next(iter(parts.values())).notes[0].message}"
+        )
+    groups = {str(group): part for group, part in parts.items()}
+    return Report(name, notes=analysis.notes, by=analysis.by, groups=groups)

@@ -1,0 +1,78 @@
+from dataclasses import dataclass
+from typing import Annotated
+
+from regcli.commands.declaration import Command
+from regcli.options.checks import one_of, refuse
+from regcli.options.declaration import Option
+from regcli.options.shared import Texts, fitting
+
+_SCORES = ("aic", "bic", "cp", "adj-r2", "press")
+
+
+@dataclass(frozen=True)
+class SelectOptions:
+    method: Annotated[
+        str,
+        Option(
+            "best (default), all, forward, backward, stepwise or degree.",
+            "NAME",
+            choices=("best", "all", "forward", "backward", "stepwise", "degree"),
+        ),
+    ] = "best"
+    criterion: Annotated[
+        str | None,
+        Option(
+            "p, aic, bic, cp, adj-r2 or press. Default: bic for best and all, else p.",
+            "NAME",
+            choices=("p", *_SCORES),
+        ),
+    ] = None
+    alpha_in: Annotated[
+        float | None, Option("A term enters below this p-value. Default: 0.05.", "A", above=0, below=1)
+    ] = None
+    alpha_out: Annotated[
+        float | None, Option("A term leaves above this p-value. Default: 0.10.", "A", above=0, below=1)
+    ] = None
+    keep: Annotated[Texts, Option("Terms that every model has.", "TERMS", columns=True)] = ()
+    max_size: Annotated[
+        int | None, Option("The most terms; for degree, the highest (default 5).", "N", least=0)
+    ] = None
+    top: Annotated[int | None, Option("Models to list for each size.", "K", least=1)] = None
+    cv: Annotated[
+        int | None,
+        Option("Repeat the whole selection in K folds, for an honest error.", "K", above=1, below=1001),
+    ] = None
+    seed: Annotated[
+        int | None, Option("For the folds of --cv. Default: 0.", "N", least=0, goes_with="cv")
+    ] = None
+
+    def __post_init__(self) -> None:
+        criteria = ("p",) if self.method == "degree" else _SCORES if self.exhaustive else ("p", *_SCORES)
+        one_of(f"With --method {self.method}, --criterion", self.chosen_criterion, criteria)
+        if self.chosen_criterion != "p":
+            refuse("goes with --criterion p", alpha_in=self.alpha_in, alpha_out=self.alpha_out)
+        if not self.exhaustive:
+            refuse("goes with --method best or all", top=self.top)
+        if self.method == "degree":
+            refuse("does not apply to --method degree", keep=self.keep)
+
+    @property
+    def exhaustive(self) -> bool:
+        return self.method in ("best", "all")
+
+    @property
+    def chosen_criterion(self) -> str:
+        return self.criterion or ("bic" if self.exhaustive else "p")
+
+
+COMMAND = Command(
+    "select",
+    "Choose terms by best subsets or stepwise search.",
+    "Sections: subsets or steps, selected, coefficients; on request degree and cross_validation.",
+    SelectOptions,
+    fitting("save", "plot", "scheduler"),
+    examples=[
+        "regcli select houseprice.csv -y Price --cv 10",
+        "regcli select houseprice.csv -f 'Price ~ .^2' --method stepwise",
+    ],
+)

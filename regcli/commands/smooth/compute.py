@@ -1,0 +1,171 @@
+"""Loess and kernel regression of y on one x."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from regcli import limits
+from regcli.commands.common.analysis import Analysis, CurveRecord, Outcome
+from regcli.commands.smooth.options import SmoothOptions
+from regcli.core import smoothing
+from regcli.core.algebra.arrays import Vector, power_of_two
+from regcli.data.block import Block, Request, Text
+from regcli.data.formats.typed import Typed, typed_rows
+from regcli.data.source import Source
+from regcli.data.values.numbers import level_order
+from regcli.errors import LimitError, ModelError, UsageError, attempt, printable
+from regcli.formula.expressions import Evaluator, column_or_expression, needs
+from regcli.formula.syntax import Node
+from regcli.formula.terms import listed_terms
+from regcli.notes import Note, info, warning
+from regcli.options.shared import Job, Point
+from regcli.passes.dataset import Dataset
+from regcli.passes.selection import Group, Selection
+from regcli.sample import missing
+from regcli.sample.binding import select_rows, stateless
+
+
+class Summary(NamedTuple):
+    sse: float
+    df_residual: float
+    sigma: float
+    r_squared: float
+    method: str
+
+
+@dataclass(frozen=True)
+class SmoothResult:
+    x_name: str
+    y_name: str
+    x: Vector  # the data, sorted by x
+    y: Vector
+    settings: Mapping[str, float | str]  # of the method
+    summary: Summary
+    points: Vector  # where the curve is reported
+    fit: Vector
+    line: tuple[Vector, Vector] | None  # the curve at enough points to draw it, if a plot is wanted
+
+
+def compute(job: Job, options: SmoothOptions, cleanup: ExitStack) -> Analysis[SmoothResult]:
+    source, spec = Source(job.data, job.reading, cleanup), job.spec
+    nodes = listed_terms(spec.x, source)
+    if spec.y is None or len(nodes) != 1:
+        raise UsageError("smooth needs the response in -y and one predictor in -x.")
+    x, y = stateless(nodes[0], source), stateless(column_or_expression(spec.y, source), source)
+    dataset = Dataset(
+        source, replace(select_rows(source, spec), used=needs(x) | needs(y)), job.runtime, cleanup
+    )
+    source.expect_one_pass(unless_rows=0)
+    points, by = _points(options.at, x, source, job, cleanup), dataset.selection.by
+    block, dropped, notes = _collected(dataset, x, y), dataset.tally.dropped_by_group(), dataset.notes
+    groups: dict[Group, Block] = {None: block}
+    if by:
+        rows_of = {group: block[:0] for group in dropped if group is not None} | dict(block.split("group"))
+        groups = {group: rows_of[group] for group in level_order(list(rows_of))}
+        notes += missing.rows_dropped(dropped[None])
+    x_name, y_name = (node.text if node.kind == "name" else str(node) for node in (x, y))
+
+    def of_group(group: Group) -> Outcome[SmoothResult]:
+        rows, n_dropped = groups[group], dropped[group].get(None, 0)
+        if not len(rows):
+            raise missing.no_rows_in_group(n_dropped, weighted=False)
+        result, on_curve = _smoothed(rows, x_name, y_name, options, points, job.display.plots)
+        model = CurveRecord(f"{y} ~ {x}", y_name, len(rows), n_dropped)
+        return Outcome(result, missing.rows_dropped(dropped[group]) + on_curve, model)
+
+    return Analysis(((group, attempt(of_group, group)) for group in groups), by, notes)
+
+
+def _computed(x: Node, y: Node, by: str | None, block: Block) -> Block:
+    evaluate = Evaluator(block)
+    groups: dict[str, Text] = {"group": block.labels[by]} if by else {}
+    return Block(block.rows, {"x": np.array(evaluate(x)), "y": np.array(evaluate(y))}, groups)
+
+
+def _collected(dataset: Dataset, x: Node, y: Node) -> Block:
+    """x and y in every row, in memory."""
+    blocks: list[Block] = []
+    for _, block in dataset.map(partial(_computed, x, y, dataset.selection.by)):
+        blocks.append(block)
+        if sum(map(len, blocks)) > limits.SMOOTH_ROWS:
+            raise LimitError(
+                f"smooth takes at most {limits.SMOOTH_ROWS:,} rows, the limit.\n"
+                "Take fewer with --where, or fit a spline(), which has no limit."
+            )
+    if not blocks:
+        raise missing.no_rows(dataset)
+    return Block.joined(blocks)
+
+
+def _points(at: Sequence[Point], x: Node, data: Source, job: Job, cleanup: ExitStack) -> Vector | None:
+    """The values of x that --at asks for."""
+    if not at:
+        return None
+    reading, wanted = replace(job.reading, text=()), needs(x)
+    source = Source([Typed(typed_rows(at), reading)], reading, cleanup)
+    source.rename({source.resolve(name): name for name in wanted.names})
+    source.conform({name: data.column(name) for name in wanted.names}, wanted)
+    dataset = Dataset(source, Selection(Request(), extra=wanted), job.runtime, cleanup)
+    return np.concatenate([values for _, values in dataset.map(lambda block: Evaluator(block)(x))])
+
+
+def _smoothed(
+    rows: Block, x_name: str, y_name: str, options: SmoothOptions, points: Vector | None, for_plot: bool
+) -> tuple[SmoothResult, list[Note]]:
+    order = np.argsort(rows.numbers["x"], kind="stable")
+    x, y = rows.numbers["x"][order], rows.numbers["y"][order]
+    if x[0] == x[-1]:
+        raise ModelError(f"{printable(x_name)} has only one value, so there is no curve to draw.")
+    # Centred and scaled, so that neither a large mean nor extreme units cost anything.
+    centre = np.median(y)
+    unit = power_of_two(abs(y - centre).max())
+    z = (y - centre) / unit
+    smoother, settings = _smoother(x, z, options)
+    smooth = smoothing.smooth(smoother, x, z)
+
+    def curve(at: Vector | None) -> tuple[Vector, Vector]:
+        if at is None:
+            return smooth.points, centre + unit * smooth.fit
+        return at, centre + unit * smoothing.fitted_at(smoother, z, at)
+
+    summary = Summary(
+        sse=np.square(smooth.error.norm * unit),
+        df_residual=smooth.error.df,
+        sigma=smooth.error.sigma * unit,
+        r_squared=1 - smooth.error.ss / np.square(z - z.mean()).sum(),
+        method=options.chosen_method,
+    )
+    points, fit = curve(points)
+    line = curve(None if len(smooth.points) > 200 else np.linspace(x[0], x[-1], 300)) if for_plot else None
+    notes = []
+    if smooth.interpolated:
+        message = (
+            f"The smooth was computed at {len(smooth.points):,} values of x; "
+            "the summary interpolates between them."
+        )
+        notes.append(info("interpolated", message))
+    if (outside := ((points < x[0]) | (points > x[-1])).any()) or np.isnan(fit).any():
+        cause = "lie outside the data" if outside else "have no rows within reach, and so no fit"
+        notes.append(warning("extrapolation", f"Some of the points asked for {cause}."))
+    return SmoothResult(x_name, y_name, x, y, settings, summary, points, fit, line), notes
+
+
+def _smoother(
+    x: Vector, y: Vector, options: SmoothOptions
+) -> tuple[smoothing.Smoother, dict[str, float | str]]:
+    """With its settings, the defaults among them."""
+    if options.chosen_method == "kernel":
+        kernel = options.kernel or "normal"
+        bandwidth = options.fixed_bandwidth or smoothing.best_bandwidth(x, y, kernel)
+        return smoothing.kernel(x, kernel, bandwidth), {"kernel": kernel, "bandwidth": bandwidth}
+    span, degree = options.span or 0.75, 2 if options.degree is None else options.degree
+    if int(span * len(x) + 1e-9) < degree + 2:
+        raise ModelError(
+            f"--span {span:g} covers too few of the {len(x)} rows for a polynomial of degree {degree}.\n"
+            "Widen the span, or lower --degree."
+        )
+    return smoothing.loess(x, span, degree), {"span": span, "degree": degree}

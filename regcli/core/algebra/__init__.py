@@ -1,0 +1,1 @@
+"""QR factors, their merging, and extended precision."""

@@ -1,0 +1,171 @@
+"""Factors of blocks of rows, and their merging into the factor of all.
+
+Columns are known by key and groups by label, so a level or a group may first appear in any block.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from regcli.core.algebra.arrays import LARGE, Array, Matrix, Vector, triangle
+
+
+@dataclass(frozen=True)
+class Partial:
+    """Rows M with M′M = Z′WZ for each group, where Z is [1 | columns − the group's shift]."""
+
+    keys: Sequence[Hashable]  # the constant's comes first
+    groups: Sequence[Hashable]
+    rows: Matrix
+    owner: Array  # each row's group
+    shift: Matrix  # groups × keys
+    n: Array
+    log_weights: Vector
+
+    def factors(self) -> Array:
+        """groups × rows × keys: the triangle of each group's unshifted columns, padded with zeros."""
+        done = _compressed(self, above=1, overwrite=False)
+        order, starts, counts = _runs(done.owner, len(done.groups))
+        stack = np.zeros((len(done.groups), counts.max(), len(done.keys)))
+        stack[done.owner[order], np.arange(len(order)) - np.repeat(starts, counts)] = done.rows[order]
+        # Only row 0 has a part along the constant, so undoing the shift leaves the spread untouched.
+        stack[:, 0] += stack[:, 0, :1] * done.shift
+        return stack
+
+
+def summarize(
+    keys: Sequence[Hashable], rows: Matrix, weights: Vector | None, groups: Sequence[Hashable], owner: Array
+) -> Partial:
+    """Reduce a block of design rows, which are overwritten. Every group must own a row."""
+    # Shifting by one of the group's own rows leaves a constant column exactly zero.
+    anchor = np.zeros(len(groups), dtype=int)
+    if weights is not None or len(groups) > 1:
+        order = np.arange(len(rows))[::-1] if weights is None else np.argsort(weights, kind="stable")
+        anchor[owner[order]] = order
+    shift = rows[anchor]
+    shift[:, 0] = 0
+    rows -= shift if len(groups) == 1 else shift.T.take(owner, axis=1).T  # in the rows' own layout
+    log_weights: Vector = np.zeros(len(groups))
+    if weights is not None:
+        rows *= np.sqrt(weights)[:, None]
+        log_weights = np.bincount(owner, np.log(weights))
+    whole = Partial(keys, groups, rows, owner, shift, np.bincount(owner), log_weights)
+    return _compressed(whole, above=2 * len(keys))
+
+
+def spread(
+    cells: Partial,
+    keys: Sequence[Hashable],
+    source: Array,
+    member: Array,
+    groups: Sequence[Hashable],
+    group_of: Array,
+) -> Partial:
+    """A partial of all columns, from one of the numeric columns within each cell of the factors.
+
+    In a cell, column j is the numeric column `source[j]` if `member[cell, j]`, and otherwise 0. So the
+    QR of the many rows never sees a dummy column, and its cost does not grow with the levels.
+    """
+    own_shift = cells.shift[:, source] * member
+    own_shift[:, 1:] += member[:, 1:] & (source[1:] == 0)
+    # Each group takes the shift of its heaviest cell.
+    order = np.argsort(np.bincount(cells.owner, np.square(cells.rows[:, 0])), kind="stable")
+    anchor = np.zeros(len(groups), dtype=int)
+    anchor[group_of[order]] = order
+    varying = member & np.append(True, source[1:] > 0)
+    rows = cells.rows[:, source] * varying[cells.owner]
+    rows += cells.rows[:, :1] * (own_shift - own_shift[anchor][group_of])[cells.owner]
+    n, log_weights = (np.bincount(group_of, values) for values in (cells.n, cells.log_weights))
+    whole = Partial(keys, groups, rows, group_of[cells.owner], own_shift[anchor], n.astype(int), log_weights)
+    return _compressed(whole, above=2 * len(keys))
+
+
+class Merger:
+    """Merges partials in the order given. Small ones wait until a QR of them is worth its p³."""
+
+    def __init__(self) -> None:
+        self.keys: dict[Hashable, int] = {}
+        self.groups: dict[Hashable, int] = {}
+        self._waiting: list[tuple[Partial, Array]] = []
+        self._rows = 0
+        self._settled = 0
+
+    def add(self, partial: Partial) -> None:
+        for key in partial.keys:
+            self.keys.setdefault(key, len(self.keys))
+        known = self.groups
+        places = np.array([known.setdefault(group, len(known)) for group in partial.groups], dtype=int)
+        self._waiting.append((replace(partial, groups=()), places))
+        self._rows += len(partial.rows)
+
+    def tidy(self) -> None:
+        """Keep memory flat. Separate from `add`, so that the caller can check its limits in between."""
+        width = len(self.keys)
+        if self._rows > max(3 * self._settled, 3 * width, 2**20 // max(width, 1), 3 * len(self.groups)):
+            whole = self.result()
+            self._waiting = [(whole, np.arange(len(self.groups)))]
+            self._rows = self._settled = len(whole.rows)
+
+    def result(self) -> Partial:
+        count, width = len(self.groups), len(self.keys)
+        shift, n, log_weights = np.zeros((count, width)), np.zeros(count, dtype=int), np.zeros(count)
+        rows, start = np.zeros((self._rows, width), order="F" if count == 1 else "C"), 0
+        for partial, places in self._waiting:
+            columns = np.array([self.keys[key] for key in partial.keys])
+            own_shift = np.zeros((len(places), width))
+            own_shift[:, columns] = partial.shift
+            new = n[places] == 0
+            shift[places[new]] = own_shift[new]
+            n[places] += partial.n
+            log_weights[places] += partial.log_weights
+            part = rows[start : start + len(partial.rows)]
+            part[:, columns] = partial.rows
+            part += part[:, :1] * (own_shift - shift[places])[partial.owner]
+            start += len(part)
+        owner = np.concatenate([places[partial.owner] for partial, places in self._waiting])
+        whole = Partial(list(self.keys), list(self.groups), rows, owner, shift, n, log_weights)
+        return _compressed(whole, above=width)
+
+
+def _runs(owner: Array, count: int) -> tuple[Array, Array, Array]:
+    """The rows in group order, with where each group starts and how long it is."""
+    counts = np.bincount(owner, minlength=count)
+    # numpy sorts 16-bit integers by radix, several times faster.
+    order = np.argsort(owner.astype(np.uint16) if count <= 2**16 else owner, kind="stable")
+    return order, np.cumsum(counts) - counts, counts
+
+
+def _compressed(partial: Partial, above: int, overwrite: bool = True) -> Partial:
+    """Replace the rows of each group that has more than `above` of them by their triangle."""
+    rows, owner = partial.rows, partial.owner
+    if len(partial.n) == 1:
+        rows = triangle(rows, overwrite) if len(rows) > above else rows
+        return replace(partial, rows=rows, owner=owner[: len(rows)].copy())
+    extended = np.bincount(owner) > above
+    if not extended.any():
+        return partial
+    order, starts, counts = _runs(owner, len(partial.n))
+    short = ~extended[owner]
+    new_rows, new_owner = [rows[short]], [owner[short]]
+    large = extended & (counts * rows.shape[1] > 2_000)
+    if rows.size > LARGE and large.any():
+        from regcli.core.algebra.lapack import triangles_in_place
+
+        # A call for each large group is faster, and lets other threads run.
+        own = rows.T.take(order[large[owner[order]]], axis=1).T
+        new_rows.append(triangles_in_place(own, counts[large]))
+        new_owner.append(np.repeat(np.flatnonzero(large), np.minimum(counts[large], rows.shape[1])))
+        extended &= ~large
+    # Groups of about the same size are padded with zeros and factored as one stacked array.
+    size_class = np.ceil(2 * np.log2(counts))
+    for size in sorted(set(size_class[extended].tolist())):
+        members = np.flatnonzero(extended & (size_class == size))
+        steps = np.arange(counts[members].max())
+        real = steps < counts[members, None]
+        stack = rows[order[np.where(real, starts[members, None] + steps, 0)]]
+        stack[~real] = 0
+        triangles = triangle(stack)
+        new_rows.append(triangles.reshape(-1, rows.shape[1]))
+        new_owner.append(np.repeat(members, triangles.shape[1]))
+    return replace(partial, rows=np.vstack(new_rows), owner=np.concatenate(new_owner))

@@ -1,0 +1,1 @@
+"""Least squares from a factor, and its tests, intervals and covariances."""

@@ -1,0 +1,70 @@
+"""Coefficients with their covariance: all that a test or an interval needs, whatever the estimator."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from regcli.core.algebra.arrays import Array, Matrix, Number, Vector, norm, to_double
+from regcli.core.algebra.basis import Basis
+from regcli.core.inference.sums_of_squares import SumOfSquares
+
+
+@dataclass(frozen=True)
+class Sandwich:
+    """A robust covariance of the effects, as root′root."""
+
+    root: Matrix
+    df: int
+    noise: float  # a standard error of a unit combination that is no larger is only rounding
+    lone: Matrix  # the rows of Q that have leverage 1, and so no residual to learn from
+    needs_every_row: bool  # HC2 and HC3 divide by 1 − h
+
+    def rests_on_lone_row(self, coordinates: Matrix) -> Array:
+        """Whether each combination moves with the response of a row that has leverage 1."""
+        return norm(coordinates @ self.lone.T) > 1e-6 * norm(coordinates)
+
+    def covariance_root(self, coordinates: Matrix) -> Matrix:
+        """As `Solution`'s, with a row of NaN where the residuals say nothing of the variance."""
+        root = coordinates @ self.root.T
+        undefined = norm(root) < self.noise * norm(coordinates)
+        if self.needs_every_row:
+            undefined |= self.rests_on_lone_row(coordinates)
+        root[undefined] = np.nan
+        return root
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    """β̂ in the basis X = QR, where its covariance is σ²(R′R)⁻¹ or a sandwich."""
+
+    n: int
+    basis: Basis
+    effects: Vector  # Rβ̂, which in least squares is Q′y
+    beta: Vector  # for the kept columns
+    error: SumOfSquares  # gives σ
+    sandwich: Sandwich | None = None
+
+    @property
+    def rank(self) -> int:
+        return self.basis.rank
+
+    @property
+    def df(self) -> Number:
+        """Those of the t and F that tests and intervals refer to. Infinity gives the normal and χ²."""
+        return self.sandwich.df if self.sandwich else self.error.df
+
+    @property
+    def perfect(self) -> bool:
+        return bool(self.error.norm == 0)
+
+    @property
+    def coefficient_coordinates(self) -> Matrix:
+        """Those of each kept coefficient, taken as a combination by itself."""
+        return to_double(self.basis.inverse)
+
+    def covariance_root(self, coordinates: Matrix) -> Matrix:
+        """S such that SS′ is the covariance of the combinations with these coordinates."""
+        return self.sandwich.covariance_root(coordinates) if self.sandwich else coordinates * self.error.sigma
+
+    def std_errors(self, coordinates: Matrix) -> Vector:
+        return norm(self.covariance_root(coordinates))

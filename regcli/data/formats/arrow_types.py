@@ -1,0 +1,83 @@
+"""What Arrow's richer types mean: durations are days, periods are dates, and intervals are labels."""
+
+import json
+import re
+from typing import Any
+
+import pyarrow as pa
+
+from regcli.core.algebra.arrays import Vector
+from regcli.data import arrow
+
+_TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_PERIOD, _INTERVAL = "pandas.period", "pandas.interval"
+# Files written by pandas before version 2.2 name frequencies in a way that later ones refuse.
+_RENAMED = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
+
+
+def is_number(field: Any) -> bool:
+    tests = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_duration
+    return any(test(field.type) for test in tests) and _extension(field)[0] != _PERIOD
+
+
+def is_text(field: Any) -> bool:
+    kind = _value_type(field)
+    strings = pa.string(), pa.large_string(), pa.string_view()
+    return kind in (*strings, pa.binary(), pa.large_binary(), pa.binary_view())
+
+
+def is_categorical(field: Any) -> bool:
+    return pa.types.is_dictionary(field.type) or _extension(field)[0] == _INTERVAL
+
+
+def days(cells: Any) -> Vector:
+    """Of durations, or of times since 1970."""
+    ticks = arrow.doubles(cells.cast(pa.int64()).cast(pa.float64(), safe=False))
+    return ticks / (86400 * _TICKS[cells.type.unit])
+
+
+def plain(field: Any, cells: Any) -> Any:
+    """The cells in a type whose printed form says all that they mean."""
+    name, details = _extension(field)
+    if name not in (_PERIOD, _INTERVAL) and not pa.types.is_duration(_value_type(field)):
+        return cells
+    cells = arrow.whole(cells)
+    cells = getattr(cells, "storage", cells)
+    if pa.types.is_dictionary(cells.type):
+        return pa.DictionaryArray.from_arrays(cells.indices, plain(field, cells.dictionary))
+    if name == _PERIOD:
+        return _starts(cells, json.loads(details)["freq"])
+    if name == _INTERVAL:
+        return _intervals(cells, json.loads(details)["closed"])
+    return pa.array(days(cells), from_pandas=True)
+
+
+def _value_type(field: Any) -> Any:
+    return field.type.value_type if pa.types.is_dictionary(field.type) else field.type
+
+
+def _extension(field: Any) -> tuple[str, bytes]:
+    """Its name and parameters. They are in the type once pandas has registered it, and else beside it."""
+    kind, metadata = _value_type(field), field.metadata or {}
+    if isinstance(kind, pa.ExtensionType):
+        return kind.extension_name, kind.__arrow_ext_serialize__()
+    return metadata.get(b"ARROW:extension:name", b"").decode(), metadata.get(b"ARROW:extension:metadata", b"")
+
+
+def _starts(ordinals: Any, frequency: str) -> Any:
+    import pandas
+
+    frequency = re.sub(r"(?<![-A-Z])[A-Z]\b", lambda match: _RENAMED.get(match[0], match[0]), frequency)
+    periods = pandas.PeriodIndex.from_ordinals(
+        ordinals.fill_null(pandas.NaT.value).to_numpy(), freq=frequency
+    )
+    starts = pa.array(periods.to_timestamp(how="start"), from_pandas=True)
+    return starts.cast(pa.date32()) if re.match(r"\d*[YQMWDB]", frequency) else starts
+
+
+def _intervals(cells: Any, closed: str) -> Any:
+    """As pandas prints them: (0, 10]."""
+    opening, closing = "[" if closed in ("left", "both") else "(", "]" if closed in ("right", "both") else ")"
+    ends = zip(*(side.to_pylist() for side in cells.flatten()))
+    labels = [None if left is None else f"{opening}{left}, {right}{closing}" for left, right in ends]
+    return pa.array(labels, pa.string())

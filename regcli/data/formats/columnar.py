@@ -1,0 +1,243 @@
+"""Sources that come as Arrow batches: Parquet, Arrow files, and tables in memory."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+
+from regcli.core.algebra.arrays import Vector
+from regcli.data import arrow
+from regcli.data.block import Parsed, Request, Text
+from regcli.data.formats import arrow_types
+from regcli.data.streams import File, Origin, guarded
+from regcli.data.table import Table
+from regcli.data.values.columns import DATE, EMPTY, NUMBER, TEXT, Column, infer, named
+from regcli.data.values.convert import assemble
+from regcli.errors import DataError, printable
+from regcli.options.shared import Reading
+
+# Given the names that are wanted and a number of rows, the batches.
+Batches = Callable[[Sequence[str], int], Iterable[Any]]
+_MIXED = {b"regcli": b"mixed"}  # on a field of numbers and words that was made text only to fit in Arrow
+_END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
+
+
+@dataclass(frozen=True)
+class Batch:
+    load: Callable[[], Any]
+    fields: Mapping[str, str]  # from our names to the file's
+    columns: Mapping[str, Column]
+    na: tuple[str, ...]
+    size: int
+
+    def read(self, request: Request, carry: bytes, keep_total: bool) -> Parsed:
+        batch = self.load()
+        texts, values, as_text = {}, {}, {*request.labels, *request.cells}
+        as_doubles = set() if request.exact else set(request.numbers)
+        for name in request.names:
+            field = batch.schema.field(self.fields[name])
+            try:
+                cells = arrow_types.plain(field, batch.column(field.name))
+                if name in as_doubles and (found := _values(cells)) is not None:
+                    values[name] = found
+                if name not in values or name in as_text:
+                    texts[name] = _text(cells)
+            except pa.ArrowException:
+                raise DataError(
+                    f"Column {printable(name)} holds values of type {printable(str(field.type))}, "
+                    "which a model cannot use.\nLeave it out with --exclude."
+                ) from None
+        return Parsed(assemble(texts, self.columns, request, self.na, batch.num_rows, values), batch.num_rows)
+
+
+def _values(cells: Any) -> Vector | None:
+    kind = cells.type
+    if kind == pa.float64():
+        return arrow.doubles(cells)
+    if pa.types.is_timestamp(kind):
+        return arrow_types.days(cells)
+    if pa.types.is_integer(kind) or pa.types.is_floating(kind):
+        return arrow.doubles(cells.cast(pa.float64(), safe=False))
+    return None
+
+
+def _text(cells: Any) -> Text:
+    # A single-precision number is the double that it equals, in exact arithmetic as elsewhere.
+    return arrow.text(cells.cast(pa.float64()) if pa.types.is_floating(cells.type) else cells)
+
+
+def _column(field: Any, position: int, sample: Any, reading: Reading, whole: bool) -> Column:
+    column = replace(
+        named(field.name, position),
+        decimal=".",
+        duration=pa.types.is_duration(field.type),
+        verbatim=arrow_types.is_text(field) and field.metadata != _MIXED,
+    )
+    if whole and sample.null_count == len(sample):
+        return column
+    if arrow_types.is_number(field):
+        return replace(column, kind=NUMBER)
+    try:
+        text = arrow.text(arrow_types.plain(field, sample[:1000]))
+    except pa.ArrowException:
+        return replace(column, kind=TEXT, identifier=True)
+    column = infer(replace(column, decimal=None), text.lookup(text.levels, "", object), reading)
+    if arrow_types.is_categorical(field) and column.kind in (NUMBER, DATE, EMPTY):
+        return replace(column, kind=TEXT)  # the file itself says that these are categories
+    column = replace(column, labelled=arrow_types.is_categorical(field))
+    return column if column.decimal or not column.plain else replace(column, decimal=".")
+
+
+class Columnar(Table):
+    unit = "row"
+
+    def __init__(self, name: str, schema: Any, batches: Batches, rows: int | None, reading: Reading) -> None:
+        self.name, self._schema, self._batches, self._na = name, schema, batches, reading.na
+        self.row_bytes = self._width = 8 * max(len(schema), 1)
+        self.size = None if rows is None else rows * self._width
+        sampled = [field.name for field in schema if not arrow_types.is_number(field) or (rows or 0) <= 1000]
+        first = next(iter(batches(sampled, 1000)), None) if sampled else None
+        self.sampled_whole = first is not None and first.num_rows == rows
+        self.columns = []
+        for j, field in enumerate(schema):
+            found = first is not None and first.schema.names.count(field.name) == 1
+            sample = first.column(field.name) if first is not None and found else pa.nulls(0, field.type)
+            self.columns.append(_column(field, j, sample, reading, self.sampled_whole and found))
+
+    def _piece(self, load: Callable[[], Any], fields: dict[str, str], rows: int) -> Batch:
+        columns = {column.name: column for column in self.columns}
+        return Batch(load, fields, columns, self._na, rows * self._width)
+
+    def _fields(self, request: Request) -> dict[str, str]:
+        names, wanted = self._schema.names, set(request.names)
+        return {c.name: names[c.position] for c in self.columns if c.name in wanted}
+
+    def pieces(self, request: Request, size: int, remote: bool = False) -> Iterator[Batch]:
+        fields = self._fields(request)
+        with guarded(self.name):
+            for batch in self._batches(list(fields.values()), max(size // self._width, 1)):
+                yield self._piece(partial(_same, batch), fields, batch.num_rows)
+
+
+def _same(batch: Any) -> Any:
+    return batch
+
+
+def _sliced(batches: Iterable[Any], rows: int) -> Iterator[Any]:
+    return (batch.slice(start, rows) for batch in batches for start in range(0, batch.num_rows, rows))
+
+
+@contextmanager
+def _parquet(origin: Origin, metadata: Any = None) -> Iterator[Any]:
+    """The one way in to a Parquet file, so that no path skips the checksums."""
+    import pyarrow.parquet
+
+    with pa.OSFile(origin.path) if isinstance(origin, File) else origin.seekable() as stream:
+        yield pyarrow.parquet.ParquetFile(
+            stream, metadata=metadata, buffer_size=2**16, pre_buffer=False, page_checksum_verification=True
+        )
+
+
+class Parquet(Columnar):
+    def __init__(self, name: str, origin: Origin, reading: Reading) -> None:
+        self.path = origin.path if isinstance(origin, File) else None
+        with _parquet(origin) as file:
+            schema, self._metadata = file.schema_arrow, file.metadata
+
+        def batches(names: Sequence[str], rows: int) -> Iterator[Any]:
+            with _parquet(origin, self._metadata) as file:
+                for group in range(file.num_row_groups):
+                    yield from file.iter_batches(rows, [group], names, use_threads=False)
+
+        super().__init__(name, schema, batches, self._metadata.num_rows, reading)
+
+    def pieces(self, request: Request, size: int, remote: bool = False) -> Iterator[Batch]:
+        if not remote:
+            yield from super().pieces(request, size)
+            return
+        assert self.path is not None
+        fields = self._fields(request)
+        rows, names = max(size // self._width, 1), tuple(fields.values())
+        stamp = os.stat(self.path).st_mtime_ns
+        for group in range(self._metadata.num_row_groups):
+            count = self._metadata.row_group(group).num_rows
+            for start in range(0, count, rows):
+                load = partial(_slice_of_group, self.name, (self.path, stamp, group, names), start, rows)
+                yield self._piece(load, fields, min(rows, count - start))
+
+
+@lru_cache(maxsize=2)
+def _row_group(path: str, stamp: int, group: int, names: tuple[str, ...]) -> Any:
+    with _parquet(File(path)) as file:
+        return file.read_row_group(group, list(names), use_threads=False)
+
+
+def _slice_of_group(name: str, place: tuple[str, int, int, tuple[str, ...]], start: int, rows: int) -> Any:
+    with guarded(name):
+        return _row_group(*place).slice(start, rows)
+
+
+def arrow_file(name: str, origin: Origin, reading: Reading) -> Columnar:
+    with origin.seekable() as stream:
+        indexed = stream.read(6) == b"ARROW1"
+        opened = pa.ipc.open_file if indexed else pa.ipc.open_stream
+        stream.seek(0)
+        schema = opened(stream).schema
+
+    def batches(names: Sequence[str], rows: int) -> Iterator[Any]:
+        wanted = [j for j, field in enumerate(schema.names) if field in names] or [0]
+        with origin.seekable() as stream:
+            reader = opened(stream, options=pa.ipc.IpcReadOptions(included_fields=wanted, use_threads=False))
+            if indexed:
+                yield from _sliced(map(reader.get_batch, range(reader.num_record_batches)), rows)
+            else:
+                yield from _sliced(reader, rows)
+                _check_stream_end(name, stream)
+
+    return Columnar(name, schema, batches, None, reading)
+
+
+def _check_stream_end(name: str, stream: IO[bytes]) -> None:
+    """Arrow stops without a word at a cut between two batches, and at the end of the first stream."""
+    if stream.read(1):
+        raise DataError(
+            f"{name} goes on after its Arrow stream ends.\nSave each stream as a file of its own."
+        )
+    stream.seek(-len(_END_OF_STREAM), os.SEEK_END)
+    if stream.read() != _END_OF_STREAM:
+        raise EOFError("the Arrow stream has no end mark.")
+
+
+def in_memory(name: str, data: Any, reading: Reading) -> Columnar:
+    """A pandas or Polars frame, an Arrow table, or a mapping of names to columns."""
+    try:
+        table = _from_pandas(data) if type(data).__module__.startswith("pandas") else pa.table(data)
+    except (pa.ArrowException, TypeError, ValueError, AttributeError) as error:
+        raise DataError(
+            f"The data cannot be read as a table: {printable(str(error)[:200])}\n"
+            "Pass a path, a pandas or Polars frame, or an Arrow table."
+        ) from None
+
+    def batches(names: Sequence[str], rows: int) -> Iterator[Any]:
+        return _sliced([table], rows)
+
+    return Columnar(name, table.schema, batches, table.num_rows, reading)
+
+
+def _from_pandas(frame: Any) -> Any:
+    arrays, fields = [], []
+    for label, series in frame.items():
+        mark = None
+        try:
+            # Arrow knows periods and intervals only by their dtype.
+            array = pa.array(series.infer_objects(), from_pandas=True)
+        except pa.ArrowException:  # numbers and words mixed: let the column's rules judge them
+            array, mark = pa.array(np.where(series.isna(), None, series.astype(str)), pa.string()), _MIXED
+        arrays.append(array)
+        fields.append(pa.field(str(label), array.type, metadata=mark))
+    return pa.table(arrays, pa.schema(fields))

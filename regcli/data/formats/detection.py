@@ -1,0 +1,128 @@
+"""Which reader an input needs, known by its content and never by its name."""
+
+import os
+import re
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import IO, Any
+
+from regcli.data import streams
+from regcli.data.streams import Origin, Pipe, Unpacked, guarded
+from regcli.data.table import Table
+from regcli.data.text import encoding
+from regcli.data.text.delimited import Delimited
+from regcli.errors import DataError, listed, printable
+from regcli.options.checks import refuse
+from regcli.options.shared import Reading
+
+_MAGIC = {
+    rb"PAR1[\x00-\x1f]": "Parquet",
+    rb"ARROW1\0|\xff\xff\xff\xff": "Arrow",
+    rb"PK\x03\x04": "zip",
+    rb"\xd0\xcf\x11\xe0": "a workbook",
+    rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01[\0\x01]": "Stata",
+    rb"\0{12}\xc2\xea\x81\x60": "SAS",
+    rb"HEADER RECORD\*{7}LIB": "SAS transport",
+    rb'(?:\xef\xbb\xbf)?(?:\s|(?:#|//|```)[^\r\n]*+)*+\{\s*"': "JSON Lines",
+    rb'(?:\xef\xbb\xbf)?\s*\[\s*\{\s*"': "JSON",
+}
+
+
+def open_table(data: Any, reading: Reading, cleanup: ExitStack) -> tuple[Table, Pipe | None]:
+    """The table, and the pipe behind it if it can be read only once."""
+    if isinstance(data, Table):
+        return data, None
+    if not isinstance(data, str | os.PathLike):
+        from regcli.data.formats.columnar import in_memory
+
+        _check_overrides(reading, "a table in memory")
+        return in_memory("the data", data, reading), None
+    path = os.fspath(data)
+    name = "standard input" if path == "-" else printable(path)
+    with guarded(name):
+        origin = streams.origin_of(path, cleanup)
+    return _by_content(name, origin, reading), origin if isinstance(origin, Pipe) else None
+
+
+def _by_content(name: str, origin: Origin, reading: Reading, depth: int = 0) -> Table:
+    with guarded(name), origin.open() as stream:
+        magic = stream.read(2000)
+    if depth < 3 and (method := streams.compression(magic)):
+        return _by_content(name, Unpacked(origin, method), reading, depth + 1)
+    kind = next((kind for pattern, kind in _MAGIC.items() if re.match(pattern, magic)), "text")
+    if kind == "JSON":
+        raise DataError(
+            f"{name} is one JSON array, and regcli reads JSON Lines.\nConvert it with: jq -c '.[]'"
+        )
+    if kind == "text":
+        _check_overrides(reading, kind)
+        found = encoding.checked(reading.encoding) if reading.encoding else encoding.declared(magic)
+        if found and encoding.is_wide(found) and not isinstance(origin, encoding.Recoded):
+            return _by_content(name, encoding.Recoded(origin, found), replace(reading, encoding=None), 3)
+        return Delimited(name, origin, reading)
+    if kind == "JSON Lines":
+        from regcli.data.formats.jsonl import JsonLines
+
+        _check_overrides(reading, kind)
+        return JsonLines(name, origin, reading)
+    if kind == "zip":
+        with guarded(name, kind), origin.seekable() as stream:
+            member = _only_member(name, stream)
+        if member and depth < 3:
+            return _by_content(name, Unpacked(origin, "zip", member), reading, depth + 1)
+        kind = "a workbook"
+    with guarded(name, kind):
+        return _binary(name, kind, origin, reading)
+
+
+def _binary(name: str, kind: str, origin: Origin, reading: Reading) -> Table:
+    """No table holds its file open between passes, as there may be more files than descriptors."""
+    _check_overrides(reading, kind)
+    if kind == "a workbook":
+        from regcli.data.formats.workbook import sheet
+
+        with origin.seekable() as stream:
+            return sheet(name, stream, reading)
+    from regcli.data.formats import columnar
+
+    if kind == "Parquet":
+        return columnar.Parquet(name, origin, reading)
+    if kind == "Arrow":
+        return columnar.arrow_file(name, origin, reading)
+    from regcli.data.formats import sas, stata
+
+    with origin.seekable() as stream:
+        streams.check_unpacked(stream.seek(0, os.SEEK_END), name)
+        stream.seek(0)
+        if kind == "Stata":
+            table = stata.read(stream)
+        else:
+            table = sas.read(stream) if kind == "SAS" else sas.read_transport(name, stream)
+    return columnar.in_memory(name, table, reading)
+
+
+def _only_member(name: str, stream: IO[bytes]) -> str | None:
+    """The one file in a zip archive, or None if the archive is a workbook."""
+    import zipfile
+
+    entries = zipfile.ZipFile(stream).infolist()
+    names = [entry.filename for entry in entries if not entry.is_dir()]
+    if "content.xml" in names or any(member.startswith("xl/") for member in names):
+        streams.check_unpacked(sum(entry.file_size for entry in entries), name)
+        return None
+    names = [member for member in names if not re.search(r"(^|/)(__MACOSX/|\.DS_Store)", member)]
+    if len(names) != 1:
+        raise DataError(
+            f"{name} holds {len(names)} files: {listed(names)}.\nUnpack it, and name the ones to read."
+        )
+    return names[0]
+
+
+def _check_overrides(reading: Reading, kind: str) -> None:
+    reason = f"does not apply to {kind}"
+    if kind != "a workbook":
+        refuse(reason, sheet=reading.sheet)
+    if kind != "text":
+        refuse(reason, sep=reading.sep, encoding=reading.encoding)
+    if kind not in ("text", "a workbook"):
+        refuse(reason, skip=reading.skip, header=reading.header is not None)

@@ -1,0 +1,73 @@
+"""Rows typed on the command line, as in --at "a=1,b=wc"."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from regcli.data.block import Parsed, Request, Text
+from regcli.data.table import Table
+from regcli.data.values.columns import folded, infer, named
+from regcli.data.values.convert import assemble
+from regcli.errors import DataError, UsageError, listed, quoted
+from regcli.options.shared import Reading
+
+
+class Typed(Table):
+    unit = "number"
+    size = 0
+
+    def __init__(self, rows: Sequence[Mapping[str, str]], reading: Reading) -> None:
+        self.name, self._rows, self._na = "--at", rows, reading.na
+        self.columns = [
+            infer(named(name, j), [row[name] for row in rows], replace(reading, decimal="."))
+            for j, name in enumerate(rows[0])
+        ]
+
+    def pieces(self, request: Request, size: int, remote: bool = False) -> Iterator["Typed"]:
+        yield self
+
+    def read(self, request: Request, carry: bytes, keep_total: bool) -> Parsed:
+        raw = {
+            c.name: Text.of([row[name] for row in self._rows]) for c, name in zip(self.columns, self._rows[0])
+        }
+        columns = {column.name: column for column in self.columns}
+        return Parsed(assemble(raw, columns, request, self._na, len(self._rows)), len(self._rows))
+
+
+def typed_rows(at: Sequence[str | Mapping[str, object]]) -> list[dict[str, str]]:
+    """With every row's names spelt as the first row spells them."""
+    given = [
+        _pairs(row) if isinstance(row, str) else [(k, "" if v is None else str(v)) for k, v in row.items()]
+        for row in at
+    ]
+    names = {folded(name): name for pairs in given[::-1] for name, _ in pairs}
+    rows = []
+    for number, pairs in enumerate(given, 1):
+        row = {folded(name): value for name, value in pairs}
+        if len(row) < len(pairs):
+            raise UsageError(f"--at, number {number}: a column is named twice. Repeat --at for each row.")
+        if lacking := [name for key, name in names.items() if key not in row]:
+            raise DataError(
+                f"--at, number {number}: there is no value for {listed(lacking)}.\n"
+                "Give each --at the same columns."
+            )
+        rows.append({name: row[key] for key, name in names.items()})
+    return rows
+
+
+def _pairs(text: str) -> list[tuple[str, str]]:
+    """A comma starts a new pair only if an = follows it, so that a level may hold commas."""
+    items: list[str] = []
+    for item in re.findall(r"""(?:`[^`]*`|(?<==)"[^"]*"|(?<==)'[^']*'|[^,])+""", text):
+        if "=" in item or not items:
+            items.append(item)
+        else:
+            items[-1] += f",{item}"
+    pairs = [re.fullmatch(r"\s*(?:`([^`]+)`\s*|([^=]+))=(.*)", item, re.DOTALL) for item in items]
+    if not pairs or not all(pairs):
+        raise UsageError(f"--at takes pairs such as Area=120,type=wc, not {quoted(text)}.")
+    return [
+        ((pair[1] or pair[2]).strip(), re.sub(r"""^(["'])(.*)\1$""", r"\2", pair[3].strip()))
+        for pair in pairs
+        if pair
+    ]

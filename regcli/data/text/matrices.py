@@ -1,0 +1,59 @@
+"""A bare matrix of numbers, typed or in a file with no header."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from regcli import limits
+from regcli.core.algebra.arrays import Matrix
+from regcli.data.streams import guarded
+from regcli.errors import DataError, printable, quoted
+
+
+def rows_of(lines: Iterable[str], name: str, unit: str = "line") -> Iterator[tuple[list[str], Matrix]]:
+    """Each row's cells and their values."""
+    width = None
+    for number, line in enumerate(lines, 1):
+        line = line.replace("−", "-").replace('"', "")
+        cells = (line.replace(",", ".").replace(";", " ") if ";" in line else line.replace(",", " ")).split()
+        if not cells:
+            continue
+        try:
+            values = np.array(cells, dtype=float)
+        except ValueError:
+            values = np.array(
+                [float(cell) if re.fullmatch(r"[-+]?\d*\.?\d+", cell) else np.nan for cell in cells]
+            )
+        if not np.isfinite(values).all():
+            cell = quoted(cells[int(np.isfinite(values).argmin())])
+            raise DataError(
+                f"{name}, {unit} {number}: {cell} is not a number.\nA matrix has numbers only, and no header."
+            )
+        if len(cells) != (width := width or len(cells)):
+            raise DataError(
+                f"{name}, {unit} {number}: this row has {len(cells)} numbers, but the first has {width}."
+            )
+        yield cells, values
+    if width is None:
+        raise DataError(f"{name} is empty.\nIt needs a matrix of numbers.")
+
+
+def file_rows(path: str) -> Iterator[tuple[list[str], Matrix]]:
+    with guarded(printable(path)), open(path, encoding="utf-8-sig", errors="replace") as file:
+        yield from rows_of(iter(lambda: file.readline(limits.RECORD_BYTES), ""), printable(path))
+
+
+def read_matrix(path: str, most: int) -> Matrix:
+    """Refuses one that is larger than most × most before it takes the memory."""
+    matrix, count = np.zeros((0, 0)), 0
+    for count, (_, values) in enumerate(file_rows(path), 1):
+        if max(count, len(values)) > most:
+            raise DataError(
+                f"{printable(path)} has more than {most} rows or columns, the size of the data.\n"
+                "The error covariance is an n × n matrix with no header."
+            )
+        if count == 1:
+            matrix = np.empty((most, len(values)))
+        matrix[count - 1] = values
+    return matrix[:count]

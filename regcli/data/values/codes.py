@@ -1,0 +1,74 @@
+"""Numbers that may stand for a missing value: such as -999 or 99.99, repeated, and far from the rest."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from regcli.core.algebra.arrays import Vector
+
+_CODE = re.compile(
+    r"-?(?:9{2,}[6-8]?|9[78]|7{2,}|8{2,}|9{2,}\.9+|9\.9{2,}|3276[78]|65535|214748364[78])"
+    r"|-(?:[789]|9\.9|100|200|1000|10000)"
+)
+_FILL_VALUE = 1e19  # the fill values of scientific formats are larger still
+_MOST_AT_AN_END = 4
+
+
+def looks_like_code(value: float) -> bool:
+    # Seven digits, since -99.99 may have been stored in single precision.
+    text = f"{value:.0f}" if value.is_integer() else f"{value:.7g}"
+    return abs(value) > _FILL_VALUE or bool(_CODE.fullmatch(text))
+
+
+@dataclass(frozen=True)
+class Extremes:
+    """The values at the ends of a column that look like codes, and the range of the others."""
+
+    low: float = np.inf
+    high: float = -np.inf
+    candidates: Counter[float] = field(default_factory=Counter)
+
+    @staticmethod
+    def of(values: Vector) -> "Extremes":
+        candidates: Counter[float] = Counter()
+        for _ in range(_MOST_AT_AN_END):
+            low, high = float(values.min()), float(values.max())
+            if not (ends := set(filter(looks_like_code, (low, high)))):
+                return Extremes(low, high, candidates)
+            for end in ends:
+                candidates[end] = int(np.count_nonzero(values == end))
+                values = values[values != end]
+            if not len(values):
+                return Extremes(candidates=candidates)
+        return Extremes(float(values.min()), float(values.max()), candidates)
+
+    def __add__(self, other: "Extremes") -> "Extremes":
+        return Extremes(
+            min(self.low, other.low), max(self.high, other.high), self.candidates + other.candidates
+        )
+
+    def codes(self) -> dict[float, int]:
+        """The candidates that are repeated and far from the rest, with their counts."""
+        if self.low > self.high:
+            return {}
+        low, high, far = self.low, self.high, []
+        # From the inside out: a candidate that is near the rest joins it.
+        for value in sorted(self.candidates, key=lambda value: max(self.low - value, value - self.high)):
+            if _is_far(value, low, high):
+                far.append(value)
+            else:
+                low, high = min(low, value), max(high, value)
+        return {value: self.candidates[value] for value in sorted(far) if self.candidates[value] > 1}
+
+
+def _is_far(value: float, low: float, high: float) -> bool:
+    gap, width, size = max(low - value, value - high), high - low, max(abs(low), abs(high))
+    if abs(value) > _FILL_VALUE:
+        return abs(value) > 1e6 * size
+    if value > 0:
+        return gap > width and (value > 2 * high or value < low / 10)
+    if value < -100 or f"{value:g}".startswith("-9"):
+        return low >= 0 or gap > width / 2
+    return gap > width  # -7 or -100 may well be a day or a level

@@ -1,0 +1,37 @@
+"""New rows are read by the rules of the columns that the model was fitted to."""
+
+from dataclasses import replace
+
+from regcli.data.values.columns import DATE, NUMBER, TEXT, Column
+from regcli.errors import DataError, printable, quoted
+
+UNKNOWN_UNIT = "?"  # of a column in a saved model that did not record it
+
+
+def as_labels(new: Column, fitted: Column) -> Column:
+    """3.10 stays 3.10 if it did in the data, and becomes 3.1 if it did there."""
+    return replace(new, verbatim=fitted.labels_as_written)
+
+
+def as_numbers(new: Column, fitted: Column, place: str, typed: bool) -> Column:
+    """`typed` values, such as 5k on the command line, may not bring a unit that the data did not have."""
+    if new.kind == DATE and fitted.kind == NUMBER:
+        return replace(
+            new, kind=NUMBER, plain=False
+        )  # so that the pass names the first cell that is no number
+    if new.duration and not fitted.duration and fitted.affix != UNKNOWN_UNIT:
+        raise DataError(
+            f"{place}: {printable(new.name)} holds durations, but the model was not fitted to durations.\n"
+            "Give it as it was in the data."
+        )
+    if new.kind == TEXT and fitted.affix not in ("", UNKNOWN_UNIT):  # a lone 5mg looks like a label
+        return replace(new, kind=NUMBER, plain=False, affix=fitted.affix)
+    if not new.affix or fitted.affix in (new.affix, UNKNOWN_UNIT):
+        return new
+    if fitted.affix or (typed and any(sign.isalpha() or sign in "%‰" for sign in new.affix)):
+        had = f"values in {quoted(fitted.affix)}" if fitted.affix else "bare numbers"
+        raise DataError(
+            f"{place}: {printable(new.name)} is in {quoted(new.affix)}, but the model was fitted to {had}.\n"
+            "Give it in the units of the data."
+        )
+    return new

@@ -1,0 +1,182 @@
+"""Cells to numbers and labels, by the rules of their column."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import lru_cache
+
+import numpy as np
+
+from regcli.core.algebra.arrays import Vector
+from regcli.data.block import Block, CellError, Request, Text
+from regcli.data.values import dates, numbers
+from regcli.data.values.columns import DATE, NUMBER, TEXT, Column
+from regcli.errors import printable, quoted, shell_word
+
+
+class _Refused(Exception):
+    """A cell that is no number. The message continues "column X holds …"."""
+
+
+def assemble(
+    texts: Mapping[str, Text],
+    columns: Mapping[str, Column],
+    request: Request,
+    na: Sequence[str],
+    n: int,
+    parsed: Mapping[str, Vector] | None = None,
+) -> Block:
+    """Numbers come from `parsed` where a faster reader already has them, and otherwise from their text."""
+    marks = frozenset(mark.strip() for mark in na)
+    doubles, exact, faults = dict(parsed or {}), {}, []
+    for name in request.numbers:
+        try:
+            if name not in doubles:
+                plain = _plain_numbers(texts[name], columns[name], marks)
+                doubles[name] = texts[name].lookup(list(map(float, plain)), np.nan, float)
+                if request.exact:
+                    from regcli.core.algebra import extended
+
+                    exact[name] = extended.array(np.array([*plain, "nan"], dtype=object))[texts[name].codes]
+            doubles[name] = _checked(doubles[name], name, marks)
+        except CellError as fault:
+            faults.append(fault)
+    if faults:
+        raise min(faults, key=lambda fault: fault.row)
+    labels = {name: _labels(texts[name], columns[name], marks) for name in request.labels}
+    as_written = {name: texts[name] for name in request.cells}
+    return Block(np.arange(n), doubles, labels, as_written, exact if request.exact else None)
+
+
+def _checked(values: Vector, name: str, marks: frozenset[str]) -> Vector:
+    for mark in marks:
+        if numbers.PLAIN.fullmatch(mark):
+            values = np.where(values == float(mark), np.nan, values)
+    if np.isinf(values).any():
+        row = int(np.isinf(values).argmax())
+        raise CellError(
+            row,
+            f"column {printable(name)} holds an infinite value ({values[row]}).\n"
+            "Correct the cell, or pass --na with the cell's text to treat it as missing.",
+        )
+    return values
+
+
+def _plain_numbers(cells: Text, column: Column, marks: frozenset[str]) -> list[str]:
+    """Each level as plain decimal text, or "nan"."""
+    decimal = column.decimal
+    if decimal is None and column.kind != DATE:
+        # Nothing earlier in the file showed the mark, so this block may.
+        decimal = next((n.decimal for n in map(numbers.parse, cells.levels) if n and n.decimal), None)
+    simple = decimal == "." and not column.affix and not marks and column.kind != DATE
+    plain, refused = [], {}
+    for code, cell in enumerate(cells.levels):
+        try:
+            plain.append(
+                cell if simple and numbers.PLAIN.fullmatch(cell) else _number(cell, column, decimal, marks)
+            )
+        except _Refused as fault:
+            plain.append("nan")
+            refused[code] = str(fault)
+    if refused and (rows := np.flatnonzero(np.isin(cells.codes, list(refused)))).size:
+        code = cells.codes[rows[0]]
+        cell = quoted(cells.levels[code].strip())
+        raise CellError(rows[0], f"column {printable(column.name)} holds {cell}, {refused[code]}")
+    return plain
+
+
+def _number(cell: str, column: Column, decimal: str | None, marks: frozenset[str]) -> str:
+    cell = cell.strip()
+    if cell in marks or numbers.is_missing(cell):
+        return "nan"
+    if column.kind == DATE:
+        return _date(cell, column)
+    number = numbers.parse(cell)
+    if number is None:
+        if numbers.INFINITE.fullmatch(cell):
+            raise _Refused(f"which is infinite.\n{_mend(cell)}.")
+        if column.kind == TEXT:
+            raise _Refused(f"where a number is needed.\n{_mend(cell)}.")
+        raise _Refused(
+            f"but its other values are numbers.\n{_mend(cell)}.\nIf they are categories, use --factor."
+        )
+    if number.ambiguous and decimal is None:
+        raise _Refused(
+            f"which could be {number.point} or {number.comma}, and nothing else in the file decides.\n"
+            "Pass --decimal . for the first reading, or --decimal , for the second."
+        )
+    plain = {".": number.point, ",": number.comma, None: number.point or number.comma}[decimal]
+    if plain is None:
+        raise _Refused(f'but the decimal mark here is "{decimal}".\nCorrect the cell, or pass --decimal.')
+    if number.affix != column.affix and float(plain) != 0:
+        others = f"carry {quoted(column.affix)}" if column.affix else "are bare numbers"
+        raise _Refused(f"but its other values {others}.\n{_mend(cell)}.")
+    return plain
+
+
+def number_in(cell: str, column: Column) -> str | None:
+    """A text's value as plain decimal text, by the rules of a column; None if it is no number there."""
+    if column.kind != DATE and numbers.PLAIN.fullmatch(cell.strip()):
+        return cell.strip()
+    try:
+        plain = _number(cell, column, column.decimal or ".", frozenset())
+    except _Refused:
+        return None
+    return None if plain == "nan" else plain
+
+
+def _date(cell: str, column: Column) -> str:
+    readings = {
+        dates.days(cell, order) for order in ([column.date_order] if column.date_order else ["dmy", "mdy"])
+    }
+    if len(readings) > 1:
+        raise _Refused("whose day and month could be swapped.\nPass --date-order dmy or --date-order mdy.")
+    day = readings.pop()
+    if day is None:
+        raise _Refused(f"but its other values are dates.\n{_mend(cell)}.")
+    return day
+
+
+def _mend(cell: str) -> str:
+    return f"Correct the cell, or pass --na {shell_word(cell)} to treat it as missing"
+
+
+def _labels(cells: Text, column: Column, marks: frozenset[str]) -> Text:
+    if column.kind == NUMBER and not column.verbatim:
+        return cells.relabelled(_number_labels(column, marks).__getitem__)
+    spellings = {spelling.lower(): spelling for spelling in column.spellings}
+    typed = bool(spellings) or column.kind == DATE
+
+    def label(cell: str) -> str | None:
+        cell = cell.strip()
+        if cell in ("", "NA") or cell in marks or (typed and numbers.is_missing(cell)):
+            return None
+        return spellings.get(cell.lower(), cell) if cell.isascii() else composed(cell)
+
+    return cells.relabelled(label)
+
+
+def composed(cell: str) -> str:
+    import unicodedata
+
+    return unicodedata.normalize("NFC", cell)
+
+
+class _NumberLabels(dict[str, str | None]):
+    """Remembers each cell's label, since the same groups come back in block after block."""
+
+    def __init__(self, column: Column, marks: frozenset[str]) -> None:
+        self.column, self.marks = column, marks
+
+    def __missing__(self, cell: str) -> str | None:
+        label: str | None = cell.strip()
+        with suppress(_Refused):
+            plain = _number(cell, self.column, self.column.decimal or ".", self.marks)
+            label = (
+                None if plain == "nan" or numbers.canonical(plain) in self.marks else numbers.canonical(plain)
+            )
+        if len(self) < 50_000:
+            self[cell] = label
+        return label
+
+
+_number_labels = lru_cache(maxsize=8)(_NumberLabels)

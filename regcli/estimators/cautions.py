@@ -1,0 +1,141 @@
+"""What a user should know about a fit, in words."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from regcli.core.algebra.arrays import (
+    Vector,
+    to_double,
+)
+from regcli.core.inference.solution import Solution
+from regcli.data.values.columns import folded
+from regcli.errors import listed, printable, quoted
+from regcli.estimators.estimates import Estimates
+from regcli.formula.design import INTERCEPT, Design
+from regcli.notes import Note, info, warning
+
+_SPELT_OUT = 10
+_FEW_CLUSTERS = 10
+
+
+def about(fit: Estimates) -> list[Note]:
+    """Those that follow from the estimates alone, and so need not be saved with them."""
+    notes, solution = list(_about_levels(fit.design)), fit.solution
+    if solution is None:
+        return notes
+    notes += _aliased(solution, fit.design.names)
+    notes += _about_robust_errors(fit, solution)
+    if solution.error.df == 0:
+        message = (
+            f"There are as many coefficients as rows ({fit.n}), so no degrees of freedom are left for error, "
+            "and there are no tests or intervals. Use fewer terms or more rows."
+        )
+        notes.append(warning("no_error_df", message))
+    elif solution.perfect:
+        notes.append(
+            warning(
+                "perfect_fit", "The fit is perfect: every residual is 0, so there are no t, F or p-values."
+            )
+        )
+    if fit.baseline == "zero":
+        message = (
+            "F and R² compare the model with zero, not with the mean, "
+            "so they cannot be compared with a corrected model's."
+        )
+        notes.append(info("zero_baseline", message))
+    return notes
+
+
+def _about_robust_errors(fit: Estimates, solution: Solution) -> Iterator[Note]:
+    sandwich = solution.sandwich
+    if sandwich is None:
+        return
+    if fit.clusters is not None and fit.clusters < _FEW_CLUSTERS:
+        yield warning(
+            "few_clusters",
+            f"There are only {fit.clusters} clusters. With fewer than {_FEW_CLUSTERS}, clustered standard "
+            "errors are unreliable, and often far too small.",
+        )
+    if len(sandwich.lone):
+        resting = fit.basis.kept[sandwich.rests_on_lone_row(solution.coefficient_coordinates)]
+        rows = "1 row has" if len(sandwich.lone) == 1 else f"{len(sandwich.lone):,} rows have"
+        outcome = "have no standard error" if sandwich.needs_every_row else "have too small a standard error"
+        yield warning(
+            "leverage_one",
+            f"{rows} leverage 1, as the only row of a level does. Such a row leaves no residual to show its "
+            f"variance, so under {printable(fit.vcov)} the estimates that depend on it {outcome}: "
+            f"{listed(fit.design.names[j] for j in resting)}. "
+            "Merge the rare level, or use --vcov classical.",
+        )
+
+
+def without_variance(fit: Estimates, names: Sequence[str]) -> list[Note]:
+    """For the estimates and tests, by name, whose robust variance is undefined."""
+    if not names or fit.solution is None or fit.solution.sandwich is None:
+        return []
+    if fit.clusters:
+        cause = "a level is a single cluster, or a test has as many degrees of freedom as there are clusters"
+        remedy = "Cluster by smaller units"
+    else:
+        cause = "a level has one row, or rows that the model fits exactly"
+        remedy = "Merge that level with another"
+    message = (
+        f"No standard error or test for {listed(names)}: the residuals say nothing about the variance under "
+        f"{printable(fit.vcov)}, as when {cause}. {remedy}, or use --vcov classical."
+    )
+    return [warning("undefined_std_error", message)]
+
+
+def _about_levels(design: Design) -> Iterator[Note]:
+    for key, levels in design.levels.items():
+        variable = design.formula.known[key]
+        name = printable(variable.name)
+        if len(levels) == 1 and not all(
+            design.columns_of[term] for term in design.formula.terms if key in term
+        ):
+            yield warning(
+                "aliased", f"{name} has only one level, {quoted(levels[0])}, so it adds nothing to the model."
+            )
+        forms = [folded(level).rstrip(".\0") for level in levels]
+        counts = Counter(forms)
+        if twins := [quoted(level) for level, form in zip(levels, forms) if counts[form] > 1]:
+            message = (
+                f"{name} has levels that differ only in case or in a trifle, and were kept apart: "
+                f"{listed(twins)}."
+            )
+            yield warning("similar_levels", message)
+
+
+def _aliased(fit: Solution, names: Sequence[str]) -> Iterator[Note]:
+    aliased = fit.basis.aliased
+    if not len(aliased):
+        return
+    kept_names = [names[j] for j in fit.basis.kept]
+    spelt = 0 if fit.rank >= fit.n else _SPELT_OUT
+    for j, weights in zip(aliased[:spelt], to_double(fit.basis.aliases).T):
+        parts = [kept_names[i] for i in np.flatnonzero(weights)]
+        name = printable(names[j])
+        if not parts:
+            cause = "is 0 in every row"
+        elif parts == [INTERCEPT]:
+            cause = f"is constant ({name} = {weights[0]:.6g})"
+        else:
+            cause = f"depends on earlier columns ({name} = {combination(weights, kept_names)})"
+        yield warning("aliased", f"{name} {cause}, so it has no estimate.")
+    if rest := [names[j] for j in aliased[spelt:]]:
+        cause = "There are more columns than rows" if not spelt else "More columns depend on earlier ones"
+        yield warning("aliased", f"{cause}, so these have no estimate: {listed(rest)}.")
+
+
+def combination(weights: Vector, names: Sequence[str]) -> str:
+    """As in 2*a - b."""
+    parts = [(name, weight) for name, weight in zip(names, weights) if weight] or [("0", 1)]
+    words = []
+    for name, weight in parts[:12]:
+        size = f"{abs(weight):.6g}"
+        product = printable(name) if size == "1" else f"{size}*{printable(name)}"
+        words.append(("- " if weight < 0 else "+ ") + product)
+    text = " ".join(words) + (" + …" if len(parts) > 12 else "")
+    return text[2:] if text.startswith("+") else "-" + text[2:]

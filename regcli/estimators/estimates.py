@@ -1,0 +1,102 @@
+"""What every estimator returns. `glh`, `predict` and the robust covariances know nothing else."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar, TypeVar
+
+from regcli.core.algebra.basis import Basis
+from regcli.core.inference.solution import Solution
+from regcli.core.inference.sums_of_squares import SumOfSquares
+from regcli.data.block import Block
+from regcli.errors import ModelError
+from regcli.estimators.rows import INDEPENDENT, Errors, FittedRows, LinearPredictor
+from regcli.formula.design import Design
+from regcli.formula.terms import Formula
+from regcli.notes import Note
+from regcli.passes.dataset import unchanged
+from regcli.sample.sample import GroupSample
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Extent:
+    """Where the fitted rows lie: what predictions and means need to know of them, beyond the R factor."""
+
+    max_leverage: float  # the largest x′(X′WX)⁻¹x
+    inputs: Mapping[str, tuple[float, float, float]]  # each numeric input's least, mean and greatest value
+    response: tuple[float, float] | None  # the least and greatest value, if it has one numeric column
+
+
+@dataclass(frozen=True)
+class SavedFacts:
+    """What a saved model keeps in place of its rows."""
+
+    extent: Extent
+    pure_error: SumOfSquares | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimates:
+    title: ClassVar[str] = "This model"  # as a sentence about its kind begins
+    way_to_tests: ClassVar[str] = "Use another estimator."
+
+    sample: GroupSample
+    method: str  # as the report names it
+    predictor: LinearPredictor  # the coefficients, with their names and their link
+    solution: Solution | None  # their covariance and reference distribution; None if they have none
+    errors: Errors = INDEPENDENT
+    vcov: str = "classical"
+    clusters: int | None = None
+    digits: int = 0  # those that are sure
+    notes: tuple[Note, ...] = ()
+    saved: SavedFacts | None = None
+
+    @property
+    def design(self) -> Design:
+        return self.sample.design
+
+    @property
+    def formula(self) -> Formula:
+        return self.sample.formula
+
+    @property
+    def basis(self) -> Basis:
+        return self.predictor.basis
+
+    @property
+    def n(self) -> int:
+        return self.sample.r_factor.n
+
+    @property
+    def baseline(self) -> str:
+        """The model that this one is measured against: "mean" or "zero"."""
+        return "mean" if self.formula.intercept else "zero"
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.sample.weights is not None or self.errors.correlated
+
+    def for_tests(self) -> Solution:
+        if self.solution is None:
+            raise ModelError(f"{self.title} has no tests.\n{self.way_to_tests}")
+        return self.solution
+
+    def on_blocks(self, work: Callable[[FittedRows], Result]) -> Callable[[Block], Result]:
+        """For a pass that several groups share. Their errors must be independent."""
+        return partial(_on_block, work, self.predictor)
+
+    def map_rows(self, work: Callable[[FittedRows], Result]) -> Iterator[tuple[int, Result]]:
+        """A further pass. Each result follows the number to add to its block's `rows`."""
+        rows, width = self.sample.rows, len(self.design.keys) + 1
+        assert rows is not None
+        if not self.errors.correlated:
+            return rows.map(self.on_blocks(work), self.sample.exact, width)
+        # Whitening runs across blocks, so it happens here and in order.
+        blocks = ((before, self.predictor.rows(block)) for before, block in rows.map(unchanged, False, width))
+        return ((before, work(fitted)) for before, fitted in self.errors.whitened(blocks))
+
+
+def _on_block(work: Callable[[FittedRows], Result], predictor: LinearPredictor, block: Block) -> Result:
+    return work(predictor.rows(block))

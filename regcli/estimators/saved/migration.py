@@ -1,0 +1,33 @@
+"""Older saved models, as the content of the present format."""
+
+import numpy as np
+
+from regcli.core.algebra.arrays import Matrix
+from regcli.data.values.conforming import UNKNOWN_UNIT
+from regcli.estimators.saved.document import Json
+
+
+def from_version_1(content: Json) -> Json:
+    """It recorded no units, no range of the response, no count of clusters and no rows of leverage 1."""
+    sandwich, clustered = content["sandwich"], content["vcov"].startswith("cluster:")
+    columns = {
+        name: {**entry, "verbatim": False, "unit": UNKNOWN_UNIT} for name, entry in content["columns"].items()
+    }
+    return {
+        **content,
+        "columns": columns,
+        "response_range": None,
+        "clusters": sandwich["df"] + 1 if sandwich and clustered else None,
+        "sandwich": sandwich and {**sandwich, "lone": [] if clustered else _lone_rows(content)},
+    }
+
+
+def _lone_rows(content: Json) -> Matrix:
+    """A row of leverage 1 adds nothing to the meat, and no other row shares its direction."""
+    rank = content["rank"]
+    unweighted = not (content["weights"] or content["generalized"])
+    if unweighted and content["reach"] < 1 - 1e-9:  # which is then the largest leverage
+        return np.zeros((0, rank))
+    root = np.array(content["sandwich"]["root"], dtype=float).reshape(-1, rank)
+    _, spreads, directions = np.linalg.svd(root)
+    return directions[np.count_nonzero(spreads > 1e-9 * spreads[0]) :]

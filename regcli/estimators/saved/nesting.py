@@ -1,0 +1,149 @@
+"""A saved model has no rows, yet I(a + b) or poly(x, 2) may still be combinations of its columns.
+
+That is a fact about the formulas, so made-up rows within the data's ranges can establish it. Many of them lie
+where a formula may bend or jump: at the ends of a range, at the formulas' constants, and between those.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from regcli.core.algebra.arrays import Vector, in_precision_of, to_double, triangle
+from regcli.core.algebra.basis import decompose
+from regcli.core.inference.hypotheses import project
+from regcli.core.inference.least_squares import rank_floors
+from regcli.data.block import Block, CellError, Text
+from regcli.errors import ModelError, printable
+from regcli.estimators.estimates import Extent
+from regcli.formula.design import CONSTANT, Design, build, evaluated, key_of
+from regcli.formula.expressions import Evaluator, State, Summary
+from regcli.formula.syntax import COMPARISONS, Node
+from regcli.formula.terms import Formula
+from regcli.sample.sample import GroupSample
+from regcli.sample.transforms import is_learned
+
+
+def with_columns_of(other: Formula, sample: GroupSample, extent: Extent) -> GroupSample:
+    """A saved model's sample, with the columns of another formula in its R factor."""
+    refusal = ModelError(
+        f"{printable(other.text())} is not nested in the saved model: "
+        "its columns cannot be made from the saved ones.\n"
+        "If they depend on each other only in these rows, run the test on the data."
+    )
+    saved, levels = sample.formula, sample.design.levels
+    arguments = {key: saved.known[key].argument for key in levels}
+    by_column = {node.text: levels[key] for key, node in arguments.items() if node.kind == "name"}
+    other_levels = {
+        v.key: levels.get(v.key) or (by_column.get(v.argument.text, []) if v.argument.kind == "name" else [])
+        for v in other.predictors
+        if v.is_factor
+    }
+    if not all(other_levels.values()) or set(other.inputs.numbers) - set(saved.inputs.numbers):
+        raise refusal
+    held = set(sample.r_factor.keys)
+    wanted = [*Design(other, State(), other_levels).keys, *map(key_of, other.offsets)]
+    wanted += [((key, level),) for key, names in other_levels.items() for level in names]
+    new = [key for key in dict.fromkeys(wanted) if key not in held]
+    if not new:
+        return sample
+    sources = list(dict.fromkeys([CONSTANT, *sample.design.keys, *map(key_of, saved.offsets)]))
+    if _hidden_jumps(other) - _hidden_jumps(saved):
+        raise refusal
+    try:
+        block = _made_up_rows(sample, extent, _constants([saved, other]), by_column, 20 * len(sources) + 1000)
+        state = _state(sample, other, block, refusal)
+        values = evaluated(
+            [*saved.predictors, *saved.offsets, *other.predictors, *other.offsets], block, state
+        )
+    except (CellError, KeyError):
+        raise refusal from None
+    columns = triangle(build([*sources, *new], values, block))
+    known, unknown = columns[:, : len(sources)], columns[:, len(sources) :]
+    degrees = np.full(len(sources), sample.design.degrees.max(initial=1))
+    inside, spanned = project(known, degrees, unknown)
+    if not spanned.all():
+        raise refusal
+    basis = decompose(known, rank_floors(known, degrees))
+    added = sample.r_factor.columns([sources[j] for j in basis.kept]) @ (basis.inverse @ inside)
+    r_factor = sample.r_factor
+    wider = replace(r_factor, keys=[*r_factor.keys, *new], matrix=np.hstack([r_factor.matrix, added]))
+    return replace(sample, r_factor=wider, design=replace(sample.design, state=state))
+
+
+def _nodes(formula: Formula) -> list[Node]:
+    return [node for variable in (*formula.predictors, *formula.offsets) for node in variable.argument.walk()]
+
+
+def _constants(formulas: Sequence[Formula]) -> Vector:
+    """With both signs, since -3 is written as a sign and a number."""
+    texts = [node.text for formula in formulas for node in _nodes(formula) if node.kind == "number"]
+    texts += [knot for formula in formulas for variable in formula.predictors for knot in variable.knots]
+    values = np.array([0, *map(float, texts)])
+    return np.concatenate([values, -values])
+
+
+def _hidden_jumps(formula: Formula) -> set[str]:
+    """Comparisons such as a == b or 2 * x > 7, whose jump no made-up row is sure to find."""
+
+    def against_constant(node: Node) -> bool:
+        sides = [side.bare.children[0] if side.bare.text == "-" else side.bare for side in node.children]
+        kinds = sorted(side.kind for side in sides)
+        return kinds in (["name", "number"], ["name", "string"], ["logical", "name"])
+
+    comparisons = [node for node in _nodes(formula) if node.operators and node.operators[0] in COMPARISONS]
+    return {str(node) for node in comparisons if not against_constant(node)}
+
+
+def _made_up_rows(
+    sample: GroupSample, extent: Extent, constants: Vector, levels: dict[str, list[str]], n: int
+) -> Block:
+    random = np.random.default_rng(0)
+    kind = np.arange(n) % 4
+    numbers = {}
+    for name, (low, _, high) in extent.inputs.items():
+        marks = np.unique([low, high, *constants[(low < constants) & (constants < high)]])
+        marks = np.concatenate([marks, marks[:-1] / 2 + marks[1:] / 2])
+        corner, marked = random.choice([low, high], n), random.choice(marks, n)
+        numbers[name] = np.select(
+            [kind == 0, kind == 1], [corner, marked], low + (high - low) * random.random(n)
+        )
+    labels = {name: Text(random.integers(len(names), size=n), names) for name, names in levels.items()}
+    exact = (
+        {name: in_precision_of(values, sample.r_factor.matrix) for name, values in numbers.items()}
+        if sample.exact
+        else None
+    )
+    block = Block(np.arange(n), numbers, labels, exact=exact)
+    # The data cannot have had a row in which the saved model itself is undefined, as 1/x is at 0.
+    evaluate, defined = Evaluator(block, sample.design.state, active=False), np.ones(n, dtype=bool)
+    for variable in (*sample.formula.predictors, *sample.formula.offsets):
+        if variable.argument.kind != "name":
+            defined &= np.isfinite(to_double(evaluate(variable.argument)))
+    return block[defined]
+
+
+def _state(sample: GroupSample, other: Formula, block: Block, refusal: ModelError) -> State:
+    """The saved state, and a stand-in for what it lacks, where that leaves the span as it is."""
+    state = sample.design.state
+    for variable in (*other.predictors, *other.offsets):
+        if is_learned([variable], state) or variable.kind == "spline":
+            continue
+        # Beside an intercept, any centre, scale or polynomial basis gives a main effect the same span.
+        outer = variable.argument.children[0] if variable.kind == "number" else variable.argument
+        plain = variable.kind == "poly" or variable.argument.text in ("center", "scale")
+        alone = (
+            all(len(term) == 1 for term in other.terms if variable.key in term)
+            and variable in other.predictors
+        )
+        if not (plain and alone and other.intercept):
+            raise refusal
+        x, key = Evaluator(block, state)(outer), str(outer)
+        summaries = {key: Summary(x[0], x.max() - x.min(), x.min(), x.max()), **state.summaries}
+        polynomials = dict(state.polynomials)
+        if variable.kind == "poly":
+            if key in polynomials:
+                raise refusal
+            polynomials[key] = np.eye(variable.degree + 1)
+        state = State(summaries, polynomials)
+    return state

@@ -1,0 +1,191 @@
+"""A file as Estimates again. Loading runs no code."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from regcli.core.algebra.arrays import (
+    Array,
+    to_double,
+)
+from regcli.core.inference.sums_of_squares import SumOfSquares
+from regcli.data.streams import guarded
+from regcli.data.values.columns import Column, folded
+from regcli.errors import DataError, RegcliError, nearest, printable, quoted
+from regcli.estimators.covariance import with_sandwich
+from regcli.estimators.estimates import Estimates, Extent, SavedFacts
+from regcli.estimators.gls import Autoregressive, KnownCovariance
+from regcli.estimators.least_squares import solve
+from regcli.estimators.rows import INDEPENDENT, Errors
+from regcli.estimators.saved import migration
+from regcli.estimators.saved.document import DURATION, FORMAT, VERSION, Json, checksum
+from regcli.estimators.shrinkage import shrunken
+from regcli.formula.design import Design, key_of
+from regcli.formula.expressions import State, Summary, checked
+from regcli.formula.syntax import parse
+from regcli.formula.terms import Expander, sides
+from regcli.formula.variables import numeric
+from regcli.notes import Note
+from regcli.sample.r_factor import RFactor
+from regcli.sample.sample import GroupSample
+from regcli.sample.transforms import is_learned
+
+_LARGEST_FILE = 2**30
+
+
+@dataclass(frozen=True)
+class SavedColumns:
+    """The schema of a saved model: the columns that it uses."""
+
+    columns: Mapping[str, Column]
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.columns)
+
+    def find(self, name: str) -> str | None:
+        return (
+            name
+            if name in self.columns
+            else next((n for n in self.columns if folded(n) == folded(name)), None)
+        )
+
+    def resolve(self, name: str) -> str:
+        if (known := self.find(name)) is None:
+            raise DataError(
+                f"The saved model has no column {quoted(name)}.\n{nearest(name, self.columns, 'columns')}"
+            )
+        return known
+
+    def column(self, name: str) -> Column:
+        return self.columns[name]
+
+
+def load(path: str) -> Estimates:
+    name = printable(path)
+    foreign = DataError(
+        f"{name} is not a saved regcli model.\nMake one with: regcli fit DATA -y COLUMN --save FILE"
+    )
+    damaged = DataError(
+        f"{name} is a damaged model: it was cut off or edited after it was saved.\nFit and save it again."
+    )
+    with guarded(name), open(path, "rb") as file:
+        data = file.read(4096)
+        if not data.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
+            raise foreign
+        data += file.read(_LARGEST_FILE)
+    try:
+        text = data.decode("utf-8-sig")
+        content = json.loads(text)
+    except (ValueError, RecursionError):
+        raise damaged if FORMAT.encode() in data[:4096] else foreign from None
+    if content.get("format") != FORMAT:
+        raise foreign
+    version = content.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise DataError(
+            f"{name} has format version {version}, from a newer regcli; "
+            f"this one reads up to version {VERSION}.\n"
+            "Upgrade regcli, or fit and save the model again."
+        )
+    try:
+        if version not in (1, VERSION) or content["sha256"] != checksum(text):
+            raise ValueError
+        return _estimates(migration.from_version_1(content) if version == 1 else content)
+    except (RegcliError, ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError):
+        raise damaged from None
+
+
+def _estimates(content: Json) -> Estimates:
+    """Raises one of Python's own errors where the content makes no sense."""
+    fit = solve(_sample(content), _errors(content["generalized"]))
+    if not fit.basis.rank == content["rank"] <= fit.n or content["baseline"] not in (None, "mean", "zero"):
+        raise ValueError
+    fit = replace(
+        fit.with_baseline(content["baseline"]),
+        vcov=str(content["vcov"]),
+        clusters=None if content["clusters"] is None else int(content["clusters"]),
+        digits=int(content["digits"]),
+        saved=_facts(content),
+    )
+    if sandwich := content["sandwich"]:
+        root, lone = (to_double(sandwich[key]).reshape(-1, fit.basis.rank) for key in ("root", "lone"))
+        fit = with_sandwich(fit, root, int(sandwich["df"]), lone)
+    for method, setting in content["shrinkage"].items():
+        if method not in ("ridge", "pcr"):
+            raise ValueError
+        return shrunken(fit, method, _finite(setting))
+    return fit
+
+
+def _sample(content: Json) -> GroupSample:
+    def numbers(values: Json, dimensions: int) -> Array:
+        if content["precision"] == "exact":
+            from regcli.core.algebra import extended
+
+            array = extended.array(values)
+        else:
+            array = np.array(values, dtype=float)
+        if array.ndim != dimensions or not np.isfinite(array.astype(float)).all():
+            raise ValueError
+        return array
+
+    schema = SavedColumns({name: _column(name, entry) for name, entry in content["columns"].items()})
+    left, right = sides(content["formula"], limited=False)
+    expander = Expander(schema, content["factors"], list)
+    for key in content["variables"]:  # their order names the interactions
+        expander.expand(parse(key))
+    formula = expander.formula(numeric(left or right, schema), [right])
+    state = State(
+        {key: Summary(*numbers(values, 1)) for key, values in content["summaries"].items()},
+        {key: numbers(values, 2) for key, values in content["polynomials"].items()},
+    )
+    keys = [tuple((str(name), str(part)) for name, part in key) for key in content["keys"]]
+    r_factor = RFactor(keys, numbers(content["factor"], 2), int(content["n"]), float(content["log_weights"]))
+    whole = r_factor.matrix.shape[1] == len(keys) and key_of(formula.response) in keys
+    if not (whole and is_learned(formula.variables, state)):
+        raise ValueError
+    return GroupSample(
+        Design(formula, state, r_factor.levels(formula.predictors)),
+        r_factor,
+        schema,
+        checked(parse(content["weights"]), schema) if content["weights"] else None,
+        int(content["n_dropped"]),
+        tuple(Note(**note) for note in content["notes"]),
+    )
+
+
+def _column(name: str, entry: Json) -> Column:
+    column = Column(
+        name, 0, entry["kind"], spellings=tuple(entry["logical"]), verbatim=bool(entry["verbatim"])
+    )
+    if entry["unit"] == DURATION:
+        return replace(column, duration=True)
+    return replace(column, affix=str(entry["unit"]))
+
+
+def _errors(entry: Json) -> Errors:
+    if not entry.keys():
+        return INDEPENDENT
+    if entry["method"] == "ar1":
+        return Autoregressive(rho=_finite(entry["rho"]))
+    return KnownCovariance(variance=None if entry["variance"] is None else _finite(entry["variance"]))
+
+
+def _facts(content: Json) -> SavedFacts:
+    ranges = {
+        name: (float(low), float(mean), float(high)) for name, (low, mean, high) in content["ranges"].items()
+    }
+    if set(ranges) - set(content["columns"]):
+        raise ValueError
+    pure, ends = content["pure_error"], content["response_range"]
+    extent = Extent(float(content["reach"]), ranges, (float(ends[0]), float(ends[1])) if ends else None)
+    return SavedFacts(extent, SumOfSquares(np.float64(pure[0]), int(pure[1])) if pure else None)
+
+
+def _finite(value: Json) -> float:
+    if not np.isfinite(number := float(value)):
+        raise ValueError
+    return number

@@ -1,0 +1,119 @@
+"""Estimates as the content of a file."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+
+from regcli.core.algebra.arrays import (
+    Array,
+    Matrix,
+    is_extended,
+    triangle,
+)
+from regcli.core.inference.solution import Sandwich
+from regcli.data.values.columns import Column
+from regcli.errors import ModelError
+from regcli.estimators.estimates import Estimates
+from regcli.estimators.extent import extent_of
+from regcli.estimators.least_squares import LeastSquaresFit
+from regcli.estimators.replicates import pure_error
+from regcli.estimators.rows import Errors
+from regcli.estimators.saved.document import DURATION, FORMAT, VERSION, checksum
+from regcli.estimators.shrinkage import ShrunkenFit
+from regcli.formula.design import CONSTANT, Key
+from regcli.formula.expressions import needs
+from regcli.formula.terms import request_of
+from regcli.notes import Note
+from regcli.sample.plan import Plan
+from regcli.sample.sample import GroupSample
+from regcli.version import __version__
+
+_PURE_ERROR_CELLS = 200_000
+
+
+def written(fit: Estimates, reading_notes: Sequence[Note]) -> bytes:
+    """One key to a line. A doubt about the data's values goes with the model."""
+    doubts = [note for note in reading_notes if note.code == "possible_missing_code"]
+    content = _content(fit, [*doubts, *fit.sample.notes, *fit.notes])
+    content["sha256"] = checksum(json.dumps(content))
+    lines = ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
+    return f"{{\n{lines}\n}}\n".encode()
+
+
+def _content(fit: Estimates, notes: Sequence[Note]) -> dict[str, object]:
+    baseline, shrinkage, pure = None, {}, None
+    if isinstance(fit, LeastSquaresFit):
+        baseline = fit.baseline_asked
+        pure = None if fit.errors.correlated else pure_error(fit, _PURE_ERROR_CELLS)
+    elif isinstance(fit, ShrunkenFit):
+        shrinkage = {fit.method: fit.setting}
+    else:  # it would be opened as least squares
+        raise ModelError(f"{fit.title} cannot be saved.\nLeave --save out.")
+    sample, formula, state, extent = fit.sample, fit.formula, fit.design.state, extent_of(fit)
+    used = request_of([formula]) | needs(sample.weights) if sample.weights else request_of([formula])
+    keys, root = _factor_of_formula(sample)
+    sandwich = fit.solution.sandwich if fit.solution else None
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": f"regcli {__version__}",
+        "formula": formula.text(flagless=False),
+        "variables": [variable.key for variable in formula.predictors],
+        "columns": {name: _column(sample.schema.column(name)) for name in used.names},
+        "factors": [variable.name for variable in formula.predictors if variable.forced],
+        "weights": str(sample.weights) if sample.weights else None,
+        "baseline": baseline,
+        "vcov": fit.vcov,
+        "generalized": _errors(fit.errors),
+        "shrinkage": shrinkage,
+        "precision": "exact" if sample.exact else "double",
+        "digits": fit.digits,
+        "n": fit.n,
+        "n_dropped": sample.n_dropped,
+        "rank": fit.basis.rank,
+        "log_weights": sample.r_factor.log_weights,
+        "summaries": {
+            key: _numbers(np.array([s.mean, s.sd, s.low, s.high])) for key, s in state.summaries.items()
+        },
+        "polynomials": {key: _numbers(weights) for key, weights in state.polynomials.items()},
+        "keys": keys,
+        "factor": _numbers(root),
+        "sandwich": _sandwich(sandwich) if sandwich else None,
+        "clusters": fit.clusters,
+        "reach": extent.max_leverage,
+        "ranges": extent.inputs,
+        "response_range": extent.response,
+        "pure_error": [float(pure.norm), pure.df] if pure else None,
+        "notes": [asdict(note) for note in notes],
+    }
+
+
+def _factor_of_formula(sample: GroupSample) -> tuple[list[Key], Matrix]:
+    """Without the columns of terms that a selection has left out."""
+    r_factor, terms = sample.r_factor, {frozenset(term) for term in Plan([sample.formula]).terms}
+    keys = [key for key in r_factor.keys if key == CONSTANT or frozenset(name for name, _ in key) in terms]
+    return keys, r_factor.matrix if len(keys) == len(r_factor.keys) else triangle(r_factor.columns(keys))
+
+
+def _column(column: Column) -> dict[str, object]:
+    unit = DURATION if column.duration else column.affix
+    return {"kind": column.kind, "logical": list(column.spellings), "verbatim": column.verbatim, "unit": unit}
+
+
+def _errors(errors: Errors) -> dict[str, object]:
+    if not errors.correlated:
+        return {}
+    if errors.rho is None:
+        return {"method": "covariance", "variance": errors.variance}
+    return {"method": "ar1", "rho": errors.rho, "variance": errors.variance}
+
+
+def _sandwich(sandwich: Sandwich) -> dict[str, object]:
+    return {"root": _numbers(sandwich.root), "df": sandwich.df, "lone": _numbers(sandwich.lone)}
+
+
+def _numbers(values: Array) -> object:
+    """Extended precision goes as decimal strings, which JSON readers leave alone."""
+    return np.vectorize(str, otypes=[object])(values).tolist() if is_extended(values) else values.tolist()

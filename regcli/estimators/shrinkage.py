@@ -1,0 +1,80 @@
+"""Ridge and principal-component regression. Their estimates are biased on purpose, and have no tests."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from regcli.core.algebra.arrays import (
+    Vector,
+    to_double,
+)
+from regcli.core.shrinkage import Components, components
+from regcli.errors import ModelError, attempt
+from regcli.estimators import gls, precision
+from regcli.estimators.estimates import Estimates
+from regcli.estimators.least_squares import LeastSquaresFit, solve
+from regcli.estimators.rows import LinearPredictor
+from regcli.passes.selection import Group
+from regcli.sample.sample import GroupSample, Sample
+
+
+@dataclass(frozen=True, kw_only=True)
+class ShrunkenFit(Estimates):
+    title = "A ridge or principal-component model"
+    way_to_tests = "Fit it without --ridge or --pcr."
+
+    solution: None = None
+    setting: float  # the constant k of the method "ridge", or the number of components of "pcr"
+    components: Components
+    shrinkage: Vector  # the share of each component that is kept
+
+
+def estimate(sample: Sample, groups: Sequence[GroupSample]) -> dict[Group, ShrunkenFit | ModelError]:
+    fits = gls.whitened_fits(sample, groups) if sample.job.spec.generalized else map(solve, groups)
+    return {fit.sample.group: attempt(partial(_as_asked, sample), fit) for fit in fits}
+
+
+def _as_asked(sample: Sample, fit: LeastSquaresFit) -> ShrunkenFit:
+    spec = sample.job.spec
+    digits = int(precision.judge(fit.sample, fit.solution, sample.sensitivity).digits.sure)
+    if spec.pcr is not None:
+        return shrunken(replace(fit, digits=digits), "pcr", spec.pcr)
+    return shrunken(
+        replace(fit, digits=digits), "ridge", None if spec.ridge == "gcv" else float(str(spec.ridge))
+    )
+
+
+def shrunken(fit: LeastSquaresFit, method: str, setting: float | None) -> ShrunkenFit:
+    """From the least-squares fit of the same rows. With no setting, ridge takes the best by GCV."""
+    parts = _components(fit.sample)
+    if setting is None:
+        setting = parts.best_ridge()
+    if method == "pcr" and setting > len(parts.singular):
+        raise ModelError(
+            f"--pcr {setting} asks for more components than the {len(parts.singular)} that the predictors "
+            "have."
+        )
+    shrinkage = parts.ridge(setting) if method == "ridge" else parts.first(int(setting))
+    return ShrunkenFit(
+        sample=fit.sample,
+        method=method,
+        predictor=LinearPredictor(fit.design, fit.basis, parts.coefficients(shrinkage)),
+        errors=fit.errors,
+        digits=fit.digits,
+        saved=fit.saved,
+        setting=setting,
+        components=parts,
+        shrinkage=shrinkage,
+    )
+
+
+def _components(sample: GroupSample) -> Components:
+    if not sample.formula.intercept or len(sample.design.keys) < 2:
+        raise ModelError("--ridge and --pcr need an intercept and at least one predictor.")
+    r_factor = sample.r_factor
+    parts = components(
+        float(r_factor.constant_norm), to_double(sample.x[:, 1:]), to_double(sample.y), r_factor.n
+    )
+    if not len(parts.singular):
+        raise ModelError("--ridge and --pcr need a predictor that is not constant.")
+    return parts

@@ -1,1 +1,0 @@
-"""A specification and its data to a fitted model."""

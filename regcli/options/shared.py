@@ -1,0 +1,330 @@
+"""The options that commands share, and the Job that holds them. Both fronts build these."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Annotated
+
+from regcli.errors import UsageError, quoted
+from regcli.files import picture_format
+from regcli.options.checks import number_or_nan
+from regcli.options.declaration import InPython, Option, RuledOut, options_of
+
+# Called with what is being done, how much of it is done, and the total if that is known.
+Progress = Callable[[str, float, float | None], None]
+Texts = tuple[str, ...]
+
+NUMBER_OR_WORD = InPython("float | str", numbers=True)
+_WITHOUT_TESTS = RuledOut(
+    ("covariance", "simultaneous", "sigma2", "alternative"),
+    "does not apply to --ridge or --pcr, which have no tests",
+)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Overrides of what the reader would detect."""
+
+    sep: Annotated[str | None, Option("The separator: a character, tab or space.", "CHAR", group="Input")] = (
+        None
+    )
+    decimal: Annotated[str | None, Option("The decimal mark.", ".|,", group="Input", choices=(".", ","))] = (
+        None
+    )
+    encoding: Annotated[str | None, Option("The encoding, such as cp1252.", "NAME", group="Input")] = None
+    skip: Annotated[int | None, Option("Lines to skip at the start.", "N", group="Input", least=0)] = None
+    header: Annotated[bool | None, Option("Whether the first row holds names.", group="Input")] = None
+    na: Annotated[
+        Texts,
+        Option(
+            "A further mark for a missing value; repeatable.",
+            "TEXT",
+            group="Input",
+            python=InPython("str | float | Sequence[str | float]", numbers=True),
+        ),
+    ] = ()
+    text: Annotated[
+        Texts, Option("Columns to read as labels, exactly as written.", "COLS", group="Input", columns=True)
+    ] = ()
+    sheet: Annotated[
+        str | None,
+        Option(
+            "A workbook's sheet, by name or number.",
+            "NAME",
+            group="Input",
+            python=InPython("str | int", numbers=True),
+        ),
+    ] = None
+    date_order: Annotated[
+        str | None, Option("How to read 01/02/2024.", group="Input", choices=("dmy", "mdy"))
+    ] = None
+
+
+@dataclass(frozen=True)
+class Spec:
+    """The model, the rows that it is fitted to, and how it is estimated."""
+
+    y: Annotated[
+        str | None, Option("The response: a column or an expression.", "COL", "-y", "Model", columns=True)
+    ] = None
+    x: Annotated[
+        Texts,
+        Option(
+            "Terms, comma-separated or repeated. Default: every other usable column.",
+            "TERMS",
+            "-x",
+            "Model",
+            columns=True,
+        ),
+    ] = ()
+    formula: Annotated[
+        str | None,
+        Option("'y ~ terms', in place of -y and -x.", "FORMULA", "-f", "Model", excludes=("y", "x")),
+    ] = None
+    exclude: Annotated[
+        Texts, Option("Columns to leave out of the default.", "COLS", group="Model", columns=True)
+    ] = ()
+    factor: Annotated[
+        Texts, Option("Numeric columns to treat as categories.", "COLS", group="Model", columns=True)
+    ] = ()
+    no_intercept: Annotated[bool, Option("Regression through the origin.", group="Model")] = False
+    baseline: Annotated[
+        str | None, Option("The model that F and R² compare with.", group="Model", choices=("mean", "zero"))
+    ] = None
+    weights: Annotated[
+        str | None,
+        Option(
+            "Inverse variances: a column or an expression.",
+            "EXPR",
+            "-w",
+            "Errors",
+            columns=True,
+            excludes=("error_covariance", "ar1"),
+        ),
+    ] = None
+    error_covariance: Annotated[
+        str | None,
+        Option(
+            "Generalized least squares, with this n × n matrix.",
+            "FILE",
+            group="Errors",
+            path=True,
+            excludes=("ar1",),
+        ),
+    ] = None
+    ar1: Annotated[
+        str | None,
+        Option(
+            "Generalized least squares, with AR(1) errors in file order.",
+            "RHO|auto",
+            group="Errors",
+            python=NUMBER_OR_WORD,
+        ),
+    ] = None
+    vcov: Annotated[
+        str,
+        Option(
+            "The covariance for tests and intervals: classical, hc0 to hc3, cluster:COL or hac:LAG.",
+            "KIND",
+            group="Errors",
+        ),
+    ] = "classical"
+    where: Annotated[
+        Texts,
+        Option(
+            "Rows to keep, as in 'Area > 100 & type == \"a\"'. If repeated, all must hold.",
+            "EXPR",
+            group="Rows",
+        ),
+    ] = ()
+    by: Annotated[
+        str | None,
+        Option(
+            "One analysis for each group.", "COL", group="Rows", columns=True, excludes=("error_covariance",)
+        ),
+    ] = None
+    precision: Annotated[
+        str,
+        Option(
+            "The arithmetic: auto (default), double or exact.",
+            "MODE",
+            group="Running",
+            choices=("auto", "double", "exact"),
+        ),
+    ] = "auto"
+    ridge: Annotated[
+        str | None,
+        Option(
+            "Ridge regression, with this constant or the best by GCV.",
+            "K|gcv",
+            python=NUMBER_OR_WORD,
+            excludes=("pcr", "vcov", "baseline"),
+            rules_out=_WITHOUT_TESTS,
+        ),
+    ] = None
+    pcr: Annotated[
+        int | None,
+        Option(
+            "Regression on the first M principal components.",
+            "M",
+            least=1,
+            excludes=("vcov", "baseline"),
+            rules_out=_WITHOUT_TESTS,
+        ),
+    ] = None
+
+    def __post_init__(self) -> None:
+        kind, _, argument = self.vcov.partition(":")
+        simple = self.vcov in ("classical", "hc0", "hc1", "hc2", "hc3")
+        lag = kind == "hac" and argument.isdecimal() and len(argument) < 10
+        if not (simple or lag or (kind == "cluster" and argument)):
+            raise UsageError(
+                f"--vcov is classical, hc0 to hc3, cluster:COL or hac:LAG, not {quoted(self.vcov)}."
+            )
+        if self.ar1 is not None and self.ar1 != "auto" and not -1 < number_or_nan(self.ar1) < 1:
+            raise UsageError("--ar1 takes a correlation between -1 and 1, or auto.")
+        if self.ridge is not None and self.ridge != "gcv" and not 0 <= number_or_nan(self.ridge) < math.inf:
+            raise UsageError("--ridge takes a number that is 0 or more, or gcv.")
+        if self.precision == "exact" and (self.generalized or self.shrunk):
+            raise UsageError("--precision exact does not cover --error-covariance, --ar1, --ridge or --pcr.")
+
+    @property
+    def robust(self) -> bool:
+        return self.vcov != "classical"
+
+    @property
+    def generalized(self) -> bool:
+        return self.error_covariance is not None or self.ar1 is not None
+
+    @property
+    def shrunk(self) -> bool:
+        return self.ridge is not None or self.pcr is not None
+
+
+@dataclass(frozen=True)
+class Runtime:
+    """Where blocks are processed. None of it changes a result beyond rounding."""
+
+    threads: Annotated[
+        int | None,
+        Option(
+            "Default: the number of cores, up to 16.", "N", group="Running", least=1, excludes=("scheduler",)
+        ),
+    ] = None
+    scheduler: Annotated[
+        str | None, Option("Read on a Dask cluster; 'local' starts one.", "ADDRESS", group="Running")
+    ] = None
+    progress: Progress | None = None
+    block_bytes: int = 2 * 2**20
+
+
+@dataclass(frozen=True)
+class Display:
+    """What will be shown, so that a command can skip the rest and vouch for the digits."""
+
+    digits: int = 4
+    plots: bool = False
+    table: str | None = None
+    main_table_only: bool = False
+    sentences: bool = True
+
+    def shows(self, section: str) -> bool:
+        """Of a section other than the main table."""
+        return self.table == section if self.table else not self.main_table_only
+
+
+_SETTLED_BY_SAVING = RuledOut(
+    (*(option.name for option in options_of(Spec) if option.name != "baseline"), "scheduler"),
+    "cannot be used with --model: the saved model has already been fitted",
+)
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that the commands share."""
+
+    data: tuple[object, ...] = ()  # paths, "-" for standard input, or tables in memory
+    model: Annotated[
+        str | None,
+        Option(
+            "A model from fit --save, in place of data.",
+            "FILE",
+            group="Model",
+            path=True,
+            rules_out=_SETTLED_BY_SAVING,
+        ),
+    ] = None
+    level: Annotated[float, Option("Confidence; tests use α = 1 - P. Default: 0.95.", "P")] = 0.95
+    save: Annotated[
+        str | None,
+        Option("Save the model, for --model.", "FILE", group="Output", path=True, excludes=("by",)),
+    ] = None
+    plot: Annotated[
+        str | bool,
+        Option(
+            "Draw to a .png, .svg or .pdf file.",
+            "FILE",
+            group="Output",
+            path=True,
+            python=InPython("Path | bool", unchanged=(bool,)),
+        ),
+    ] = False
+    reading: Reading = field(default_factory=Reading)
+    spec: Spec = field(default_factory=Spec)
+    runtime: Runtime = field(default_factory=Runtime)
+    display: Display = field(default_factory=Display)
+
+    def __post_init__(self) -> None:
+        if not (0 < self.level < 1 or 50 <= self.level < 100):
+            raise UsageError("--level is a probability such as 0.95, or a percentage from 50 to below 100.")
+        if isinstance(self.plot, str):
+            picture_format(self.plot)
+        if self.model is not None and self.data:
+            raise UsageError(
+                "--model takes the place of the data. To predict new rows, pass them with --new."
+            )
+
+    @property
+    def confidence(self) -> float:
+        """The level as a probability."""
+        return self.level if self.level < 1 else self.level / 100
+
+    @property
+    def alpha(self) -> float:
+        return 1 - self.confidence
+
+
+SHARED = {option.name: option for holder in (Reading, Spec, Runtime, Job) for option in options_of(holder)}
+READING = options_of(Reading)
+
+
+def shared(*names: str) -> tuple[Option, ...]:
+    return tuple(SHARED[name] for name in names)
+
+
+def fitting(*further: str) -> tuple[Option, ...]:
+    """What every command that fits a model takes, with the further shared options that one asks for."""
+    on_request = ("baseline", "vcov", "ridge", "pcr", "precision")
+    always = [option.name for option in options_of(Spec) if option.name not in on_request]
+    return (*shared(*always, *further, "level"), *READING, *shared("precision", "threads"))
+
+
+# Types for a command's own dataclass, where several commands mean the same by an option.
+Alternative = Annotated[
+    str, Option("two-sided (default), less or greater.", "SIDE", choices=("two-sided", "less", "greater"))
+]
+Simultaneous = Annotated[
+    str | None,
+    Option(
+        "Intervals that hold together: bonferroni or scheffe.", "METHOD", choices=("bonferroni", "scheffe")
+    ),
+]
+
+
+def check_sides(alternative: str, simultaneous: str | None) -> None:
+    if simultaneous == "scheffe" and alternative != "two-sided":
+        raise UsageError("--alternative cannot be one-sided with Scheffé's intervals; use bonferroni.")
+
+
+Point = str | Mapping[str, object]  # one row of --at
+POINTS = InPython("Point | Sequence[Point]", unchanged=(Mapping,))

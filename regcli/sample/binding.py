@@ -1,0 +1,195 @@
+"""From the options that describe a model to a formula over the columns of a source."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from regcli.data.block import Request
+from regcli.data.source import Source
+from regcli.data.values.columns import DATE, EMPTY, TEXT, Column, folded
+from regcli.errors import DataError, FormulaError, UsageError, listed, printable
+from regcli.formula import functions
+from regcli.formula.expressions import Schema, checked, column_or_expression, needs
+from regcli.formula.syntax import COMPARISONS, Node, column_node, parse, split_list
+from regcli.formula.terms import Expander, Formula, listed_terms, sides
+from regcli.formula.variables import Variable, numeric
+from regcli.notes import Note, info
+from regcli.options.shared import Spec
+from regcli.passes.selection import Selection
+
+
+@dataclass(frozen=True)
+class Binding:
+    """A job's names, resolved against the columns of its data. Only the head of the data has been read."""
+
+    source: Source
+    formula: Formula
+    selection: Selection  # of the rows, before the formula's own needs
+    cluster: str | None
+    label: str | None  # a column to pass on as written
+    order: str | None  # a column of numbers or dates that every row must have
+    factors: list[str]  # the columns of --factor
+    notes: list[Note]
+
+
+def bind(source: Source, spec: Spec, label: str | None = None, order: str | None = None) -> Binding:
+    label, order = (source.resolve(name) if name else None for name in (label, order))
+    selection = select_rows(source, spec)
+    cluster = source.resolve(spec.vcov.partition(":")[2]) if spec.vcov.startswith("cluster:") else None
+    left, right = _sides(source, spec)
+    response = _response(left, source)
+
+    # Columns that serve in other ways are no predictors by default.
+    serving: dict[str, Sequence[str | None]] = {
+        "labels the rows": [label],
+        "gives the order": [order],
+        "gives the weights": needs(selection.weights).names if selection.weights else (),
+        "gives the groups": [selection.by],
+        "gives the clusters": [cluster],
+        "is an offset": _offset_columns(right, source),
+    }
+    roles = {name: role for role, names in serving.items() for name in names if name}
+    factors = column_list(spec.factor, source)
+    notes: list[Note] = []
+
+    def dot() -> list[Node]:
+        taken = [*response.request.names, *column_list(spec.exclude, source)]
+        usable, notes[:] = usable_columns(source, taken, roles, factors)
+        return [column_node(column.name) for column in usable]
+
+    formula = Expander(source, factors, dot).formula(response, right)
+    if spec.exclude and not any(part.kind == "dot" for node in right for part in node.walk()):
+        raise UsageError("--exclude removes columns from the default predictors, but here they are named.")
+    if idle := set(factors) - set(formula.inputs.labels) - {selection.by, cluster}:
+        raise UsageError(
+            f"--factor names {listed(sorted(idle))}, which the model does not have as a plain term."
+        )
+    formula = replace(formula, intercept=formula.intercept and not spec.no_intercept)
+    selection = replace(selection, used=Request((order,) if order else (), (cluster,) if cluster else ()))
+    return Binding(source, formula, selection, cluster, label, order, factors, notes)
+
+
+def _offset_columns(terms: Sequence[Node], source: Source) -> list[str]:
+    calls = [part for node in terms for part in node.walk() if (part.kind, part.text) == ("call", "offset")]
+    return [name for call in calls for name in needs(checked(functions.arguments(call)["x"], source)).names]
+
+
+def select_rows(source: Source, spec: Spec) -> Selection:
+    conditions = [stateless(parse(text), source) for text in spec.where]
+    for condition in conditions:
+        if not _is_condition(condition):
+            raise condition.error('--where needs a condition, as in Area > 100 & type == "prof".')
+    where = _all_of(conditions) if conditions else None
+    weights = None if spec.weights is None else stateless(column_or_expression(spec.weights, source), source)
+    return Selection(Request(), where, weights, None if spec.by is None else source.resolve(spec.by))
+
+
+def _all_of(conditions: Sequence[Node]) -> Node:
+    parts = tuple(
+        replace(node, kind="brackets", text="", children=(node,), operators=()) for node in conditions
+    )
+    if len(parts) == 1:
+        return conditions[0]
+    return replace(parts[0], kind="chain", children=parts, operators=("&",) * (len(parts) - 1))
+
+
+def _is_condition(node: Node) -> bool:
+    node = node.bare
+    return node.text == "!" or (node.kind == "chain" and node.operators[0] in (*COMPARISONS, "&", "|"))
+
+
+def stateless(node: Node, schema: Schema) -> Node:
+    """An expression that is computed before the rows are known, and so cannot learn from them."""
+    for part in node.walk():
+        if part.kind == "call" and part.text in functions.LEARNED:
+            raise part.error(f"{part.text}() can only be used in the model's formula.")
+    return checked(node, schema)
+
+
+def _sides(source: Source, spec: Spec) -> tuple[Node, list[Node]]:
+    if spec.formula is not None:
+        left, right = sides(spec.formula)
+        if left is None:
+            raise right.error('The response is missing before "~".')
+        return left, [right]
+    if spec.y is None:
+        raise UsageError(
+            "Name the response with -y, or give a formula with -f.\n"
+            f"The columns are: {listed(source.names, 20)}."
+        )
+    return column_or_expression(spec.y, source), listed_terms(spec.x or ["."], source)
+
+
+def _response(node: Node, source: Source) -> Variable:
+    if node.kind == "name":
+        column = source.column(source.resolve(node.text))
+        if column.kind == TEXT and not column.spellings:
+            raise DataError(
+                f"{source.name}: the response {printable(column.name)} is not numeric: it holds text.\n"
+                "Choose a column of numbers, or pass --na for words that mean a missing value."
+            )
+    response = numeric(node, source)
+    if not response.request.names:
+        raise node.error("The response must use a column.")
+    return response
+
+
+def column_list(values: Sequence[str], source: Source) -> list[str]:
+    """The columns that a repeated or comma-separated option names. A doubled name may be among them."""
+    known = {folded(name): name for name in source.names} | {name: name for name in source.names}
+
+    def find(name: str) -> str | None:
+        return known.get(name) or known.get(folded(name))
+
+    items = [item for value in values for item in ([value] if find(value) else split_list(value))]
+    return [find(item) or source.resolve(item.strip("`")) for item in items]
+
+
+def usable_columns(
+    source: Source, taken: Sequence[str], roles: Mapping[str, str], factors: Sequence[str] = ()
+) -> tuple[list[Column], list[Note]]:
+    """What "." stands for, and a note on each kind of column that it leaves out."""
+    names = [name for name in source.names if name not in taken]
+    source.settle(
+        column.name for column in source.tables[0].columns if column.kind == EMPTY and column.name in names
+    )
+    usable, left_out = [], dict[str, list[str]]()
+    for name in names:
+        column = source.column(source.resolve(name))
+        reason = roles.get(name) or (None if name in factors else _unusable(column))
+        if reason:
+            left_out.setdefault(reason, []).append(name)
+        else:
+            usable.append(column)
+    message = "{} left out of the predictors: {}."
+    return usable, [
+        info(
+            "column_left_out",
+            message.format(listed(columns), f"{'it' if len(columns) == 1 else 'each'} {reason}"),
+        )
+        for reason, columns in left_out.items()
+    ]
+
+
+def _unusable(column: Column) -> str | None:
+    if column.kind == EMPTY:
+        return "is empty"
+    if column.unnamed:
+        return "is a row index, or has no name"
+    if column.kind == DATE:
+        return "holds dates, which are used only when named"
+    return "has a different text in nearly every row" if column.identifier else None
+
+
+def smaller_formula(text: str, full: Formula, schema: Schema) -> Formula:
+    """A formula to compare with a full one, whose response and terms "." stands for."""
+    left, right = sides(text if "~" in text else f"~ {text}")
+    if left is not None and left.kind != "dot" and numeric(left, schema).key != full.response.key:
+        raise FormulaError(
+            f"The models are not nested: their responses differ ({printable(str(left))} and "
+            f"{printable(full.response.key)}).\nTo fix a coefficient's value, use offset() among the terms."
+        )
+    forced = [variable.name for variable in full.predictors if variable.forced]
+    expander = Expander(schema, forced, lambda: full.terms, known=dict(full.known))
+    if any(part.kind == "dot" for part in right.walk()):
+        expander.intercept, expander.offsets = full.intercept, {offset.key: offset for offset in full.offsets}
+    return expander.formula(full.response, [right])

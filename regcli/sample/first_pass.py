@@ -1,0 +1,153 @@
+"""The first pass: blocks of rows to an R factor for each group. It also finds the levels."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import cast
+
+import numpy as np
+
+from regcli import limits
+from regcli.core.algebra.partial import Merger, Partial, spread, summarize
+from regcli.data.block import Block, CellError, Text
+from regcli.errors import LimitError, printable
+from regcli.formula.design import Key, Values, build, cells_of, evaluated, keys_in
+from regcli.formula.expressions import State
+from regcli.formula.variables import Variable
+from regcli.passes.dataset import Dataset, rows_at_once
+from regcli.passes.selection import Group
+from regcli.sample.plan import Plan
+from regcli.sample.r_factor import RFactorStack
+from regcli.sample.sensitivity import sensitivities
+
+
+@dataclass(frozen=True)
+class FirstPass:
+    factors: RFactorStack | None  # None if no row is usable
+    groups: Sequence[Group]  # of each factor in the stack; with folds, a group has several
+    sensitivity: Mapping[str, float]  # the most that any block showed, by the variable's key
+
+
+def first_pass(dataset: Dataset, plan: Plan, states: Mapping[Group, State] | None) -> FirstPass:
+    """`states` has one for each group, or is None if the formula learns nothing from the data."""
+    by = dataset.selection.by
+    work = partial(_of_block, plan, by)
+    if states is None:
+        results = (result for _, result in dataset.map(partial(work, State())))
+    else:
+        results = (result for _, result in dataset.each({g: partial(work, s) for g, s in states.items()}))
+    merger, sensitivity, width = Merger(), dict[str, float](), 0
+    for part, in_block in results:
+        merger.add(part)
+        _check_groups(len(merger.groups) // (plan.folds or 1))
+        if len(merger.keys) > width:
+            width = len(merger.keys)
+            plan.check(Counter(key[0][0] for key in cast(Sequence[Key], merger.keys) if len(key) == 1))
+        merger.tidy()
+        for name, value in in_block.items():
+            sensitivity[name] = max(value, sensitivity.get(name, 1))
+    if not merger.groups:
+        return FirstPass(None, [], sensitivity)
+    whole = merger.result()
+    factors = RFactorStack(cast(Sequence[Key], whole.keys), whole.factors(), whole.n, whole.log_weights)
+    labels = cast(Sequence[str], whole.groups)
+    if plan.folds:
+        labels = [label.partition(" ")[2] for label in labels]
+    return FirstPass(factors, labels if by else [None] * len(labels), sensitivity)
+
+
+def _check_groups(count: int) -> None:
+    if count > limits.GROUPS:
+        raise LimitError(
+            f"--by finds more than {limits.GROUPS:,} groups, the limit.\n"
+            "Group by a coarser column, or take part of them with --where."
+        )
+
+
+def survey(dataset: Dataset, plan: Plan) -> list[Group]:
+    """The groups. Counting levels on the way refuses an identifier before any wide block is factored."""
+    factors = [v for v in plan.variables if v.is_factor and v.argument.kind == "name"]
+    levels: dict[str, set[str]] = {factor.key: set() for factor in factors}
+    groups: dict[Group, None] = {}
+    for _, (block_levels, block_groups) in dataset.map(partial(_survey_block, factors, dataset.selection.by)):
+        groups.update(dict.fromkeys(block_groups))
+        _check_groups(len(groups))
+        for key, names in block_levels.items():
+            levels[key].update(names)
+        plan.check({key: len(names) for key, names in levels.items()})
+    return list(groups)
+
+
+def _survey_block(
+    factors: Sequence[Variable], by: str | None, block: Block
+) -> tuple[dict[str, Sequence[str]], Sequence[Group]]:
+    levels = {factor.key: block.labels[factor.argument.text].compact().levels for factor in factors}
+    return levels, block.labels[by].compact().levels if by else [None]
+
+
+def _of_block(plan: Plan, by: str | None, state: State, block: Block) -> tuple[Partial, dict[str, float]]:
+    sensitivity = sensitivities(plan.variables, state, block)
+    return _reduced(plan, state, block, _strata(plan, by, block).compact()), sensitivity
+
+
+def _reduced(plan: Plan, state: State, block: Block, strata: Text) -> Partial:
+    """Only the numeric columns go through the QR, cell by cell of the factors; the dummies come after."""
+    values = evaluated(plan.variables, block, state)
+    factors = {key: value for key, value in values.items() if isinstance(value, Text)}
+    if factors:
+        plan.check({key: len(text.levels) for key, text in factors.items()})
+    keys = keys_in(plan.terms, values)
+    numeric_parts = [tuple(pair for pair in key if pair[0] not in factors) for key in keys]
+    numeric = {key: j for j, key in enumerate(dict.fromkeys(numeric_parts))}
+    cell, examples = cells_of([strata, *factors.values()]) if factors else (strata.codes, strata.codes[:1])
+
+    # Neither the numeric columns, nor what is left of the cells at full width, may outgrow memory.
+    rows_left = min(len(block), len(examples) * len(numeric))
+    if len(block) > 2 * rows_at_once(len(numeric)) or rows_left > 2 * rows_at_once(len(keys)):
+        return _in_stretches(plan, state, block, strata, rows_at_once(len(keys)))
+
+    labels = range(len(examples)) if factors else strata.levels
+    part = summarize(list(numeric), build(list(numeric), values, block), block.weights, labels, cell)
+    if not np.isfinite(part.rows).all():
+        raise _overflow(list(numeric), values, block)
+    if not factors:
+        return part
+    dummies = [tuple(pair for pair in key if pair[0] in factors) for key in keys]
+    of_cells = {key: text[examples] for key, text in factors.items()}
+    member = build(dummies, of_cells, Block(examples, {}, {})) > 0
+    source = np.array([numeric[key] for key in numeric_parts])
+    return spread(part, keys, source, member, strata.levels, strata.codes[examples])
+
+
+def _in_stretches(plan: Plan, state: State, block: Block, strata: Text, step: int) -> Partial:
+    merger = Merger()
+    for start in range(0, len(block), step):
+        rows = slice(start, start + step)
+        merger.add(_reduced(plan, state, block[rows], strata[rows].compact()))
+        merger.tidy()
+    return merger.result()
+
+
+def _strata(plan: Plan, by: str | None, block: Block) -> Text:
+    """The rows that share a factor: those of a group or, labelled "fold group", of one of its folds."""
+    groups = block.labels[by] if by else Text(np.zeros(len(block), dtype=int), [""])
+    if not plan.folds:
+        return groups
+    # Deal each group's rows to the folds in turn, in random order, so that the folds are of one size.
+    order = np.lexsort([np.random.default_rng([plan.seed, block.index]).random(len(block)), groups.codes])
+    fold = np.empty(len(block), dtype=int)
+    fold[order] = (np.arange(len(block)) + block.index) % plan.folds
+    cells, codes = np.unique(groups.codes * np.int64(plan.folds) + fold, return_inverse=True)
+    return Text(
+        codes, [f"{cell % plan.folds} {groups.levels[cell // plan.folds]}" for cell in cells.tolist()]
+    )
+
+
+def _overflow(keys: Sequence[Key], values: Values, block: Block) -> CellError:
+    sizes = abs(build(keys, values, block))
+    row, column = np.unravel_index(sizes.argmax(), sizes.shape)
+    name = ":".join(name for name, _ in keys[int(column)])
+    return CellError(
+        block.rows[row], f"{printable(name)} is too large to compute with.\nRescale its columns."
+    )

@@ -1,0 +1,46 @@
+"""Which columns an R factor is to have."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+
+from regcli.formula.design import check_width
+from regcli.formula.expressions import Schema
+from regcli.formula.terms import Formula, Term
+from regcli.formula.variables import Variable
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Those of the formula to fit, and of others that it will be compared with."""
+
+    formulas: Sequence[Formula]
+    folds: int = 0  # for cross-validation, each group is split into this many
+    seed: int = 0
+
+    @cached_property
+    def variables(self) -> list[Variable]:
+        return list({v.key: v for formula in self.formulas for v in formula.variables}.values())
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        """Each factor stands alone too, which records the levels that occur."""
+        terms = [term for formula in self.formulas for term in formula.terms]
+        alone = [(v.key,) for v in self.variables if v.is_factor]
+        rest = [(v.key,) for formula in self.formulas for v in (*formula.offsets, formula.response)]
+        return list(dict.fromkeys([*terms, *alone, *rest]))
+
+    def check(self, level_counts: Mapping[str, int]) -> None:
+        for formula in self.formulas:
+            check_width(formula, level_counts)
+
+    def likely_width(self, schema: Schema) -> int:
+        """From the levels in the head of the file."""
+        sizes = {
+            v.key: max(schema.column(v.request.names[0]).distinct, 1)
+            if v.is_factor and v.request.names
+            else 1
+            for v in self.variables
+        }
+        return sum(size for term in self.terms if (size := prod(sizes[key] for key in term)) > 1)

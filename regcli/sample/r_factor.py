@@ -1,0 +1,88 @@
+"""R factors, and other matrices whose columns are known by key."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from regcli.core.algebra.arrays import (
+    Array,
+    Matrix,
+    Number,
+    Vector,
+    in_precision_of,
+    triangle,
+)
+from regcli.formula.design import Key, key_of
+from regcli.formula.terms import Formula
+from regcli.formula.variables import Variable
+
+
+@dataclass(frozen=True)
+class KeyedColumns:
+    """[1 | every column of the formulas]: rows of the data, or their R factor. Leading axes are groups."""
+
+    keys: Sequence[Key]
+    matrix: Matrix
+
+    @cached_property
+    def _places(self) -> dict[Key, int]:
+        return {key: j for j, key in enumerate(self.keys)}
+
+    def columns(self, keys: Sequence[Key]) -> Matrix:
+        """A combination of levels that never occurs is a column of zeros."""
+        places = np.array([self._places.get(key, -1) for key in keys], dtype=int)
+        columns = self.matrix[..., places]
+        columns[..., places < 0] = in_precision_of([0], self.matrix)[0]
+        return columns
+
+    def response_and_offsets(self, formula: Formula) -> Matrix:
+        return self.columns([key_of(variable) for variable in (formula.response, *formula.offsets)])
+
+    def response(self, formula: Formula) -> Array:
+        """y less its offsets."""
+        y = self.response_and_offsets(formula)
+        return y[..., 0] - y[..., 1:].sum(axis=-1)
+
+    def occurring(self) -> list[Key]:
+        """The keys of the columns that are not all 0."""
+        filled = np.any(self.matrix.astype(bool).reshape(-1, len(self.keys)), axis=0)
+        return [self.keys[j] for j in np.flatnonzero(filled).tolist()]
+
+    def levels(self, variables: Iterable[Variable]) -> dict[str, list[str]]:
+        """Those that occur, for each of the variables that is a factor."""
+        levels: dict[str, list[str]] = {variable.key: [] for variable in variables if variable.is_factor}
+        for key in self.occurring():
+            if len(key) == 1 and key[0][0] in levels:
+                levels[key[0][0]].append(key[0][1])
+        return levels
+
+
+@dataclass(frozen=True)
+class RFactor(KeyedColumns):
+    """R with R′R = Z′WZ: all that a linear model knows of its rows."""
+
+    n: int
+    log_weights: float = 0.0  # Σ log w, for the likelihood
+
+    @property
+    def constant_norm(self) -> Number:
+        """±√Σw. Row 0 of each column is its mean times this."""
+        return self.matrix[0, 0]
+
+    def mean(self, variable: Variable) -> float:
+        return float(self.columns([key_of(variable)])[0, 0] / self.constant_norm)
+
+
+@dataclass(frozen=True)
+class RFactorStack(KeyedColumns):
+    """The R factor of each group, or of each fold, along a leading axis."""
+
+    n: Array
+    log_weights: Vector
+
+    def merged(self, places: Sequence[int]) -> RFactor:
+        chosen = list(places)
+        root = self.matrix[chosen[0]] if len(chosen) == 1 else triangle(np.vstack(list(self.matrix[chosen])))
+        return RFactor(self.keys, root, int(self.n[chosen].sum()), float(self.log_weights[chosen].sum()))

@@ -1,0 +1,223 @@
+"""The rows that a model uses, bound to its formula, with one pass that estimators can repeat."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Protocol, Self, TypeVar
+
+from regcli.core.algebra.arrays import (
+    Matrix,
+    Vector,
+    is_extended,
+)
+from regcli.data.block import Block, Request
+from regcli.data.values import numbers
+from regcli.errors import DataError, ModelError, listed, printable, quoted
+from regcli.formula.design import Design, Key, build, evaluated
+from regcli.formula.expressions import Schema, State
+from regcli.formula.syntax import Node
+from regcli.formula.terms import Formula, request_of
+from regcli.formula.variables import Variable
+from regcli.notes import Note
+from regcli.options.shared import Job
+from regcli.passes.dataset import Dataset, Mappable
+from regcli.passes.selection import Group
+from regcli.sample import missing
+from regcli.sample.binding import Binding
+from regcli.sample.first_pass import first_pass, survey
+from regcli.sample.plan import Plan
+from regcli.sample.r_factor import KeyedColumns, RFactor, RFactorStack
+from regcli.sample.transforms import learn, statistics_of
+
+FEW_ROWS = 100_000  # a pipe keeps so many in any case, so that a further pass needs no planning
+_WIDE = 300  # columns, above which the levels are counted before any block is factored
+
+
+class Mergeable(Protocol):
+    """What a block is reduced to. `Triangle` is the usual one."""
+
+    def __add__(self, later: Self, /) -> Self: ...
+
+
+Part = TypeVar("Part", bound=Mergeable)
+# What an estimator does to a block and its weighted rows [1 | X | y]. It may run on another machine.
+Change = Callable[[Block, KeyedColumns], Part]
+
+
+@dataclass(frozen=True, eq=False)
+class GroupSample:
+    """The rows of one group, or all rows if there is no --by."""
+
+    design: Design
+    r_factor: RFactor
+    schema: Schema
+    weights: Node | None
+    n_dropped: int
+    notes: tuple[Note, ...]
+    rows: Mappable | None = None  # a saved model has none
+    group: Group = None
+
+    @property
+    def formula(self) -> Formula:
+        return self.design.formula
+
+    @property
+    def exact(self) -> bool:
+        return is_extended(self.r_factor.matrix)
+
+    @cached_property
+    def x(self) -> Matrix:
+        """The design's columns of the R factor."""
+        return self.r_factor.columns(self.design.keys)
+
+    @property
+    def y(self) -> Vector:
+        """The response's column, less the offsets."""
+        return self.r_factor.response(self.formula)
+
+    def with_formula(self, formula: Formula) -> "GroupSample":
+        """The same rows for another formula, whose columns the R factor must have."""
+        return replace(
+            self, design=Design(formula, self.design.state, self.r_factor.levels(formula.predictors))
+        )
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Every group's rows, after the first pass."""
+
+    job: Job
+    binding: Binding
+    plan: Plan
+    dataset: Dataset
+    states: Mapping[Group, State | ModelError]  # empty if the formula learns nothing from the data
+    factors: RFactorStack | None
+    places: Mapping[Group, Sequence[int]]  # in the stack, in level order. A group that lost all rows has none
+    dropped: Mapping[Group, Mapping[str | None, int]]
+    sensitivity: Mapping[str, float]
+
+    @property
+    def by(self) -> str | None:
+        return self.dataset.selection.by
+
+    @property
+    def notes(self) -> list[Note]:
+        """Those that concern no group in particular."""
+        groupless = missing.rows_dropped(self.dropped.get(None, {})) if self.by else []
+        return [*self.dataset.notes, *self.binding.notes, *groupless]
+
+    @property
+    def is_small(self) -> bool:
+        """Whether a further pass is both possible and cheap."""
+        few = self.factors is not None and self.factors.n.sum() <= FEW_ROWS
+        return few and self.binding.source.replayable
+
+    def of_group(self, group: Group) -> GroupSample:
+        state, dropped = self.states.get(group, State()), self.dropped.get(group, {})
+        if isinstance(state, ModelError):
+            raise state
+        if self.factors is None or not self.places[group]:
+            raise missing.no_rows_in_group(dropped.get(None, 0), self.job.spec.weights is not None)
+        r_factor, formula = self.factors.merged(self.places[group]), self.plan.formulas[0]
+        design = Design(formula, state, r_factor.levels(formula.predictors))
+        for variable in filter(self._is_factor_by_its_head, formula.predictors):
+            _check_not_numbers(variable.name, design.levels[variable.key])
+        return GroupSample(
+            design,
+            r_factor,
+            self.binding.source,
+            self.dataset.selection.weights,
+            dropped.get(None, 0),
+            tuple(missing.rows_dropped(dropped)),
+            self.dataset.only(group),
+            group,
+        )
+
+    def _is_factor_by_its_head(self, variable: Variable) -> bool:
+        """Whether nothing but the first rows of the file made it a factor."""
+        plain = variable.is_factor and variable.key == str(variable.argument)
+        return plain and not (
+            variable.name in self.binding.factors or self.binding.source.column(variable.name).verbatim
+        )
+
+    def accumulate(
+        self, changes: Mapping[GroupSample, Change[Part]], exact: bool = False, widening: int = 1
+    ) -> dict[GroupSample, Part]:
+        """The repeatable pass: each group's blocks after a change, added up in file order.
+
+        A change that makes its rows several times as wide says so in `widening`, and gets shorter blocks.
+        """
+        samples = {sample.group: sample for sample in changes}
+        steps = {
+            group: partial(_changed, changes[s], self.plan.variables, s.design.state, s.r_factor.keys)
+            for group, s in samples.items()
+        }
+        width = widening * max((len(sample.r_factor.keys) for sample in changes), default=1)
+        totals: dict[GroupSample, Part] = {}
+        for group, part in self.dataset.each(steps, exact, width):
+            sample = samples[group]
+            totals[sample] = totals[sample] + part if sample in totals else part
+        return totals
+
+
+def _changed(
+    change: Change[Part], variables: Sequence[Variable], state: State, keys: Sequence[Key], block: Block
+) -> Part:
+    rows = build(keys, evaluated(variables, block, state), block)
+    if block.weights is not None:
+        rows = rows * (block.weights**0.5)[:, None]
+    return change(block, KeyedColumns(keys, rows))
+
+
+def read_sample(
+    job: Job,
+    binding: Binding,
+    cleanup: ExitStack,
+    plan: Plan | None = None,
+    rows_again: bool = False,
+    all_cells: bool = False,
+) -> Sample:
+    """`rows_again` keeps a pipe for further passes, and `all_cells` passes every column on as written."""
+    source, plan = binding.source, plan or Plan([binding.formula])
+    plan.check({})
+    labels = [binding.label] if binding.label else []
+    selection = replace(
+        binding.selection,
+        used=request_of(plan.formulas) | binding.selection.used,
+        extra=Request(cells=tuple(source.distinct_names if all_cells else labels)),
+    )
+    dataset = Dataset(source, selection, job.runtime, cleanup)
+
+    stateful = bool(statistics_of(plan.variables))
+    groups: list[Group] = [None]
+    if plan.likely_width(source) > _WIDE or (stateful and job.spec.by):
+        groups = survey(dataset, plan)
+    states = learn(dataset, plan.variables, groups) if stateful else {}
+    if not rows_again:
+        source.expect_one_pass(unless_rows=FEW_ROWS)
+    usable = {group: state for group, state in states.items() if isinstance(state, State)}
+    first = first_pass(dataset, plan, usable if stateful else None)
+    if first.factors is None and len(usable) == len(states):
+        raise missing.no_rows(dataset)
+
+    dropped = dataset.tally.dropped_by_group()
+    places: dict[Group, list[int]] = {group: [] for group in [*states, *(dropped if selection.by else ())]}
+    for place, group in enumerate(first.groups):
+        places.setdefault(group, []).append(place)
+    if selection.by:
+        ordered = numbers.level_order([group for group in places if group is not None])
+        places = {group: places[group] for group in ordered}
+    return Sample(job, binding, plan, dataset, states, first.factors, places, dropped, first.sensitivity)
+
+
+def _check_not_numbers(name: str, levels: Sequence[str]) -> None:
+    """A column that opened with words is a factor, unless the rest of the file shows it to be numbers."""
+    if len(levels) > 12:
+        words = [level for level in levels if not numbers.PLAIN.fullmatch(level)]
+        if words and len(words) < len(levels) / 4:
+            raise DataError(
+                f"Column {printable(name)} starts with words ({listed(map(quoted, words), 3)}), "
+                "but most of its values "
+                "are numbers.\nPass --na for a word that means missing, or --factor if they are categories."
+            )
