@@ -9,12 +9,12 @@ from regcli.core.algebra.arrays import Array, Matrix, Number, Vector, norm
 
 @dataclass(frozen=True)
 class Components:
-    """The singular value decomposition of W, the centred predictors at unit length."""
+    """The singular value decomposition of W, the centred predictors at unit norm."""
 
     n: int
     singular: Vector
     loadings: Matrix  # predictors × components
-    effects: Vector  # of y at unit length
+    effects: Vector  # of y at unit norm
     leftover: float  # the share of y's variation outside all components
     means: Vector
     scales: Vector
@@ -22,13 +22,16 @@ class Components:
     y_scale: float
 
     def ridge(self, k: Number) -> Array:
-        """How much of each component a ridge constant lets through."""
-        return self.singular**2 / (self.singular**2 + np.asarray(k)[..., None])
+        """The shrinkage factors d²/(d² + k), for one ridge constant or an array of them."""
+        d = self.singular
+        return d**2 / (d**2 + np.asarray(k)[..., None])
 
     def first(self, count: int) -> Vector:
-        return (np.arange(len(self.singular)) < count).astype(float)
+        """The shrinkage factors that keep the first components whole and drop the others."""
+        return np.where(np.arange(len(self.singular)) < count, 1.0, 0.0)
 
     def standardized(self, shrinkage: Array) -> Array:
+        """The slopes in the correlation form: V·diag(shrinkage/d)·U′y."""
         return shrinkage * self.effects / self.singular @ self.loadings.T
 
     def coefficients(self, shrinkage: Vector) -> Vector:
@@ -37,6 +40,7 @@ class Components:
         return np.append(self.y_mean - self.means @ slopes, slopes)
 
     def unexplained(self, shrinkage: Array) -> Number:
+        """SSE/SST."""
         return self.leftover + np.square((1 - shrinkage) * self.effects).sum(axis=-1)
 
     def gcv(self, shrinkage: Array) -> Number:
@@ -46,7 +50,8 @@ class Components:
 
     def best_ridge(self) -> float:
         """The constant with the least GCV: a coarse grid over all that matters, refined about its best."""
-        low, high = np.log(self.singular[-1] ** 2 * 1e-8), np.log(self.singular[0] ** 2 * 1e6)
+        low = np.log(self.singular[-1] ** 2 * 1e-8)
+        high = np.log(self.singular[0] ** 2 * 1e6)
         for _ in range(5):
             grid = np.linspace(low, high, 201)
             best = int(np.argmin(self.gcv(self.ridge(np.exp(grid)))))
@@ -55,13 +60,13 @@ class Components:
 
 
 def components(constant: float, columns: Matrix, y: Vector, n: int) -> Components:
-    """From a factor's coordinates: `constant` is the constant's length. A flat column gets no slope."""
+    """From an R factor's columns: `constant` is the constant's norm. A flat column gets no slope."""
     scales, y_scale = norm(columns[1:], axis=0), norm(y[1:])
     scales = np.where(scales > 1e-14 * norm(columns, axis=0), scales, np.inf)
     u, singular, vt = np.linalg.svd(columns[1:] / scales, full_matrices=False)
-    real = singular > 1e-12
+    nonzero = singular > 1e-12
     unit_y = y[1:] / (y_scale or 1)
-    effects = unit_y @ u[:, real]
-    leftover = float(np.square(unit_y - u[:, real] @ effects).sum())
+    effects = unit_y @ u[:, nonzero]
+    leftover = float(np.square(unit_y - u[:, nonzero] @ effects).sum())
     means, y_mean = columns[0] / constant, y[0] / constant
-    return Components(n, singular[real], vt[real].T, effects, leftover, means, scales, y_mean, y_scale)
+    return Components(n, singular[nonzero], vt[nonzero].T, effects, leftover, means, scales, y_mean, y_scale)

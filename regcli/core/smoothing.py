@@ -11,8 +11,10 @@ from regcli.core.inference.sums_of_squares import SumOfSquares
 # For a point x₀: where its neighbours start among the sorted x, and their weights in the fit there.
 Smoother = Callable[[float], tuple[int, Vector]]
 
+# Each kernel's half-width in bandwidths, and its weights up to a common scale. The normal's are
+# relative to the nearest point's, so that they cannot all underflow.
 KERNELS: dict[str, tuple[float, Callable[[Vector], Vector]]] = {
-    "box": (0.5, lambda t: (abs(t) <= 0.5).astype(float)),
+    "box": (0.5, lambda t: np.where(abs(t) <= 0.5, 1.0, 0.0)),
     "triangle": (1.0, lambda t: np.maximum(1 - abs(t), 0)),
     "normal": (9.0, lambda t: np.exp((np.square(t).min() - np.square(t)) / 2)),
 }
@@ -20,6 +22,7 @@ DIRECT_WEIGHTS = 100_000_000  # the most that are computed for the fitted values
 
 
 def loess(x: Vector, span: float, degree: int) -> Smoother:
+    """A local polynomial through the nearest `span` of the sorted x, with tricube weights (1 − |t|³)³."""
     count = min(int(span * len(x) + 1e-9), len(x))
     # The nearest `count` points move up by one each time x₀ passes the middle of a window.
     middles = (x[: len(x) - count] + x[count:]) / 2
@@ -27,7 +30,7 @@ def loess(x: Vector, span: float, degree: int) -> Smoother:
     def weights(at: float) -> tuple[int, Vector]:
         start = int(np.searchsorted(middles, at))
         radius = max(at - x[start], x[start + count - 1] - at) * np.sqrt(max(span, 1))
-        if radius == 0:
+        if radius == 0:  # all the neighbours are tied at x₀: take the mean of the ties
             start, stop = int(np.searchsorted(x, at)), np.searchsorted(x, at, "right")
             return start, np.full(stop - start, 1 / (stop - start))
         t = (x[start : start + count] - at) / radius
@@ -38,28 +41,35 @@ def loess(x: Vector, span: float, degree: int) -> Smoother:
 
 
 def _local_polynomial(t: Vector, w: Vector, degree: int) -> Vector:
-    """Through polynomials orthogonal under w. Too few distinct points lower the degree."""
-    total = w.sum()
-    result = np.full(len(t), 1 / total)
-    before, now, before_at_0, now_at_0, norm, ratio = np.zeros(1), np.ones(1), 0.0, 1.0, total, 0.0
+    """The weight of each response in the polynomial's value at t = 0.
+
+    The polynomials orthogonal under w follow Pₖ₊₁ = (t − a)Pₖ − bPₖ₋₁. Too few distinct points
+    lower the degree.
+    """
+    squared_norm = w.sum()
+    result = np.full(len(t), 1 / squared_norm)
+    previous, current = np.zeros(1), np.ones(1)
+    previous_at_0, current_at_0 = 0.0, 1.0
+    b = 0.0
     for _ in range(degree):
-        centre = (w * now * now) @ t / norm
-        before, now = now, (t - centre) * now - ratio * before
-        before_at_0, now_at_0 = now_at_0, -centre * now_at_0 - ratio * before_at_0
-        ratio = (w * now) @ now / norm
-        if not ratio > 1e-24:
+        a = (w * current * current) @ t / squared_norm
+        previous, current = current, (t - a) * current - b * previous
+        previous_at_0, current_at_0 = current_at_0, -a * current_at_0 - b * previous_at_0
+        b = (w * current) @ current / squared_norm
+        if not b > 1e-24:
             break
-        norm *= ratio
-        result += now * (now_at_0 / norm)
+        squared_norm *= b
+        result += current * (current_at_0 / squared_norm)
     return w * result
 
 
 def kernel(x: Vector, name: str, bandwidth: float) -> Smoother:
-    reach, function = KERNELS[name]
+    """Nadaraya and Watson's weighted mean, for sorted x."""
+    half_width, function = KERNELS[name]
 
     def weights(at: float) -> tuple[int, Vector]:
-        radius = reach * bandwidth * (1 + 1e-9)
-        if name == "normal":  # it has no edge: reach out from the nearest point, however far that is
+        radius = half_width * bandwidth * (1 + 1e-9)
+        if name == "normal":  # it has no edge: measure from the nearest point, however far that is
             place = int(np.searchsorted(x, at))
             radius += abs(x[max(place - 1, 0) : place + 1] - at).min()
         start, stop = int(np.searchsorted(x, at - radius)), np.searchsorted(x, at + radius, "right")
@@ -70,13 +80,19 @@ def kernel(x: Vector, name: str, bandwidth: float) -> Smoother:
 
 
 def fitted_at(smoother: Smoother, y: Vector, points: Vector) -> Vector:
-    """NaN where no row is in reach."""
-    found = map(smoother, points)
-    return np.array([w @ y[start : start + len(w)] if len(w) else np.nan for start, w in found])
+    """NaN where no row is near enough to have a weight."""
+    fitted = np.full(len(points), np.nan)
+    for i, at in enumerate(points):
+        start, w = smoother(at)
+        if len(w):
+            fitted[i] = w @ y[start : start + len(w)]
+    return fitted
 
 
 @dataclass(frozen=True)
 class Smooth:
+    """A smoothed curve, and the error about it."""
+
     points: Vector  # where it was computed directly
     fit: Vector
     error: SumOfSquares  # of y as given
@@ -86,7 +102,8 @@ class Smooth:
 def _spread_over(x: Vector, smoother: Smoother, most_weights: int) -> tuple[Vector, bool]:
     """Every distinct x if that is affordable; else points that are even both in rank and along the axis."""
     distinct = x[np.append(True, np.diff(x) > 0)]
-    cost = len(smoother(float(x[len(x) // 2]))[1]) + 2_000
+    _, typical_weights = smoother(float(x[len(x) // 2]))
+    cost = len(typical_weights) + 2_000  # a call's overhead, counted in weights
     count = max(most_weights // cost, 150)
     if len(distinct) <= count:
         return distinct, False
@@ -96,37 +113,45 @@ def _spread_over(x: Vector, smoother: Smoother, most_weights: int) -> tuple[Vect
 
 
 def smooth(smoother: Smoother, x: Vector, y: Vector) -> Smooth:
+    """The curve at the sorted x. Its error has n − 2 tr S + tr S′S degrees of freedom."""
     points, interpolated = _spread_over(x, smoother, DIRECT_WEIGHTS)
-    found = np.empty((3, len(points)))
-    for i, (at, own) in enumerate(zip(points, np.searchsorted(x, points))):
+    fit = np.empty(len(points))
+    leverage = np.empty(len(points))  # the diagonal of the smoother matrix S
+    squared_weights = np.empty(len(points))  # the diagonal of SS′
+    for i, (at, row) in enumerate(zip(points, np.searchsorted(x, points))):
         start, w = smoother(at)
-        found[:, i] = w @ y[start : start + len(w)], w[max(own - start, 0)], w @ w
-    fit, diagonal, squares = (np.interp(x, points, values) for values in found)
-    df = len(x) - 2 * diagonal.sum() + squares.sum()  # n − 2 tr S + tr S′S
-    return Smooth(
-        points,
-        found[0],
-        SumOfSquares(np.sqrt(np.square(y - fit).sum()), df if df > 1e-9 else 0.0),
-        interpolated,
-    )
+        fit[i] = w @ y[start : start + len(w)]
+        leverage[i] = w[max(row - start, 0)]
+        squared_weights[i] = w @ w
+    residual = y - np.interp(x, points, fit)
+    trace_s = np.interp(x, points, leverage).sum()
+    trace_ss = np.interp(x, points, squared_weights).sum()
+    df = len(x) - 2 * trace_s + trace_ss
+    error = SumOfSquares(np.sqrt(np.square(residual).sum()), df if df > 1e-9 else 0.0)
+    return Smooth(points, fit, error, interpolated)
 
 
 def best_bandwidth(x: Vector, y: Vector, name: str) -> float:
     """The one with the least leave-one-out error, judged at up to 400 rows spread over x."""
-    rows = np.unique(np.linspace(0, len(x) - 1, min(400, max(20_000_000 // len(x), 100))).astype(int))
+    count = min(400, max(20_000_000 // len(x), 100))
+    rows = np.unique(np.linspace(0, len(x) - 1, count).astype(int))
 
-    def error(bandwidth: float) -> float:
-        smoother, total = kernel(x, name, bandwidth), 0.0
+    def press(bandwidth: float) -> float:
+        """Σ(e/(1 − h))²."""
+        smoother = kernel(x, name, bandwidth)
+        total = 0.0
         for row in rows:
             start, w = smoother(float(x[row]))
-            if w[row - start] > 1 - 1e-12:
+            h = w[row - start]
+            if h > 1 - 1e-12:
                 return np.inf
-            total += ((y[row] - w @ y[start : start + len(w)]) / (1 - w[row - start])) ** 2
+            e = y[row] - w @ y[start : start + len(w)]
+            total += (e / (1 - h)) ** 2
         return total
 
     low, high = (x[-1] - x[0]) / min(len(x), 2000), 2.5 * (x[-1] - x[0])
     for _ in range(3):
         grid = np.geomspace(low, high, 13)
-        best = int(np.argmin([error(bandwidth) for bandwidth in grid]))
+        best = int(np.argmin([press(bandwidth) for bandwidth in grid]))
         low, high = grid[max(best - 1, 0)], grid[min(best + 1, 12)]
     return float(grid[best])

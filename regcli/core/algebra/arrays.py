@@ -26,6 +26,7 @@ def to_double(values: ArrayLike | Number) -> Array:
 
 
 def in_precision_of(values: ArrayLike | Number, template: Array) -> Array:
+    """The values as doubles or in extended precision, whichever the template has."""
     if not is_extended(template):
         return to_double(values)
     from regcli.core.algebra import extended
@@ -62,7 +63,9 @@ def triangle(rows: Matrix, overwrite: bool = False) -> Matrix:
 
         work = np.asfortranarray(rows) if overwrite else np.array(rows, order="F")
         return triangles_in_place(work, np.array([len(rows)]))
-    return np.asarray(np.linalg.qr(rows, mode="r")) if rows.size else rows[..., :0, :]
+    if rows.size == 0:
+        return rows[..., :0, :]
+    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 def merged(first: Matrix, second: Matrix) -> Matrix:
@@ -88,4 +91,6 @@ def without_noise(values: Array, scale: Number) -> Array:
     """In extended precision, results that should be exactly 0 come out as 1e-150; make them 0."""
     if not is_extended(values):
         return values
-    return np.where(abs(values) <= resolution(values) * scale, values * 0, values) + 0
+    is_noise = abs(values) <= resolution(values) * scale
+    zeros = values * 0  # in the values' own precision
+    return np.where(is_noise, zeros, values) + 0  # adding 0 turns −0 into 0

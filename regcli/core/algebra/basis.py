@@ -26,7 +26,7 @@ class Basis:
     kept: Array
     r: Matrix  # Q′X, for every column
     inverse: Matrix  # R⁻¹
-    sizes: Vector  # the length of each column
+    sizes: Vector  # the norm of each column
     inside: Matrix  # Q′ times the carried columns
     outside: Matrix  # what Q leaves of them
 
@@ -36,6 +36,7 @@ class Basis:
 
     @property
     def aliased(self) -> Array:
+        """The columns that depend on earlier ones."""
         return np.delete(np.arange(len(self.sizes)), self.kept)
 
     @cached_property
@@ -76,33 +77,46 @@ def decompose(columns: Matrix, floor: Vector, carried: Matrix | None = None) -> 
     """Householder QR without pivoting.
 
     A column is passed over when what remains of it is below its `floor`, or is no more than
-    the rounding in the combination that would reproduce it.
+    the rounding in the combination that would reproduce it. The `carried` columns, such as y,
+    are turned with the others but never join the basis.
     """
     p = columns.shape[1]
-    work = np.hstack([columns, columns[:, :0] if carried is None else carried])
+    if carried is None:
+        carried = columns[:, :0]
+    work = np.hstack([columns, carried])
     sizes = to_double(norm(work, axis=0))
     units = power_of_two(sizes)
     work = work / units
     if not is_extended(work):
         work = triangle(work)  # LAPACK does the bulk; the loop then only mends what skipping leaves
-    scaled = sizes / units
-    inverse = in_precision_of(np.zeros((min(len(work), p),) * 2), work)
+    scaled_sizes = sizes / units
+    highest_rank = min(len(work), p)
+    inverse = in_precision_of(np.zeros((highest_rank, highest_rank)), work)
     kept: list[int] = []
     for j in range(p):
-        r = len(kept)
-        weights = inverse[:r, :r] @ work[:r, j]
-        noise = resolution(work) * (scaled[j] + abs(to_double(weights)) @ scaled[kept])
-        if norm(work[r:, j]) <= max(floor[j] / units[j], noise):
-            work[r:, j] *= 0
+        rank = len(kept)
+        weights = inverse[:rank, :rank] @ work[:rank, j]  # of column j's regression on the kept ones
+        noise = resolution(work) * (scaled_sizes[j] + abs(to_double(weights)) @ scaled_sizes[kept])
+        if norm(work[rank:, j]) <= max(floor[j] / units[j], noise):
+            work[rank:, j] *= 0
             continue
-        _reflect(work[r : r + np.flatnonzero(work[r:, j])[-1] + 1, j:])
-        if work[r, j] < 0:
-            work[r, j:] *= -1
-        inverse[:r, r], inverse[r, r] = -weights / work[r, j], 1 / work[r, j]
+        last_nonzero = rank + np.flatnonzero(work[rank:, j])[-1]
+        _reflect(work[rank : last_nonzero + 1, j:])
+        if work[rank, j] < 0:
+            work[rank, j:] *= -1
+        inverse[:rank, rank] = -weights / work[rank, j]
+        inverse[rank, rank] = 1 / work[rank, j]
         kept.append(j)
-    r, work = len(kept), work * units
-    inverse = inverse[:r, :r] / units[kept, None]
-    return Basis(np.array(kept, dtype=int), work[:r, :p], inverse, sizes[:p], work[:r, p:], work[r:, p:])
+    rank = len(kept)
+    work = work * units
+    return Basis(
+        kept=np.array(kept, dtype=int),
+        r=work[:rank, :p],
+        inverse=inverse[:rank, :rank] / units[kept, None],
+        sizes=sizes[:p],
+        inside=work[:rank, p:],
+        outside=work[rank:, p:],
+    )
 
 
 def _reflect(rows: Matrix) -> None:

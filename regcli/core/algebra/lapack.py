@@ -7,7 +7,6 @@ Through scipy's Cython interface and ctypes, it runs in place and in parallel.
 import ctypes
 import re
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +30,9 @@ def _dgeqrt() -> Callable[..., None] | None:
     signature = name_of(capsule)  # Cython names each capsule by its function's C type
     if not takes_c_ints(signature.decode()):
         return None
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 9)(pointer_of(capsule, signature))
+    nine_pointers = [ctypes.c_void_p] * 9
+    prototype = ctypes.CFUNCTYPE(None, *nine_pointers)
+    return prototype(pointer_of(capsule, signature))
 
 
 def takes_c_ints(signature: str) -> bool:
@@ -43,21 +44,30 @@ def takes_c_ints(signature: str) -> bool:
 DGEQRT = _dgeqrt()
 
 
-def triangles_in_place(rows: NDArray[Any], counts: NDArray[Any]) -> NDArray[Any]:
+def triangles_in_place(rows: NDArray[np.float64], counts: NDArray[np.int_]) -> NDArray[np.float64]:
     """The R of each run of so many rows, one below the other. `rows` is Fortran-ordered, and is destroyed."""
     assert rows.flags.f_contiguous and rows.flags.writeable and rows.dtype == np.float64
     assert counts.sum() == len(rows) and counts.min() > 0
-    n, starts = rows.shape[1], np.cumsum(counts) - counts
+    width = rows.shape[1]
+    starts = np.cumsum(counts) - counts
     if DGEQRT is None or rows.size > _LARGEST_INT:
         return np.vstack([np.linalg.qr(run, mode="r") for run in np.split(rows, starts[1:])])
-    panel = max(4, min(n // 6, 64))
-    reflectors, work = np.empty(panel * n), np.empty(panel * n)
-    height, block = ctypes.c_int(), ctypes.c_int()
-    m, nb, width, stride, info = map(ctypes.byref, (height, block, *map(ctypes.c_int, (n, len(rows), 0))))
-    first, rest = rows.ctypes.data, (stride, reflectors.ctypes.data, nb, work.ctypes.data, info)
+
+    # The arguments have LAPACK's names. Each run is a submatrix, whose columns lie `lda` apart.
+    panel = max(4, min(width // 6, 64))
+    t, work = np.empty(panel * width), np.empty(panel * width)
+    m, nb, info = ctypes.c_int(), ctypes.c_int(), ctypes.c_int()
+    n, lda = ctypes.c_int(width), ctypes.c_int(len(rows))
+    m_ref, n_ref, nb_ref, lda_ref, info_ref = map(ctypes.byref, (m, n, nb, lda, info))
+    rows_address, t_address, work_address = rows.ctypes.data, t.ctypes.data, work.ctypes.data
     for start, count in zip(starts.tolist(), counts.tolist()):
-        height.value, block.value = count, min(panel, count, n)
-        DGEQRT(m, width, nb, first + start * rows.itemsize, *rest)
-    place = np.arange(len(rows)) - np.repeat(starts, counts)
-    tops = np.flatnonzero(place < n)
-    return np.where(np.arange(n) >= place[tops, None], rows[tops], 0)
+        m.value = count
+        nb.value = min(panel, count, width)
+        a = rows_address + start * rows.itemsize
+        DGEQRT(m_ref, n_ref, nb_ref, a, lda_ref, t_address, nb_ref, work_address, info_ref)
+
+    # R is on and above each run's diagonal; LAPACK leaves its reflectors below.
+    place_in_run = np.arange(len(rows)) - np.repeat(starts, counts)
+    tops = np.flatnonzero(place_in_run < width)
+    in_triangle = np.arange(width) >= place_in_run[tops, None]
+    return np.where(in_triangle, rows[tops], 0)

@@ -1,4 +1,4 @@
-"""Factors of blocks of rows, and their merging into the factor of all.
+"""R factors of blocks of rows, and their merging into the R factor of all.
 
 Columns are known by key and groups by label, so a level or a group may first appear in any block.
 """
@@ -25,27 +25,32 @@ class Partial:
 
     def factors(self) -> Array:
         """groups × rows × keys: the triangle of each group's unshifted columns, padded with zeros."""
-        done = _compressed(self, above=1, overwrite=False)
-        order, starts, counts = _runs(done.owner, len(done.groups))
-        stack = np.zeros((len(done.groups), counts.max(), len(done.keys)))
-        stack[done.owner[order], np.arange(len(order)) - np.repeat(starts, counts)] = done.rows[order]
+        reduced = _compressed(self, above=1, overwrite=False)
+        order, starts, counts = _runs(reduced.owner, len(reduced.groups))
+        place_in_group = np.arange(len(order)) - np.repeat(starts, counts)
+        stack = np.zeros((len(reduced.groups), counts.max(), len(reduced.keys)))
+        stack[reduced.owner[order], place_in_group] = reduced.rows[order]
         # Only row 0 has a part along the constant, so undoing the shift leaves the spread untouched.
-        stack[:, 0] += stack[:, 0, :1] * done.shift
+        stack[:, 0] += stack[:, 0, :1] * reduced.shift
         return stack
 
 
 def summarize(
     keys: Sequence[Hashable], rows: Matrix, weights: Vector | None, groups: Sequence[Hashable], owner: Array
 ) -> Partial:
-    """Reduce a block of design rows, which are overwritten. Every group must own a row."""
-    # Shifting by one of the group's own rows leaves a constant column exactly zero.
+    """Reduce a block of design rows, which are overwritten. Every group must have a row."""
+    # Shifting by one of the group's rows leaves a constant column exactly zero.
     anchor = np.zeros(len(groups), dtype=int)
     if weights is not None or len(groups) > 1:
+        # The last assignment wins: each group's first row, or its heaviest.
         order = np.arange(len(rows))[::-1] if weights is None else np.argsort(weights, kind="stable")
         anchor[owner[order]] = order
     shift = rows[anchor]
     shift[:, 0] = 0
-    rows -= shift if len(groups) == 1 else shift.T.take(owner, axis=1).T  # in the rows' own layout
+    if len(groups) == 1:
+        rows -= shift
+    else:
+        rows -= _take_in_fortran_order(shift, owner)
     log_weights: Vector = np.zeros(len(groups))
     if weights is not None:
         rows *= np.sqrt(weights)[:, None]
@@ -67,17 +72,25 @@ def spread(
     In a cell, column j is the numeric column `source[j]` if `member[cell, j]`, and otherwise 0. So the
     QR of the many rows never sees a dummy column, and its cost does not grow with the levels.
     """
-    own_shift = cells.shift[:, source] * member
-    own_shift[:, 1:] += member[:, 1:] & (source[1:] == 0)
-    # Each group takes the shift of its heaviest cell.
-    order = np.argsort(np.bincount(cells.owner, np.square(cells.rows[:, 0])), kind="stable")
+    # `member` holds the dummies, so a product with it is the interaction of a dummy and a numeric column.
+    is_dummy = source == 0
+    is_dummy[0] = False  # the constant itself
+    cell_shift = cells.shift[:, source] * member
+    cell_shift += (member & is_dummy).astype(float)  # constant within a cell, a dummy is all shift
+
+    # Each group takes the shift of its heaviest cell: the last assignment wins.
+    cell_weights = np.bincount(cells.owner, np.square(cells.rows[:, 0]))
+    order = np.argsort(cell_weights, kind="stable")
     anchor = np.zeros(len(groups), dtype=int)
     anchor[group_of[order]] = order
-    varying = member & np.append(True, source[1:] > 0)
-    rows = cells.rows[:, source] * varying[cells.owner]
-    rows += cells.rows[:, :1] * (own_shift - own_shift[anchor][group_of])[cells.owner]
-    n, log_weights = (np.bincount(group_of, values) for values in (cells.n, cells.log_weights))
-    whole = Partial(keys, groups, rows, group_of[cells.owner], own_shift[anchor], n.astype(int), log_weights)
+    group_shift = cell_shift[anchor]
+
+    numeric_member = member & ~is_dummy
+    rows = cells.rows[:, source] * numeric_member[cells.owner]
+    rows += cells.rows[:, :1] * (cell_shift - group_shift[group_of])[cells.owner]
+    n = np.bincount(group_of, cells.n).astype(int)
+    log_weights = np.bincount(group_of, cells.log_weights)
+    whole = Partial(keys, groups, rows, group_of[cells.owner], group_shift, n, log_weights)
     return _compressed(whole, above=2 * len(keys))
 
 
@@ -102,34 +115,44 @@ class Merger:
     def tidy(self) -> None:
         """Keep memory flat. Separate from `add`, so that the caller can check its limits in between."""
         width = len(self.keys)
-        if self._rows > max(3 * self._settled, 3 * width, 2**20 // max(width, 1), 3 * len(self.groups)):
+        most_rows = max(3 * self._settled, 3 * width, 2**20 // max(width, 1), 3 * len(self.groups))
+        if self._rows > most_rows:
             whole = self.result()
             self._waiting = [(whole, np.arange(len(self.groups)))]
             self._rows = self._settled = len(whole.rows)
 
     def result(self) -> Partial:
+        """The partial of all rows so far. Each group keeps the shift of the block where it first appeared."""
         count, width = len(self.groups), len(self.keys)
-        shift, n, log_weights = np.zeros((count, width)), np.zeros(count, dtype=int), np.zeros(count)
-        rows, start = np.zeros((self._rows, width), order="F" if count == 1 else "C"), 0
+        shift = np.zeros((count, width))
+        n = np.zeros(count, dtype=int)
+        log_weights = np.zeros(count)
+        rows = np.zeros((self._rows, width), order="F" if count == 1 else "C")
+        start = 0
         for partial, places in self._waiting:
             columns = np.array([self.keys[key] for key in partial.keys])
-            own_shift = np.zeros((len(places), width))
-            own_shift[:, columns] = partial.shift
+            block_shift = np.zeros((len(places), width))
+            block_shift[:, columns] = partial.shift
             new = n[places] == 0
-            shift[places[new]] = own_shift[new]
+            shift[places[new]] = block_shift[new]
             n[places] += partial.n
             log_weights[places] += partial.log_weights
             part = rows[start : start + len(partial.rows)]
             part[:, columns] = partial.rows
-            part += part[:, :1] * (own_shift - shift[places])[partial.owner]
+            part += part[:, :1] * (block_shift - shift[places])[partial.owner]
             start += len(part)
         owner = np.concatenate([places[partial.owner] for partial, places in self._waiting])
         whole = Partial(list(self.keys), list(self.groups), rows, owner, shift, n, log_weights)
         return _compressed(whole, above=width)
 
 
+def _take_in_fortran_order(rows: Matrix, chosen: Array) -> Matrix:
+    """rows[chosen], laid out by column as the design and LAPACK have it."""
+    return rows.T.take(chosen, axis=1).T
+
+
 def _runs(owner: Array, count: int) -> tuple[Array, Array, Array]:
-    """The rows in group order, with where each group starts and how long it is."""
+    """The rows in group order, with where each group starts and how many rows it has."""
     counts = np.bincount(owner, minlength=count)
     # numpy sorts 16-bit integers by radix, several times faster.
     order = np.argsort(owner.astype(np.uint16) if count <= 2**16 else owner, kind="stable")
@@ -142,30 +165,38 @@ def _compressed(partial: Partial, above: int, overwrite: bool = True) -> Partial
     if len(partial.n) == 1:
         rows = triangle(rows, overwrite) if len(rows) > above else rows
         return replace(partial, rows=rows, owner=owner[: len(rows)].copy())
-    extended = np.bincount(owner) > above
-    if not extended.any():
+    tall = np.bincount(owner) > above
+    if not tall.any():
         return partial
     order, starts, counts = _runs(owner, len(partial.n))
-    short = ~extended[owner]
-    new_rows, new_owner = [rows[short]], [owner[short]]
-    large = extended & (counts * rows.shape[1] > 2_000)
+    unchanged = ~tall[owner]
+    new_rows, new_owner = [rows[unchanged]], [owner[unchanged]]
+    width = rows.shape[1]
+    large = tall & (counts * width > 2_000)
     if rows.size > LARGE and large.any():
         from regcli.core.algebra.lapack import triangles_in_place
 
         # A call for each large group is faster, and lets other threads run.
-        own = rows.T.take(order[large[owner[order]]], axis=1).T
-        new_rows.append(triangles_in_place(own, counts[large]))
-        new_owner.append(np.repeat(np.flatnonzero(large), np.minimum(counts[large], rows.shape[1])))
-        extended &= ~large
-    # Groups of about the same size are padded with zeros and factored as one stacked array.
+        in_large_group = large[owner[order]]
+        large_rows = _take_in_fortran_order(rows, order[in_large_group])
+        new_rows.append(triangles_in_place(large_rows, counts[large]))
+        new_owner.append(np.repeat(np.flatnonzero(large), np.minimum(counts[large], width)))
+        tall &= ~large
+    # Groups of about the same size are factored as one stacked array.
     size_class = np.ceil(2 * np.log2(counts))
-    for size in sorted(set(size_class[extended].tolist())):
-        members = np.flatnonzero(extended & (size_class == size))
-        steps = np.arange(counts[members].max())
-        real = steps < counts[members, None]
-        stack = rows[order[np.where(real, starts[members, None] + steps, 0)]]
-        stack[~real] = 0
-        triangles = triangle(stack)
-        new_rows.append(triangles.reshape(-1, rows.shape[1]))
+    for size in sorted(set(size_class[tall].tolist())):
+        members = np.flatnonzero(tall & (size_class == size))
+        triangles = triangle(_padded_stack(rows, order, starts[members], counts[members]))
+        new_rows.append(triangles.reshape(-1, width))
         new_owner.append(np.repeat(members, triangles.shape[1]))
     return replace(partial, rows=np.vstack(new_rows), owner=np.concatenate(new_owner))
+
+
+def _padded_stack(rows: Matrix, order: Array, starts: Array, counts: Array) -> Array:
+    """runs × rows × columns for these runs of rows[order], padded with zeros to the same height."""
+    steps = np.arange(counts.max())
+    in_run = steps < counts[:, None]
+    positions = np.where(in_run, starts[:, None] + steps, 0)
+    stack = rows[order[positions]]
+    stack[~in_run] = 0
+    return stack

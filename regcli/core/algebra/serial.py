@@ -15,12 +15,14 @@ def whiten(rows: Matrix, previous: Vector | None, rho: float) -> Matrix:
 
 
 def whitened_factor(first: Vector, pairs: Matrix, rho: float) -> Matrix:
-    """The factor for any ρ, from the first row and the triangle of [row | the row before it]."""
+    """The R factor for any ρ, from the first row and the triangle of [row | the row before it]."""
     now, before = np.hsplit(pairs, 2)
     return triangle(np.vstack([first, (now - rho * before) / np.sqrt(1 - rho**2)]))
 
 
 def lag_slope(pairs: Matrix, residual_weights: Vector) -> float:
     """The slope of each residual on the one before: Prais and Winsten's next ρ."""
-    now, before = (half @ residual_weights for half in np.hsplit(pairs, 2))
+    rows_now, rows_before = np.hsplit(pairs, 2)
+    now, before = rows_now @ residual_weights, rows_before @ residual_weights
+    # Dividing by the norm twice, not by its square, cannot overflow.
     return float(now @ (before / norm(before)) / norm(before))

@@ -5,26 +5,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regcli.core.algebra.arrays import Array, Matrix, Vector, in_precision_of, norm, to_double
+from regcli.core.algebra.arrays import Array, Matrix, Vector, norm, to_double
 from regcli.core.algebra.basis import decompose
-from regcli.core.inference.least_squares import rank_floors
+from regcli.core.inference.least_squares import rank_floors, unit_constant
 
 HIGH_VIF, SEVERE_VIF = 5, 10
 
 
 @dataclass(frozen=True)
 class Correlations:
+    """The predictors' correlation matrix, kept as its triangular root."""
+
     kept: Array  # the columns that are independent of the constant and of each other
     root: Matrix  # root′root is their correlation matrix
     inverse: Matrix  # of root
 
     def vif(self, columns: Sequence[int]) -> float:
         """Fox and Monette's generalized VIF, which for one column is 1/(1 − R²)."""
-        own = np.isin(self.kept, columns)
-        if not own.any():
+        chosen = np.isin(self.kept, columns)
+        if not chosen.any():
             return np.nan
-        volumes = (np.linalg.svd(part, compute_uv=False) for part in (self.root[:, own], self.inverse[own]))
-        return float(np.exp(2 * sum(np.log(volume).sum() for volume in volumes)))
+        # The determinant of their block of the correlation matrix, times that of its inverse.
+        log_root = _log_volume(self.root[:, chosen]) + _log_volume(self.inverse[chosen])
+        return float(np.exp(2 * log_root))
 
     def eigen(self) -> tuple[Vector, Matrix]:
         """Eigenvalues, largest first, and each one's share of each coefficient's variance."""
@@ -38,18 +41,26 @@ class Correlations:
         return singular**2, shares / shares.sum(axis=0)
 
 
+def _log_volume(vectors: Matrix) -> float:
+    """½ log det of the vectors' cross-products."""
+    return np.log(np.linalg.svd(vectors, compute_uv=False)).sum()
+
+
 def correlations(columns: Matrix, degrees: Array) -> Correlations:
-    unit = in_precision_of(np.arange(len(columns)) == 0, columns)
-    basis = decompose(np.column_stack([unit, columns]), np.append(0, rank_floors(columns, degrees)))
+    """From an R factor's columns. Putting the constant first centres them."""
+    with_constant = np.column_stack([unit_constant(columns), columns])
+    basis = decompose(with_constant, np.append(0, rank_floors(columns, degrees)))
     root = basis.r[1:, basis.kept[1:]]
     spreads = norm(root, axis=0)
     return Correlations(
-        basis.kept[1:] - 1, to_double(root / spreads), to_double(basis.inverse[1:, 1:] * spreads[:, None])
+        kept=basis.kept[1:] - 1,
+        root=to_double(root / spreads),
+        inverse=to_double(basis.inverse[1:, 1:] * spreads[:, None]),
     )
 
 
 def pairwise(columns: Matrix) -> tuple[Matrix, Matrix]:
-    """Pearson's r for a factor's columns, and √(1 − r²), which near ±1 cannot be had from r."""
+    """Pearson's r for an R factor's columns, and √(1 − r²), which near ±1 cannot be had from r."""
     spreads = norm(columns[1:], axis=0)
     flat = to_double(spreads) == 0
     unit = columns[1:] / np.where(flat, 1, spreads)

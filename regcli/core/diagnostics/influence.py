@@ -18,6 +18,8 @@ def one_minus_leverage(leverage: Vector) -> Vector:
 
 @dataclass(frozen=True)
 class Influence:
+    """The deletion diagnostics of some rows of a fit."""
+
     fit: LeastSquares
     q: Matrix  # the rows of Q
     residual: Vector  # weighted
@@ -32,46 +34,56 @@ class Influence:
 
     @cached_property
     def standardized(self) -> Vector:
+        """e/s."""
         return self.residual / self.fit.error.sigma
 
     @cached_property
     def studentized(self) -> Vector:
+        """r = e/(s√(1 − h))."""
         return self.standardized / np.sqrt(self.one_minus_h)
 
     @cached_property
     def variance_ratio(self) -> Vector:
-        """s² without the row, over s² with it."""
+        """s₍ᵢ₎²/s² = (n − p − r²)/(n − p − 1)."""
         df = self.fit.error.df
         remaining = df - self.studentized**2
-        return np.where(remaining < 1e-13 * df, 0, remaining) / (df - 1 if df > 1 else np.nan)
+        remaining = np.where(remaining < 1e-13 * df, 0, remaining)  # the other rows fit perfectly
+        df_without_row = df - 1 if df > 1 else np.nan
+        return remaining / df_without_row
 
     @cached_property
     def r_student(self) -> Vector:
+        """t = e/(s₍ᵢ₎√(1 − h)), where s₍ᵢ₎ is from the fit without the row."""
         return self.studentized / np.sqrt(self.variance_ratio)
 
     @cached_property
     def cooks_distance(self) -> Vector:
-        """How far deleting each row moves the coefficients, in units of their joint confidence region."""
-        return self.studentized**2 * self.leverage / (self.fit.rank * self.one_minus_h)
+        """D = r²h/(p(1 − h))."""
+        h, p = self.leverage, self.fit.rank
+        return self.studentized**2 * h / (p * self.one_minus_h)
 
     @cached_property
     def dffits(self) -> Vector:
+        """t√(h/(1 − h))."""
         return self.r_student * np.sqrt(self.leverage / self.one_minus_h)
 
     @cached_property
     def covratio(self) -> Vector:
-        return self.variance_ratio**self.fit.rank / self.one_minus_h
+        """(s₍ᵢ₎²/s²)ᵖ/(1 − h)."""
+        p = self.fit.rank
+        return self.variance_ratio**p / self.one_minus_h
 
     @cached_property
     def dfbetas(self) -> Matrix:
-        """Kept coefficients × rows."""
+        """(β̂ⱼ − β̂ⱼ₍ᵢ₎)/(s₍ᵢ₎√Cⱼⱼ) with C = (X′X)⁻¹, as kept coefficients × rows."""
         inverse = to_double(self.fit.basis.inverse)
-        return (inverse / norm(inverse)[:, None]) @ self.q.T * (self.r_student / np.sqrt(self.one_minus_h))
+        unit_rows = inverse / norm(inverse)[:, None]
+        return unit_rows @ self.q.T * (self.r_student / np.sqrt(self.one_minus_h))
 
     def flags(self, alpha: float) -> dict[str, Array]:
         """The textbook cut-offs."""
         n, p = self.fit.n, self.fit.rank
-        low = 1 - 3 * p / n if n > 3 * p else -np.inf
+        lowest_covratio = 1 - 3 * p / n if n > 3 * p else -np.inf
         return {
             "outlier": abs(self.r_student) > distributions.t_critical(alpha / (2 * n), n - p - 1),
             "leverage": self.leverage > 2 * p / n,
@@ -79,5 +91,5 @@ class Influence:
             "cooks_d": self.cooks_distance > distributions.f_critical(0.5, p, n - p),
             "dffits": abs(self.dffits) > 2 * np.sqrt(p / n),
             "dfbetas": (abs(self.dfbetas) > 2 / np.sqrt(n)).any(axis=0),
-            "covratio": (self.covratio > 1 + 3 * p / n) | (self.covratio < low),
+            "covratio": (self.covratio > 1 + 3 * p / n) | (self.covratio < lowest_covratio),
         }

@@ -13,6 +13,8 @@ MOST_DIGITS = 15
 
 @dataclass(frozen=True)
 class Digits:
+    """Counts of significant digits that rounding cannot have changed."""
+
     sure: Number  # of every coefficient and standard error
     # The same, but a coefficient smaller than its standard error is judged on that scale:
     # an estimate that happens to lie near zero is no sign of an ill-conditioned problem.
@@ -25,20 +27,26 @@ def digits_held(inverse: Matrix, beta: Vector, sizes: Vector, y_size: Number, er
     That covers the step from text to doubles as well as the factorization. Leading axes are stacked fits.
     """
     scaled = inverse * sizes[..., None]  # unit-free, so nothing below overflows
-    reach = norm(scaled)
-    gram = abs(scaled @ np.swapaxes(scaled, -1, -2)).sum(axis=-1)
+    row_norms = norm(scaled)  # √diag (X′X)⁻¹, for columns of unit norm
+    gram_sums = abs(scaled @ np.swapaxes(scaled, -1, -2)).sum(axis=-1)  # of the rows of |(X′X)⁻¹|
     estimate = abs(beta) * sizes
     residual = np.asarray(error.norm)[..., None]
-    wobble = UNIT_ROUNDOFF * (np.asarray(y_size) + estimate.sum(axis=-1))[..., None]
+    sigma = np.asarray(error.sigma)[..., None]
+    y_norm = np.asarray(y_size)[..., None]
+    residual_noise = UNIT_ROUNDOFF * (y_norm + estimate.sum(axis=-1)[..., None])
 
-    coefficient = reach * wobble + UNIT_ROUNDOFF * gram * residual
-    sigma = np.where(residual > 0, wobble / residual, 0)
-    std_error = UNIT_ROUNDOFF * gram / reach + sigma
-    scale = np.where(residual > 0, reach * np.asarray(error.sigma)[..., None], np.asarray(y_size)[..., None])
+    # The first bound is absolute, the other two relative.
+    beta_bound = row_norms * residual_noise + UNIT_ROUNDOFF * gram_sums * residual
+    sigma_bound = np.where(residual > 0, residual_noise / residual, 0)
+    std_error_bound = UNIT_ROUNDOFF * gram_sums / row_norms + sigma_bound
 
     def digits(yardstick: Array) -> Number:
-        relative = np.maximum(np.where(coefficient > 0, coefficient / yardstick, 0), std_error)
-        worst = np.maximum(relative.max(axis=-1, initial=0), sigma[..., 0])
-        return np.clip(np.floor(np.nan_to_num(-np.log10(worst))), 0, MOST_DIGITS).astype(int)
+        relative_beta_bound = np.where(beta_bound > 0, beta_bound / yardstick, 0)
+        bounds = np.maximum(relative_beta_bound, std_error_bound)
+        worst = np.maximum(bounds.max(axis=-1, initial=0), sigma_bound[..., 0])
+        whole_digits = np.floor(np.nan_to_num(-np.log10(worst)))
+        return np.clip(whole_digits, 0, MOST_DIGITS).astype(int)
 
-    return Digits(digits(estimate), digits(np.maximum(estimate, scale)))
+    # A perfect fit has no standard errors, so there y gives the scale.
+    scale = np.where(residual > 0, row_norms * sigma, y_norm)
+    return Digits(sure=digits(estimate), useful=digits(np.maximum(estimate, scale)))

@@ -12,6 +12,8 @@ _CLEARLY_INDEPENDENT = 1e-8  # the share of a column that the ones before it mus
 
 @dataclass(frozen=True)
 class Solutions:
+    """The fits of a stack of problems."""
+
     regular: Array  # whether a problem has full rank and a residual; the values of the others mean nothing
     inverse: Array  # R⁻¹
     beta: Array
@@ -27,14 +29,15 @@ def least_squares_of_stack(columns: Array, y: Array, n: Array) -> Solutions:
     p = columns.shape[-1]
     root = triangle(np.concatenate([columns, y[..., None]], axis=-1))
     diagonal = abs(np.diagonal(root, axis1=1, axis2=2))
-    regular = (diagonal > _CLEARLY_INDEPENDENT * norm(root, axis=1)).all(axis=1) & (n > p)
-    root[~regular] = np.eye(p + 1)
+    independent = diagonal > _CLEARLY_INDEPENDENT * norm(root, axis=1)
+    regular = independent.all(axis=1) & (n > p)
+    root[~regular] = np.eye(p + 1)  # one singular matrix would fail the whole inversion
 
     inverse, effects = np.linalg.inv(root[:, :p, :p]), root[:, :p, p]
     beta = (inverse @ effects[..., None])[..., 0]
     variation = Variation(
-        SumOfSquares(norm(effects[:, 1:]), p - 1),
-        SumOfSquares(norm(effects), p),
-        SumOfSquares(diagonal[:, p], n - p),
+        corrected=SumOfSquares(norm(effects[:, 1:]), p - 1),
+        uncorrected=SumOfSquares(norm(effects), p),
+        error=SumOfSquares(diagonal[:, p], n - p),
     )
     return Solutions(regular, inverse, beta, variation)

@@ -13,10 +13,12 @@ def t_p_value(t: Number, df: Number, alternative: str = "two-sided") -> Number:
 
 
 def t_critical(tail: float, df: Number) -> Number:
+    """The value with this probability above it."""
     return -special.stdtrit(df, tail)
 
 
 def f_p_value(f: Number, df1: Number, df2: Number) -> Number:
+    """With infinite df2, df1·F is χ²."""
     if np.all(np.isinf(df2)):
         return chi2_p_value(df1 * f, df1)
     return special.fdtrc(df1, df2, f)
@@ -28,7 +30,8 @@ def f_log_p_value(f: float, df1: int, df2: int) -> float:
     if not p < 1e-290:
         return float(np.log(p))
     # So far out, the incomplete beta function's series is geometric to well under a part in 10⁴.
-    a, b, log_x = df2 / 2, df1 / 2, -np.log1p(df1 * f / df2)
+    a, b = df2 / 2, df1 / 2
+    log_x = -np.log1p(df1 * f / df2)
     leading = a * log_x + b * np.log(-np.expm1(log_x)) - np.log(a) - special.betaln(a, b)
     return float(leading - np.log1p(-np.exp(log_x) * (a + b) / (a + 1)))
 
@@ -43,13 +46,18 @@ def f_power(noncentrality: float, df1: int, df2: int, alpha: float) -> float:
     """Power is at least α, so here the complement loses nothing."""
     miss = special.ncfdtr(df1, df2, noncentrality, f_critical(alpha, df1, df2))
     # scipy gives NaN where the chance of a miss underflows.
-    return 1.0 if np.isnan(miss) and noncentrality > 100 and df2 > 0 else float(1 - miss)
+    if np.isnan(miss) and noncentrality > 100 and df2 > 0:
+        return 1.0
+    return float(1 - miss)
 
 
 def t_power(noncentrality: float, df: int, alpha: float) -> float:
     """Of the one-sided test against larger values."""
     power = special.nctdtr(df, -noncentrality, -t_critical(alpha, df))
-    return float(noncentrality > 0) if np.isnan(power) and abs(noncentrality) > 5 and df > 0 else float(power)
+    # scipy gives NaN far out in either tail.
+    if np.isnan(power) and abs(noncentrality) > 5 and df > 0:
+        return 1.0 if noncentrality > 0 else 0.0
+    return float(power)
 
 
 def chi2_p_value(chi2: Number, df: Number) -> Number:
@@ -61,10 +69,12 @@ def chi2_two_sided(chi2: Number, df: Number) -> Number:
 
 
 def chi2_critical(tail: float, df: Number) -> Number:
+    """The value with this probability above it."""
     return special.chdtri(df, tail)
 
 
 def normal_p_value(z: Number) -> Number:
+    """Two-sided."""
     return 2 * special.ndtr(-np.abs(z))
 
 
@@ -82,18 +92,23 @@ def tukey(t: Number, means: int, df: int, alpha: float) -> tuple[Number, float]:
         return t_p_value(t, df), float(t_critical(alpha / 2, df))
     from scipy.stats import studentized_range
 
-    ranges = np.abs(t) * np.sqrt(2)
-    if len(ranges) > 200:
-        # Each value is a double integral of some 10 ms, and the tail is smooth on a log scale.
-        from scipy.interpolate import CubicSpline
-
-        grid = np.expm1(np.linspace(0, np.log1p(40), 200))
-        curve = CubicSpline(grid, np.log(np.maximum(studentized_range.sf(grid, means, df), 1e-16)))
-        p = np.exp(curve(np.minimum(ranges, 40)))
-    else:
-        p = studentized_range.sf(ranges, means, df)
+    p = _studentized_range_tail(np.abs(t) * np.sqrt(2), means, df)
     # The integral is good to about 1e-11. Far out, Bonferroni's bound is the better figure.
     single = t_p_value(t, df)
     bound = np.minimum(single * means * (means - 1) / 2, 1)
     p = np.where(bound < 1e-9, bound, np.clip(p, single, bound))
     return p, float(studentized_range.isf(alpha, means, df) / np.sqrt(2))
+
+
+def _studentized_range_tail(ranges: Number, means: int, df: int) -> Number:
+    from scipy.stats import studentized_range
+
+    if len(ranges) <= 200:
+        return studentized_range.sf(ranges, means, df)
+    # Each value is a double integral of some 10 ms, and the tail is smooth on a log scale.
+    from scipy.interpolate import CubicSpline
+
+    grid = np.expm1(np.linspace(0, np.log1p(40), 200))
+    tails = np.maximum(studentized_range.sf(grid, means, df), 1e-16)
+    log_tail = CubicSpline(grid, np.log(tails))
+    return np.exp(log_tail(np.minimum(ranges, 40)))

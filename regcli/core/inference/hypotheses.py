@@ -55,8 +55,10 @@ class FTest:
 
     @property
     def statistic(self) -> Number:
+        """F = MS(extra)/MSE, or Wald's under a robust covariance."""
         f = self.wald.statistic if self.wald else np.square(self.extra.norm / self.error.sigma) / self.df
-        return np.where((self.error.sigma > 0) & (self.df > 0), f, np.nan)[()]
+        defined = (self.error.sigma > 0) & (self.df > 0)
+        return np.where(defined, f, np.nan)[()]  # [()] makes a scalar of a single test
 
     @property
     def p_value(self) -> Number:
@@ -78,12 +80,15 @@ class FTest:
 def extra_sum_test(reduced: SumOfSquares, full: SumOfSquares) -> FTest:
     """Of two nested models, from their errors alone."""
     df = max(reduced.df - full.df, 0)
+    # √(SSE(R) − SSE(F)), without squaring either norm.
     gain = np.sqrt(max(reduced.norm - full.norm, 0)) * np.sqrt(reduced.norm + full.norm)
     return FTest(SumOfSquares(gain if df else 0.0, df), full)
 
 
 @dataclass(frozen=True)
 class Hypothesis:
+    """A linear hypothesis, as the directions in which it constrains the effects Rβ."""
+
     directions: Matrix  # rank × q, orthonormal
     distance: Vector  # how far the estimate lies from the hypothesis along each
     given: "Hypothesis | None" = None  # taken to hold; its directions are orthogonal to these
@@ -91,15 +96,19 @@ class Hypothesis:
 
 def f_test(fit: Solution, hypothesis: Hypothesis) -> FTest:
     distance = to_double(hypothesis.distance)
-    wald = Wald(_wald(fit.sandwich, hypothesis) / max(len(distance), 1), fit.df) if fit.sandwich else None
-    return FTest(SumOfSquares(norm(distance), len(distance)), fit.error, wald)
+    extra = SumOfSquares(norm(distance), len(distance))
+    if fit.sandwich is None:
+        return FTest(extra, fit.error)
+    statistic = _wald(fit.sandwich, hypothesis) / max(extra.df, 1)
+    return FTest(extra, fit.error, Wald(statistic, fit.df))
 
 
 def _wald(sandwich: Sandwich, hypothesis: Hypothesis) -> float:
     """d′V⁻¹d, or NaN where V is singular, as it is with fewer clusters than hypotheses."""
     # With the given hypothesis first, the later parts of the sum are what this one adds to it.
     parts = [part for part in (hypothesis.given, hypothesis) if part]
-    root = sandwich.covariance_root(np.hstack([to_double(part.directions) for part in parts]).T).T
+    axes = np.hstack([to_double(part.directions) for part in parts])
+    root = sandwich.covariance_root(axes.T).T
     if np.isnan(root).any():
         return np.nan
     spreads = np.linalg.svd(root, compute_uv=False)
@@ -107,7 +116,8 @@ def _wald(sandwich: Sandwich, hypothesis: Hypothesis) -> float:
     if basis.rank < root.shape[1] or (spreads < sandwich.noise).any():
         return np.nan
     whitened = np.concatenate([to_double(part.distance) for part in parts]) @ basis.inverse
-    return float(np.square(norm(whitened[len(whitened) - len(hypothesis.distance) :])))
+    given_count = len(whitened) - len(hypothesis.distance)
+    return float(np.square(norm(whitened[given_count:])))
 
 
 def along(fit: Solution, axes: Matrix, origin: Vector | int = 0) -> Hypothesis:
@@ -128,7 +138,9 @@ def overall_test(fit: LeastSquares, about_mean: bool) -> FTest:
         return FTest(regression, fit.error)
     if not about_mean or fit.constant is None:
         return f_test(fit, Hypothesis(np.eye(fit.rank), fit.effects))
-    return f_test(fit, along(fit, directions(fit.constant[:, None], np.zeros(1))[1][:, 1:]))
+    _, axes = directions(fit.constant[:, None], np.zeros(1))
+    orthogonal_to_constant = axes[:, 1:]
+    return f_test(fit, along(fit, orthogonal_to_constant))
 
 
 def dropping(fit: Solution, columns: Sequence[int], ignoring: Sequence[int] = ()) -> Hypothesis:
@@ -139,7 +151,10 @@ def dropping(fit: Solution, columns: Sequence[int], ignoring: Sequence[int] = ()
     basis = decompose(both, floor)
     axes = _orthonormal(both[:, basis.kept], basis)
     added = basis.kept >= ignored.shape[1]
-    return replace(along(fit, axes[:, added]), given=None if added.all() else along(fit, axes[:, ~added]))
+    hypothesis = along(fit, axes[:, added])
+    if added.all():
+        return hypothesis
+    return replace(hypothesis, given=along(fit, axes[:, ~added]))
 
 
 def _lost_with(fit: Solution, columns: Sequence[int]) -> Matrix:
@@ -152,7 +167,8 @@ def _lost_with(fit: Solution, columns: Sequence[int]) -> Matrix:
         return lost
     # An aliased column that stays can stand in for a kept one that goes.
     sizes = fit.basis.sizes[fit.basis.kept][gone]
-    stand_ins = fit.basis.aliases[gone][:, ~np.isin(fit.basis.aliased, columns)] * sizes[:, None]
+    staying = ~np.isin(fit.basis.aliased, columns)
+    stand_ins = fit.basis.aliases[gone][:, staying] * sizes[:, None]
     basis, axes = directions(stand_ins, 1e-9 * to_double(norm(stand_ins, axis=0)))
     return lost * sizes @ axes[:, basis.rank :]
 
@@ -177,7 +193,8 @@ def project(columns: Matrix, degrees: Array, others: Matrix) -> tuple[Matrix, Ar
     weights = abs(to_double(basis.inverse @ basis.inside))
     noise = 4 * resolution(columns) * (to_double(norm(others, axis=0)) + basis.sizes[basis.kept] @ weights)
     floor = 1e-10 * to_double(norm(others[1:], axis=0))
-    return basis.inside, to_double(norm(basis.outside, axis=0)) <= np.maximum(floor, noise)
+    in_span = to_double(norm(basis.outside, axis=0)) <= np.maximum(floor, noise)
+    return basis.inside, in_span
 
 
 @dataclass(frozen=True)
@@ -196,10 +213,12 @@ class Equations:
         return self.rows.aliased[wrong]
 
     def hypothesis(self, departure: Vector) -> Hypothesis:
+        """From Cβ̂ − h, for every row of C."""
         return Hypothesis(self.axes, departure[self.rows.kept] @ self.whitening)
 
 
 def equations(fit: Solution, contrasts: Matrix) -> Equations:
+    """Reduce the rows of C, and find the directions that they constrain."""
     # Redundancy is a fact about C alone; equilibrate it so that no coefficient's weight hides another's.
     largest = abs(to_double(contrasts)).max(axis=0)
     balanced = (contrasts / np.where(largest > 0, largest, 1)).T
@@ -221,6 +240,7 @@ def restricted(fit: Solution, hypothesis: Hypothesis) -> tuple[Vector, Vector]:
     """Estimates under the hypothesis, and their standard errors, with σ from the restricted model."""
     inverse, axes = fit.basis.inverse, hypothesis.directions
     free = to_double(inverse - inverse @ axes @ axes.T)
+    # A coefficient that the hypothesis fixes has no variance left.
     pinned = norm(free) <= 100 * resolution(inverse) * to_double(norm(inverse))
     free[pinned] = 0
     beta = to_double(fit.beta - inverse @ (axes @ hypothesis.distance))

@@ -11,6 +11,8 @@ from regcli.core.inference import distributions
 
 @dataclass(frozen=True)
 class Coverage:
+    """How intervals are drawn: their level, their sides, and whether they hold jointly."""
+
     level: float
     alternative: str = "two-sided"
     simultaneous: str | None = None
@@ -44,8 +46,10 @@ def t_inference(
     departure: Array | None = None,
 ) -> TInference:
     """`departure` is the estimate less its null value."""
-    t = np.where(std_error > 0, (estimate if departure is None else departure) / std_error, np.nan)
-    count = int(np.isfinite(estimate).sum(axis=-1).max())
+    if departure is None:
+        departure = estimate
+    t = np.where(std_error > 0, departure / std_error, np.nan)
+    count = int(np.max(np.count_nonzero(np.isfinite(estimate), axis=-1)))
     margin = coverage.multiplier(df, count, dimensions) * std_error
     unbounded = np.full(estimate.shape, np.inf)
     return TInference(

@@ -48,30 +48,37 @@ def rank_floors(columns: Matrix, degrees: Array) -> Vector:
     if not is_extended(columns):
         return RANK_TOLERANCE * spreads
     varying = spreads > resolution(columns) * to_double(norm(columns, axis=0))
-    ratio = (spreads[varying] / to_double(norm(columns[:, varying], axis=0))).min(initial=1) / 2
+    relative_spreads = spreads[varying] / to_double(norm(columns[:, varying], axis=0))
+    ratio = relative_spreads.min(initial=1) / 2
     return RANK_TOLERANCE * spreads * ratio ** np.maximum(degrees - 1, 0)
+
+
+def unit_constant(template: Array) -> Vector:
+    """The constant at unit norm, (1, 0, …, 0), with the template's rows and precision."""
+    return in_precision_of(np.where(np.arange(len(template)) == 0, 1.0, 0.0), template)
 
 
 def least_squares(columns: Matrix, y: Vector, n: int, degrees: Array) -> LeastSquares:
     """`degrees` gives each column's degree as a polynomial in the file's columns."""
-    unit = in_precision_of(np.arange(len(y)) == 0, y)
+    unit = unit_constant(y)
     floors = rank_floors(columns, degrees)
     basis = decompose(columns, floors, np.column_stack([y, unit]))
-    size, sizes = norm(y), basis.sizes[basis.kept]
-    effects = without_noise(basis.inside[:, 0], size)
+    y_norm = norm(y)
+    sizes = basis.sizes[basis.kept]
+    effects = without_noise(basis.inside[:, 0], y_norm)
     beta = basis.inverse @ effects
-    parts = size + abs(beta) @ sizes
-    beta = without_noise(beta, parts / sizes)
+    magnitude = y_norm + abs(beta) @ sizes  # of y − Xβ before they cancel, which set its rounding noise
+    beta = without_noise(beta, magnitude / sizes)
 
     residual = norm(basis.outside[:, 0])
-    if n <= basis.rank or residual <= perfect_fit_floor(y, parts):
+    if n <= basis.rank or residual <= perfect_fit_floor(y, magnitude):
         residual = 0.0
 
     constant, corrected = None, np.nan
     if _spans_constant(columns, unit, floors, basis):
         constant = basis.inside[:, 1]
         corrected = norm(effects - constant * (constant @ effects))
-        if basis.rank == 1 or corrected <= resolution(y) * size:
+        if basis.rank == 1 or corrected <= resolution(y) * y_norm:
             corrected = 0.0
     corrected, uncorrected, residual = to_double([corrected, norm(effects), residual])
     error = SumOfSquares(residual, n - basis.rank)
@@ -83,15 +90,17 @@ def least_squares(columns: Matrix, y: Vector, n: int, degrees: Array) -> LeastSq
     )
 
 
-def perfect_fit_floor(y: Vector, parts: Number) -> Number:
-    """Residuals this short are the rounding of the arithmetic, or of the response's last digit."""
+def perfect_fit_floor(y: Vector, magnitude: Number) -> Number:
+    """Residuals this small are the rounding of the arithmetic, or of the response's last digit."""
     written = np.minimum(TEXT_ROUNDING * to_double(norm(y)), RANK_TOLERANCE * to_double(norm(y[..., 1:])))
-    return np.maximum(resolution(y) * to_double(parts), written)
+    return np.maximum(resolution(y) * to_double(magnitude), written)
 
 
 def _spans_constant(columns: Matrix, unit: Vector, floors: Vector, basis: Basis) -> bool:
     """The constant is spanned when putting it first adds nothing to the rank."""
     missed = norm(basis.outside[:, 1])
-    if missed == 0 or missed > 1e-6:
-        return bool(missed == 0)
+    if missed == 0:
+        return True
+    if missed > 1e-6:
+        return False
     return decompose(np.column_stack([unit, columns]), np.append(0, floors)).rank <= basis.rank

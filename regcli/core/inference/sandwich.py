@@ -32,8 +32,8 @@ def score_noise(fit: Solution, response_norm: float) -> float:
     """How far rounding alone can take a total of scores from 0."""
     sizes = fit.basis.sizes[fit.basis.kept]
     condition = norm((to_double(fit.basis.inverse) * sizes[:, None]).ravel())
-    parts = response_norm + abs(to_double(fit.beta)) @ sizes + condition * fit.error.norm
-    noise = max(4 * resolution(fit.beta) * parts, 1e-13 * fit.error.norm)
+    magnitude = response_norm + abs(to_double(fit.beta)) @ sizes + condition * fit.error.norm
+    noise = max(4 * resolution(fit.beta) * magnitude, 1e-13 * fit.error.norm)
     # A fit with hardly a sure digit has its own warning, and keeps the errors that are of the usual size.
     return float(min(noise, 0.01 * fit.error.sigma))
 
@@ -50,13 +50,15 @@ class Heteroscedastic:
         if kind in ("hc2", "hc3"):
             # A row with h = 1 has a residual of exactly 0, and says nothing about its variance.
             h = leverages(q)
-            residual = np.where(h < 1, residual / (np.sqrt(1 - h) if kind == "hc2" else 1 - h), 0)
+            divisor = np.sqrt(1 - h) if kind == "hc2" else 1 - h
+            residual = np.where(h < 1, residual / divisor, 0)
         return Heteroscedastic(kind, Triangle.of(q * residual[:, None]))
 
     def __add__(self, later: "Heteroscedastic") -> "Heteroscedastic":
         return Heteroscedastic(self.kind, self.scores + later.scores)
 
     def root_and_df(self, n: int, p: int) -> tuple[Matrix, int]:
+        """HC1 scales the meat by n/(n − p)."""
         scale = n / (n - p) if self.kind == "hc1" else 1
         return self.scores.root * np.sqrt(scale), n - p
 
@@ -82,6 +84,7 @@ class Clustered:
         return self
 
     def root_and_df(self, n: int, p: int) -> tuple[Matrix, int]:
+        """The meat is scaled by G/(G − 1) · (n − 1)/(n − p), and has G − 1 df."""
         g = self.count
         return triangle(self._totals[:g]) * np.sqrt(g / (g - 1) * (n - 1) / (n - p)), g - 1
 
@@ -111,11 +114,11 @@ class Autocorrelated:
         )
 
     def root_and_df(self, n: int, p: int) -> tuple[Matrix, int]:
+        """The meat is scaled by n/(n − p)."""
         # The windows that hang over either end see zeros there.
         zeros = np.zeros((self.lag, p))
-        opening, closing = (
-            _windows(np.vstack(rows), self.lag) for rows in ([zeros, self.first], [self.last, zeros])
-        )
+        opening = _windows(np.vstack([zeros, self.first]), self.lag)
+        closing = _windows(np.vstack([self.last, zeros]), self.lag)
         root = merged(triangle(np.vstack([opening, self.inside])), closing)
         return root * np.sqrt(n / (n - p) / (self.lag + 1)), n - p
 

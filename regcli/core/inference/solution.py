@@ -55,6 +55,7 @@ class Solution:
 
     @property
     def perfect(self) -> bool:
+        """Whether the residuals are all zero."""
         return bool(self.error.norm == 0)
 
     @property
@@ -64,7 +65,9 @@ class Solution:
 
     def covariance_root(self, coordinates: Matrix) -> Matrix:
         """S such that SS′ is the covariance of the combinations with these coordinates."""
-        return self.sandwich.covariance_root(coordinates) if self.sandwich else coordinates * self.error.sigma
+        if self.sandwich:
+            return self.sandwich.covariance_root(coordinates)
+        return coordinates * self.error.sigma
 
     def std_errors(self, coordinates: Matrix) -> Vector:
         return norm(self.covariance_root(coordinates))

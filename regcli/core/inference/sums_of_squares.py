@@ -70,9 +70,15 @@ def log_likelihood(error: SumOfSquares, n: Number, log_weights: Number) -> Numbe
 
 
 def aic(log_likelihood: Number, rank: Number) -> Number:
-    """As in R, σ² counts as a parameter."""
+    """−2 log L + 2(p + 1). As in R, σ² counts as a parameter."""
     return -2 * log_likelihood + 2 * (rank + 1)
 
 
 def bic(log_likelihood: Number, rank: Number, n: Number) -> Number:
+    """−2 log L + (p + 1) log n."""
     return -2 * log_likelihood + np.log(n) * (rank + 1)
+
+
+def mallows_cp(error: SumOfSquares, full_error: SumOfSquares, n: Number, p: Number) -> Number:
+    """SSE/MSE(full) − n + 2p."""
+    return np.square(error.norm / full_error.sigma) - n + 2 * p

@@ -10,20 +10,29 @@ from regcli.core.algebra.arrays import Array, Matrix, Number, Vector, norm, reso
 from regcli.core.algebra.basis import decompose
 from regcli.core.inference.hypotheses import dropping
 from regcli.core.inference.least_squares import LeastSquares, least_squares, perfect_fit_floor, rank_floors
-from regcli.core.inference.sums_of_squares import SumOfSquares, adjusted_r_squared, aic, bic, log_likelihood
+from regcli.core.inference.sums_of_squares import (
+    SumOfSquares,
+    adjusted_r_squared,
+    aic,
+    bic,
+    log_likelihood,
+    mallows_cp,
+)
 
 Subset = frozenset[int]  # of terms
 
 
 @dataclass(frozen=True)
 class Candidate:
+    """A model: its terms, and the error that they leave."""
+
     terms: Subset
     error: SumOfSquares
 
 
 @dataclass(frozen=True)
 class Space:
-    """A factor's columns, grouped into terms."""
+    """An R factor's columns, grouped into terms."""
 
     columns: Matrix
     y: Vector
@@ -45,6 +54,7 @@ class Space:
         return self.fit(range(len(self.terms)))
 
     def places(self, terms: Collection[int]) -> list[int]:
+        """The columns of the model with these terms, in their order."""
         return [*self.base, *(column for term in terms for column in self.terms[term])]
 
     def fit(self, terms: Collection[int]) -> LeastSquares:
@@ -60,57 +70,58 @@ class Space:
         if len(current) >= self.most or not ready:
             return []
         places = self.places(sorted(current))
-        basis = decompose(
-            self.columns[:, places], self.floors[places], np.column_stack([self.columns, self.y])
-        )
+        columns_and_y = np.column_stack([self.columns, self.y])
+        basis = decompose(self.columns[:, places], self.floors[places], columns_and_y)
+        # What the current model leaves of a column has rounding noise in step with all that cancelled.
         weights = abs(to_double(basis.inverse @ basis.inside))
-        parts = (
-            to_double(norm(np.column_stack([self.columns, self.y]), axis=0))
-            + basis.sizes[basis.kept] @ weights
-        )
-        floors = np.maximum(self.floors, resolution(self.y) * parts[:-1])
-        found = []
+        magnitudes = to_double(norm(columns_and_y, axis=0)) + basis.sizes[basis.kept] @ weights
+        floors = np.maximum(self.floors, resolution(self.y) * magnitudes[:-1])
+        error_floor = perfect_fit_floor(self.y, magnitudes[-1])
+        candidates = []
         for term in ready:
-            own = list(self.terms[term])
-            added = decompose(basis.outside[:, own], floors[own], basis.outside[:, -1:])
-            left, df = to_double(norm(added.outside[:, 0]))[()], self.n - basis.rank - added.rank
-            if added.rank and df > 0:
-                found.append(
-                    Candidate(
-                        current | {term},
-                        SumOfSquares(left * (left > perfect_fit_floor(self.y, parts[-1])), df),
-                    )
-                )
-        return found
+            term_columns = list(self.terms[term])
+            added = decompose(basis.outside[:, term_columns], floors[term_columns], basis.outside[:, -1:])
+            df = self.n - basis.rank - added.rank
+            if added.rank > 0 and df > 0:
+                residual_norm = np.float64(norm(added.outside[:, 0]))
+                candidates.append(Candidate(current | {term}, _error(residual_norm, df, error_floor)))
+        return candidates
 
     def removals(self, current: Subset) -> list[Candidate]:
-        order, fit = sorted(current), self.fit(current)
+        """The models with one term fewer, but for terms that are kept or that a higher one needs."""
+        fit = self.fit(current)
         held = self.keep.union(*(self.needs[term] for term in current))
-        floor = perfect_fit_floor(self.y, norm(self.y) + abs(fit.beta) @ fit.basis.sizes[fit.basis.kept])
-        found, start = [], len(self.base)
-        for term in order:
-            own, start = range(start, start + len(self.terms[term])), start + len(self.terms[term])
+        magnitude = norm(self.y) + abs(fit.beta) @ fit.basis.sizes[fit.basis.kept]
+        error_floor = perfect_fit_floor(self.y, magnitude)
+        candidates = []
+        start = len(self.base)
+        for term in sorted(current):
+            term_columns = range(start, start + len(self.terms[term]))
+            start = term_columns.stop
             if term not in held:
-                distance = to_double(dropping(fit, own).distance)
-                left = np.hypot(fit.error.norm, norm(distance))
-                found.append(
-                    Candidate(
-                        current - {term}, SumOfSquares(left * (left > floor), fit.error.df + len(distance))
-                    )
-                )
-        return found
+                distance = to_double(dropping(fit, term_columns).distance)
+                residual_norm = np.hypot(fit.error.norm, norm(distance))
+                df = fit.error.df + len(distance)
+                candidates.append(Candidate(current - {term}, _error(residual_norm, df, error_floor)))
+        return candidates
+
+    @cached_property
+    def total(self) -> SumOfSquares:
+        """SST: about the mean if the constant is spanned, and otherwise about zero."""
+        if self.base or self.full.constant is not None:
+            return SumOfSquares(to_double(norm(self.y[1:])), self.n - 1)
+        return SumOfSquares(to_double(norm(self.y)), self.n)
 
     def measures(self, error: SumOfSquares) -> dict[str, Number]:
         """Of one model, or of arrays of them."""
-        about_mean = bool(self.base) or self.full.constant is not None
-        total = SumOfSquares(to_double(norm(self.y[int(about_mean) :])), self.n - about_mean)
-        rank, likelihood = self.n - error.df, log_likelihood(error, self.n, self.log_weights)
+        rank = self.n - error.df
+        likelihood = log_likelihood(error, self.n, self.log_weights)
         return {
             "sse": error.ss,
             "ms_residual": np.square(error.sigma),
-            "r_squared": 1 - np.square(error.norm / total.norm),
-            "adj_r_squared": adjusted_r_squared(error, total),
-            "cp": np.square(error.norm / self.full.error.sigma) - self.n + 2 * rank,
+            "r_squared": 1 - np.square(error.norm / self.total.norm),
+            "adj_r_squared": adjusted_r_squared(error, self.total),
+            "cp": mallows_cp(error, self.full.error, self.n, rank),
             "aic": aic(likelihood, rank),
             "bic": bic(likelihood, rank, self.n),
         }
@@ -119,3 +130,10 @@ class Space:
         """Lower is better."""
         value = error.sigma if criterion == "adj-r2" else self.measures(error)[criterion]
         return np.where(np.isnan(value), np.inf, value)
+
+
+def _error(residual_norm: np.float64, df: int, floor: float) -> SumOfSquares:
+    """A residual no larger than the floor is rounding noise: the fit is perfect."""
+    if residual_norm <= floor:
+        return SumOfSquares(np.float64(0), df)
+    return SumOfSquares(residual_norm, df)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,6 +15,8 @@ Scorer = Callable[[Sequence[Candidate]], Sequence[float]]  # lower is better
 
 @dataclass(frozen=True)
 class Move:
+    """The addition or removal of one term."""
+
     before: Candidate
     after: Candidate
 
@@ -32,10 +35,13 @@ class Move:
 
     @property
     def log_p(self) -> float:
+        """Of the term's partial F test."""
         test = self.test
         if test.extra.norm == 0 or test.df == 0:
             return 0.0
-        return distributions.f_log_p_value(test.statistic, test.df, test.df2) if test.error.norm else -np.inf
+        if test.error.norm == 0:
+            return -np.inf
+        return distributions.f_log_p_value(test.statistic, test.df, test.df2)
 
 
 def search(
@@ -48,12 +54,11 @@ def search(
         smaller = [] if method == "forward" else space.removals(current.terms)
         larger = [] if method == "backward" else space.additions(current.terms)
         moves = [Move(current, other) for other in (*smaller, *larger) if other.terms not in visited]
-        forced = len(current.terms) > space.most
-        move = (
-            _by_score(moves, scorer, forced)
-            if scorer
-            else _by_test(moves, alpha_in, 0 if forced else alpha_out)
-        )
+        must_remove = len(current.terms) > space.most
+        if scorer:
+            move = _by_score(moves, scorer, must_remove)
+        else:
+            move = _by_test(moves, alpha_in, 0 if must_remove else alpha_out)
         if move is None:
             return
         yield move
@@ -61,45 +66,50 @@ def search(
         visited.add(current.terms)
 
 
-def _by_score(moves: Sequence[Move], scorer: Scorer, forced: bool) -> Move | None:
+def _by_score(moves: Sequence[Move], scorer: Scorer, must_remove: bool) -> Move | None:
+    """The move to the best score, if it improves on the current one. A removal wins a tie."""
     if not moves:
         return None
-    now, *scores = scorer([moves[0].before, *(move.after for move in moves)])
-    best = min(range(len(moves)), key=lambda i: (scores[i], moves[i].adds))
+    current_score, *scores = scorer([moves[0].before, *(move.after for move in moves)])
+    place = min(range(len(moves)), key=lambda i: (scores[i], len(moves[i].after.terms)))
+    best, best_score = moves[place], scores[place]
     # A term whose removal costs nothing at all is aliased, or the fit is perfect without it.
-    return (
-        moves[best]
-        if forced or scores[best] < now or (scores[best] == now and not moves[best].adds)
-        else None
-    )
+    free_removal = best_score == current_score and not best.adds
+    if must_remove or best_score < current_score or free_removal:
+        return best
+    return None
 
 
 def _by_test(moves: Sequence[Move], alpha_in: float, alpha_out: float) -> Move | None:
     """Removals come first. Of equally weak terms the later one goes, as the later of aliased columns does."""
-    weakest = max(
-        (move for move in reversed(moves) if not move.adds), key=lambda move: move.log_p, default=None
-    )
+    removals = [move for move in moves if not move.adds]
+    additions = [move for move in moves if move.adds]
+    weakest = max(reversed(removals), key=lambda move: move.log_p, default=None)
     if weakest and weakest.log_p >= np.log(alpha_out):
         return weakest
-    strongest = min((move for move in moves if move.adds), key=lambda move: move.log_p, default=None)
-    return strongest if strongest and strongest.log_p < np.log(alpha_in) else None
+    strongest = min(additions, key=lambda move: move.log_p, default=None)
+    if strongest and strongest.log_p < np.log(alpha_in):
+        return strongest
+    return None
 
 
 def degrees(space: Space, alpha_in: float, alpha_out: float) -> tuple[list[Move], list[Move], int]:
     """For terms x, x², …: the moves up from nothing, the moves down from the top, and that top."""
-    ladder = [space.candidate(())]
+    models = [space.candidate(())]
     for degree in range(1, len(space.terms) + 1):
-        rung = space.candidate(range(degree))
-        if not 0 < rung.error.df < ladder[-1].error.df:
+        model = space.candidate(range(degree))
+        if not 0 < model.error.df < models[-1].error.df:
             break
-        ladder.append(rung)
+        models.append(model)
     up, down = [], []
-    for move in map(Move, ladder, ladder[1:]):
+    for lower, higher in pairwise(models):
+        move = Move(lower, higher)
         if move.log_p >= np.log(alpha_in):
             break
         up.append(move)
-    for move in map(Move, ladder[::-1], ladder[-2::-1]):
+    for higher, lower in pairwise(reversed(models)):
+        move = Move(higher, lower)
         if move.log_p < np.log(alpha_out):
             break
         down.append(move)
-    return up, down, len(ladder) - 1
+    return up, down, len(models) - 1
