@@ -6,7 +6,7 @@ from pathlib import Path
 from regcli.commands import all_commands
 
 PATH = Path(__file__).parents[1] / "regcli" / "api" / "functions.py"
-HEAD = '''"""A function for each command. Written by scripts/make_api.py: do not edit."""
+HEAD = '''"""A function for each command. Written by scripts/generate.py: do not edit."""
 
 from __future__ import annotations
 

@@ -17,11 +17,15 @@ REGCLI = [sys.executable, "-m", "regcli"]
 
 def analyse(command, data=None, block_bytes=None, progress=None, **options):
     """The command's JSON. Blocks under a twentieth of a small file send it down the paths of a large one."""
-    request = calling.request_of(command, data, options)
+    invocation = calling.invocation_of(command, data, options)
     runtime = replace(
-        request.job.runtime, block_bytes=block_bytes or request.job.runtime.block_bytes, progress=progress
+        invocation.job.runtime,
+        block_bytes=block_bytes or invocation.job.runtime.block_bytes,
+        progress=progress,
     )
-    return Result(calling.report_of(replace(request, job=replace(request.job, runtime=runtime)))).to_dict()
+    return Result(
+        calling.report_of(replace(invocation, job=replace(invocation.job, runtime=runtime)))
+    ).to_dict()
 
 
 def process(*arguments, **settings):

@@ -18,7 +18,7 @@ from regcli.cli.main import cli as group
 @pytest.mark.parametrize("page", examples.PAGES, ids=lambda page: page.name)
 def test_each_page_shows_what_its_examples_print_and_links_to_what_exists(page, monkeypatch):
     text = page.read_text(encoding="utf-8")
-    assert examples.refreshed(text) == text, "run scripts/examples.py"
+    assert examples.refreshed(text) == text, "run scripts/generate.py"
     monkeypatch.chdir(ROOT / "sample_data")
     python = doctest.DocTestParser().get_doctest(text.replace("```", ""), {}, page.name, None, 0)
     assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(python).failed == 0
@@ -38,10 +38,10 @@ def test_each_commands_help_fits_and_its_examples_run(cli, tmp_path, name):
 
 def test_generated_files_are_current():
     assert {path.name: path.read_text() for path in make_man.FOLDER.iterdir()} == make_man.pages(), (
-        "run scripts/make_man.py"
+        "run scripts/generate.py"
     )
-    assert make_schema.PATH.read_text() == make_schema.text(), "run scripts/make_schema.py"
-    assert make_api.PATH.read_text(encoding="utf-8") == make_api.text(), "run scripts/make_api.py"
+    assert make_schema.PATH.read_text() == make_schema.text(), "run scripts/generate.py"
+    assert make_api.PATH.read_text(encoding="utf-8") == make_api.text(), "run scripts/generate.py"
 
 
 @pytest.mark.skipif(not shutil.which("mandoc"), reason="needs mandoc")

@@ -1,4 +1,4 @@
-"""From a function's arguments to a request, and from its report to a Result."""
+"""From a function's arguments to an invocation, and from its report to a Result."""
 
 import contextvars
 import numbers
@@ -11,7 +11,7 @@ import numpy as np
 
 from regcli.api.result import Result
 from regcli.commands import command_named
-from regcli.commands.declaration import Request
+from regcli.commands.declaration import Invocation
 from regcli.commands.running import running
 from regcli.errors import RegcliWarning, UsageError, nearest
 from regcli.files import Drafts, check_outputs
@@ -28,14 +28,14 @@ _ACCEPTED: dict[type, tuple[type, ...]] = {
 
 def call(command: str, data: object, arguments: Mapping[str, object]) -> Result:
     # In a context of its own, so that the precision set for gmpy2 never reaches the caller's code.
-    report = contextvars.copy_context().run(report_of, request_of(command, data, arguments))
+    report = contextvars.copy_context().run(report_of, invocation_of(command, data, arguments))
     for note in report.all_notes():
         if note.level == "warning":
             warnings.warn(note.message, RegcliWarning, stacklevel=4)
     return Result(report)
 
 
-def request_of(name: str, data: object, arguments: Mapping[str, object]) -> Request:
+def invocation_of(name: str, data: object, arguments: Mapping[str, object]) -> Invocation:
     command = command_named(name)
     options = {option.name: option for option in command.options}
     if lacking := sorted(
@@ -48,7 +48,7 @@ def request_of(name: str, data: object, arguments: Mapping[str, object]) -> Requ
     values = {key: _converted(options[key], value) for key, value in arguments.items() if value is not None}
     tables = [] if data is None else data if isinstance(data, list | tuple) else [data]
     paths = tuple(os.fspath(table) if isinstance(table, os.PathLike) else table for table in tables)
-    return command.request(paths, values, Display(plots=bool(values.get("plot"))))
+    return command.invocation(paths, values, Display(plots=bool(values.get("plot"))))
 
 
 def _converted(option: Option, value: object) -> object:
@@ -76,10 +76,10 @@ def _as_text(option: Option, value: object) -> object:
     raise UsageError(f"{option.name} takes text, such as a column's name, not {type(value).__name__}.")
 
 
-def report_of(request: Request) -> Report:
+def report_of(invocation: Invocation) -> Report:
     """With every streamed table read to its end, and the files written."""
-    check_outputs([request.job.plot, request.job.save], request.files_read)
-    with running(request) as (report, files):
+    check_outputs([invocation.job.plot, invocation.job.save], invocation.files_read)
+    with running(invocation) as (report, files):
         for _, part in report.parts():
             part.sections = [
                 replace(s, more=list(s.more)) if isinstance(s, Table) else s for s in part.sections

@@ -1,4 +1,4 @@
-"""A function for each command. Written by scripts/make_api.py: do not edit."""
+"""A function for each command. Written by scripts/generate.py: do not edit."""
 
 from __future__ import annotations
 

@@ -42,11 +42,11 @@ def execute(
         sentences=not output.is_flat and output.chosen_format != "json",
     )
     with progress_bar() as bar:
-        request = command.request(data, values, display, bar)
-        check_outputs([output.path, request.job.plot, request.job.save], request.files_read)
+        invocation = command.invocation(data, values, display, bar)
+        check_outputs([output.path, invocation.job.plot, invocation.job.save], invocation.files_read)
         from regcli.commands.running import running
 
-        with running(request) as (report, files):
+        with running(invocation) as (report, files):
             report.notes[:0] = [
                 warning("repeated_option", f"{name} was given more than once; only the last one counts.")
                 for name in repeated

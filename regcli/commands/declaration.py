@@ -8,7 +8,7 @@ from regcli.options.shared import Display, Job, Progress, Reading, Runtime, Spec
 
 
 @dataclass(frozen=True)
-class Request:
+class Invocation:
     """One run of a command, with its options checked."""
 
     command: "Command"
@@ -22,7 +22,7 @@ class Command:
     name: str
     summary: str
     details: str
-    own: type  # the dataclass of the options that it alone has
+    own_options: type  # the dataclass of those that it alone has
     shared: Sequence[Option]
     examples: Sequence[str]
     reads_data: bool = True
@@ -30,17 +30,17 @@ class Command:
 
     @property
     def options(self) -> tuple[Option, ...]:
-        return (*options_of(self.own), *self.shared)
+        return (*options_of(self.own_options), *self.shared)
 
-    def request(
+    def invocation(
         self,
         data: tuple[object, ...],
         values: Mapping[str, object],
         display: Display,
         progress: Progress | None = None,
-    ) -> Request:
+    ) -> Invocation:
         """`values` are by the options' names, with None for one that was not given."""
-        given = checked((*self.shared, *options_of(self.own)), values)
+        given = checked((*self.shared, *options_of(self.own_options)), values)
         reading, spec, runtime = (
             built(Reading, given),
             built(Spec, given),
@@ -48,4 +48,4 @@ class Command:
         )
         job = built(Job, given, data=data, reading=reading, spec=spec, runtime=runtime, display=display)
         read = [given.get(option.name) for option in self.options if option.path and option.group != "Output"]
-        return Request(self, job, built(self.own, given), (*data, *read))
+        return Invocation(self, job, built(self.own_options, given), (*data, *read))

@@ -1,4 +1,4 @@
-"""From a request to its report: compute, then present. This is the one place that knows of groups."""
+"""From an invocation to its report: compute, then present. This is the one place that knows of groups."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from regcli.commands.common.analysis import Analysis, Outcome
-from regcli.commands.declaration import Request
+from regcli.commands.declaration import Invocation
 from regcli.errors import ModelError
 from regcli.files import picture_format
 from regcli.notes import warning
@@ -20,15 +20,15 @@ Files = dict[str, bytes]  # by path: to be written once all else has worked
 
 
 @contextmanager
-def running(request: Request) -> Iterator[tuple[Report, Files]]:
+def running(invocation: Invocation) -> Iterator[tuple[Report, Files]]:
     """The report's tables may stream from the inputs, which stay open until the block ends."""
-    name, job = request.command.name, request.job
+    name, job = invocation.command.name, invocation.job
     compute = import_module(f"regcli.commands.{name}.compute").compute
     present = import_module(f"regcli.commands.{name}.present").present
     # 0/0 and its kin are NaN on purpose: they become nulls.
     with ExitStack() as cleanup, np.errstate(all="ignore"):
         files: Files = {}
-        report = _report(name, job, compute(job, request.options, cleanup), present, files)
+        report = _report(name, job, compute(job, invocation.options, cleanup), present, files)
         if isinstance(job.plot, str):
             from regcli.report.figures import image
 

@@ -29,5 +29,8 @@ def extent_of(fit: Estimates) -> Extent:
         max_leverage = max(max_leverage, in_block)
         low, total, high = np.minimum(low, values[:, 0]), total + values[:, 1], np.maximum(high, values[:, 2])
     ranges = dict(zip(names, zip(low.tolist(), (total / fit.n).tolist(), high.tolist())))
-    ends = (ranges[responses[0]][0], ranges[responses[0]][2]) if len(responses) == 1 else None
+    ends = None
+    if len(responses) == 1:
+        least, _, greatest = ranges[responses[0]]
+        ends = least, greatest
     return Extent(max_leverage, {name: ranges[name] for name in inputs}, ends)

@@ -18,7 +18,7 @@ from regcli.formula.variables import Variable
 from regcli.passes.dataset import Dataset, rows_at_once
 from regcli.passes.selection import Group
 from regcli.sample.plan import Plan
-from regcli.sample.r_factor import RFactorStack
+from regcli.sample.r_factor import RFactorStack, main_effects
 from regcli.sample.sensitivity import sensitivities
 
 
@@ -43,7 +43,7 @@ def first_pass(dataset: Dataset, plan: Plan, states: Mapping[Group, State] | Non
         _check_groups(len(merger.groups) // (plan.folds or 1))
         if len(merger.keys) > width:
             width = len(merger.keys)
-            plan.check(Counter(key[0][0] for key in cast(Sequence[Key], merger.keys) if len(key) == 1))
+            plan.check(Counter(variable for variable, _ in main_effects(cast(Sequence[Key], merger.keys))))
         merger.tidy()
         for name, value in in_block.items():
             sensitivity[name] = max(value, sensitivity.get(name, 1))

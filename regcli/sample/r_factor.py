@@ -19,6 +19,11 @@ from regcli.formula.terms import Formula
 from regcli.formula.variables import Variable
 
 
+def main_effects(keys: Iterable[Key]) -> list[tuple[str, str]]:
+    """The variable, and its level or part, of each column that is no interaction."""
+    return [key[0] for key in keys if len(key) == 1]
+
+
 @dataclass(frozen=True)
 class KeyedColumns:
     """[1 | every column of the formulas]: rows of the data, or their R factor. Leading axes are groups."""
@@ -53,9 +58,9 @@ class KeyedColumns:
     def levels(self, variables: Iterable[Variable]) -> dict[str, list[str]]:
         """Those that occur, for each of the variables that is a factor."""
         levels: dict[str, list[str]] = {variable.key: [] for variable in variables if variable.is_factor}
-        for key in self.occurring():
-            if len(key) == 1 and key[0][0] in levels:
-                levels[key[0][0]].append(key[0][1])
+        for variable, level in main_effects(self.occurring()):
+            if variable in levels:
+                levels[variable].append(level)
         return levels
 
 

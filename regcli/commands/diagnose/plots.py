@@ -1,11 +1,12 @@
 """The pictures of `diagnose`."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from regcli.commands.common import row_sample
+from regcli.commands.common.row_sample import RowSample
 from regcli.commands.common.sentences import percent
 from regcli.commands.diagnose.residuals import ResidualAnalysis
 from regcli.core import smoothing
@@ -14,124 +15,115 @@ from regcli.core.diagnostics.boxcox import WIDEST_POWER, BoxCox
 from regcli.core.diagnostics.influence import Influence
 from regcli.core.inference import distributions
 from regcli.data.values.numbers import level_order
+from regcli.estimators.least_squares import LeastSquaresFit
 from regcli.report.types import Layer, Plot
 
 _MOST_PER_KIND = 9
 _LABELLED = 3
+_MOST_LEVELS = 30
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    """The rows that the scatter plots show."""
+
+    fit: LeastSquaresFit
+    rows: RowSample
+
+    @property
+    def e(self) -> Vector:
+        return self.rows.weighted_residual
+
+    @property
+    def e_label(self) -> str:
+        return "Weighted residual" if self.fit.is_weighted else "Residual"
+
+    @property
+    def row_numbers(self) -> Array:
+        return self.rows.block.rows + 1
+
+    def points(self, x: Vector, y: Vector, notable: Vector | None = None) -> list[Layer]:
+        """With the numbers of the most notable rows: by default, those with the largest residuals."""
+        top = np.argsort(-np.nan_to_num(abs(self.e if notable is None else notable)))[:_LABELLED]
+        return [
+            Layer("points", x, y),
+            Layer("labels", x[top], y[top], texts=list(map(str, self.row_numbers[top]))),
+        ]
+
+    def plot(self, name: str, title: str, across: str, up: str, layers: list[Layer]) -> Plot:
+        return Plot(name, title, across, up, layers, row_sample.caption(len(self.rows), self.fit.n))
 
 
 def plots(residuals: ResidualAnalysis) -> list[Plot]:
-    model, all_rows = residuals.model, residuals.influence
-    keep = row_sample.extremes(
-        all_rows.r_student, all_rows.leverage, all_rows.cooks_distance, residuals.sample.fitted
-    )
-    # Another seed than the first thinning's, or the same rows would be favoured twice.
-    whole = replace(residuals.sample, block=replace(residuals.sample.block, index=2**31))
-    sample = row_sample.thinned(whole, row_sample.DRAWN_POINTS / max(len(residuals.random), 1), keep)
-    influence = Influence(model.solution, sample.q, sample.weighted_residual)
-    e, block = sample.weighted_residual, sample.block
-    residual = "Weighted residual" if model.is_weighted else "Residual"
-    numbers = block.rows + 1
-
-    def scatter(
-        name: str, title: str, across: str, up: str, x: Vector, y: Vector, *more: Layer, by: Vector = e
-    ) -> Plot:
-        top = np.argsort(-np.nan_to_num(abs(by)))[:_LABELLED]
-        labels = Layer("labels", x[top], y[top], texts=list(map(str, numbers[top])))
-        return Plot(
-            name,
-            title,
-            across,
-            up,
-            [Layer("points", x, y), labels, *more],
-            row_sample.caption(len(sample), model.solution.n),
-        )
-
-    def against(name: str, what: str, x: Vector) -> Plot:
-        return scatter(
-            name,
-            f"Residuals against {what}",
-            what[0].upper() + what[1:] if name == "fitted" else what,
-            residual,
-            x,
-            e,
-            *_trend(x, e, sample.random),
-            _level(x),
-        )
-
-    pictures = [replace(against("fitted", "fitted values", sample.fitted), as_text=True)]
+    drawn = _thinned(residuals)
+    block, inputs = drawn.rows.block, drawn.fit.formula.inputs
+    against_fitted = _against(drawn, "fitted", "fitted values", drawn.rows.fitted)
+    pictures = [replace(against_fitted, x_label="Fitted values", as_text=True)]
     if residuals.testable:
-        root = np.sqrt(abs(influence.studentized))
-        h, r = influence.leverage, influence.studentized
-        pictures += [
-            *_probability_plots(residuals),
-            scatter(
-                "scale",
-                "Scale-location",
-                "Fitted values",
-                "√|studentized residual|",
-                sample.fitted,
-                root,
-                *_trend(sample.fitted, root, sample.random),
-            ),
-            scatter(
-                "leverage",
-                "Leverage and influence",
-                "Leverage",
-                "Studentized residual",
-                h,
-                r,
-                *_cook_contours(h, model.solution.rank),
-                by=influence.cooks_distance,
-            ),
-        ]
-    pictures.append(
-        against(
-            "order",
-            residuals.order or "row number",
-            block.numbers[residuals.order] if residuals.order else numbers,
-        )
-    )
-    pictures += [
-        against("predictor", name, block.numbers[name])
-        for name in model.formula.inputs.numbers[:_MOST_PER_KIND]
-    ]
-    for name in model.formula.inputs.labels[:_MOST_PER_KIND]:
-        levels = level_order(list(block.labels[name].compact().levels))
-        if len(levels) <= 30:
-            place = block.labels[name].lookup(
-                [levels.index(v) if v in levels else -1 for v in block.labels[name].levels], -1
-            )
-            jittered = place + np.random.default_rng(0).uniform(-0.15, 0.15, len(place))
-            zero = Layer("guide", np.zeros(2), np.array([-1, len(levels)]))
-            pictures.append(
-                replace(
-                    scatter("factor", f"Residuals by {name}", residual, "", e, jittered, zero), y_names=levels
-                )
-            )
-    # What the other columns leave of column j is Q times its row of R⁻¹, over that row's squared length.
-    inverse, beta = to_double(model.solution.basis.inverse), to_double(model.solution.beta)
-    for j in range(int(model.formula.intercept), model.solution.rank)[:_MOST_PER_KIND]:
-        name, size = model.design.names[model.solution.basis.kept[j]], norm(inverse[j])
-        x = sample.q @ (inverse[j] / size) / size
-        ends = np.array([x.min(), x.max()])
-        line = Layer("line", ends, beta[j] * ends, colour=1)
-        response = model.formula.response.name
-        pictures.append(
-            scatter(
-                "added",
-                f"Added variable: {name}",
-                f"{name} | others",
-                f"{response} | others",
-                x,
-                e + beta[j] * x,
-                line,
-            )
-        )
-    return pictures + ([_profile(residuals.box_cox, residuals.level)] if residuals.box_cox else [])
+        pictures += [*_probability_plots(residuals), *_studentized_plots(drawn)]
+    if residuals.order:
+        pictures.append(_against(drawn, "order", residuals.order, block.numbers[residuals.order]))
+    else:
+        pictures.append(_against(drawn, "order", "row number", drawn.row_numbers))
+    for name in inputs.numbers[:_MOST_PER_KIND]:
+        pictures.append(_against(drawn, "predictor", name, block.numbers[name]))
+    for name in inputs.labels[:_MOST_PER_KIND]:
+        pictures += _by_level(drawn, name)
+    first_slope = 1 if drawn.fit.formula.intercept else 0
+    pictures += [_added_variable(drawn, j) for j in range(first_slope, drawn.fit.basis.rank)[:_MOST_PER_KIND]]
+    if residuals.box_cox:
+        pictures.append(_profile(residuals.box_cox, residuals.level))
+    return pictures
 
 
-def _level(x: Vector) -> Layer:
+def _thinned(residuals: ResidualAnalysis) -> _Drawn:
+    rows, influence = residuals.sample, residuals.influence
+    keep = row_sample.extremes(influence.r_student, influence.leverage, influence.cooks_distance, rows.fitted)
+    # Another seed than the first thinning's, or the same rows would be favoured twice.
+    rows = replace(rows, block=replace(rows.block, index=2**31))
+    share = row_sample.DRAWN_POINTS / max(len(residuals.random), 1)
+    return _Drawn(residuals.model, row_sample.thinned(rows, share, keep))
+
+
+def _against(drawn: _Drawn, name: str, what: str, x: Vector) -> Plot:
+    layers = [*drawn.points(x, drawn.e), *_trend(x, drawn.e, drawn.rows.random), _zero_line(x)]
+    return drawn.plot(name, f"Residuals against {what}", what, drawn.e_label, layers)
+
+
+def _studentized_plots(drawn: _Drawn) -> Iterator[Plot]:
+    influence = Influence(drawn.fit.solution, drawn.rows.q, drawn.e)
+    fitted, h, r = drawn.rows.fitted, influence.leverage, influence.studentized
+    root = np.sqrt(abs(r))
+    layers = [*drawn.points(fitted, root), *_trend(fitted, root, drawn.rows.random)]
+    yield drawn.plot("scale", "Scale-location", "Fitted values", "√|studentized residual|", layers)
+    layers = [*drawn.points(h, r, influence.cooks_distance), *_cook_contours(h, drawn.fit.basis.rank)]
+    yield drawn.plot("leverage", "Leverage and influence", "Leverage", "Studentized residual", layers)
+
+
+def _by_level(drawn: _Drawn, name: str) -> Iterator[Plot]:
+    labels = drawn.rows.block.labels[name].compact()
+    levels = level_order(list(labels.levels))
+    if len(levels) <= _MOST_LEVELS:
+        place = labels.lookup([levels.index(level) for level in labels.levels], -1)
+        jittered = place + np.random.default_rng(0).uniform(-0.15, 0.15, len(place))
+        layers = [*drawn.points(drawn.e, jittered), Layer("guide", np.zeros(2), np.array([-1, len(levels)]))]
+        yield replace(drawn.plot("factor", f"Residuals by {name}", drawn.e_label, "", layers), y_names=levels)
+
+
+def _added_variable(drawn: _Drawn, j: int) -> Plot:
+    """What the other columns leave of the response, against what they leave of kept column j."""
+    fit = drawn.fit
+    name, slope = fit.design.names[fit.basis.kept[j]], float(fit.solution.beta[j])
+    # That is Q times the column's row of R⁻¹, over the row's squared norm.
+    row = to_double(fit.basis.inverse[j])
+    x = drawn.rows.q @ (row / norm(row)) / norm(row)
+    ends = np.array([x.min(), x.max()])
+    layers = [*drawn.points(x, drawn.e + slope * x), Layer("line", ends, slope * ends, colour=1)]
+    response = fit.formula.response.name
+    return drawn.plot("added", f"Added variable: {name}", f"{name} | others", f"{response} | others", layers)
+
+
+def _zero_line(x: Vector) -> Layer:
     return Layer("guide", np.array([x.min(), x.max()]), np.zeros(2))
 
 

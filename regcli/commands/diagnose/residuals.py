@@ -119,7 +119,7 @@ class ResidualAnalysis:
         if self.in_order is None:
             return checks.long_durbin_watson(steps[-1] / fit.error.df, fit.n, fit.rank, steps[:-1].sum())
         # In an order that is unrelated to the design, each column of Q but the constant has steps of 2.
-        varying = fit.rank - (fit.constant is not None)
+        varying = fit.rank if fit.constant is None else fit.rank - 1
         d = np.square(np.diff(self.in_order)).sum() / fit.error.df
         return checks.long_durbin_watson(d, fit.n, fit.rank, 2 * varying)
 

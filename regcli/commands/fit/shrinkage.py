@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regcli.core.algebra.arrays import Vector
+from regcli.core.algebra.arrays import Array, Matrix, Vector
 from regcli.core.shrinkage import Components
 from regcli.estimators.shrinkage import ShrunkenFit
 from regcli.options.shared import Job
 from regcli.report.types import Layer, Plot, Record, Section, Table, distinct
 from regcli.sample.sample import Sample
+
+_USUAL_CONSTANTS = (0, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1)
 
 
 class Summary(NamedTuple):
@@ -19,9 +21,27 @@ class Summary(NamedTuple):
     gcv: float
 
 
+class RidgeTrace(NamedTuple):
+    k: Vector
+    effective_df: Vector
+    r_squared: Vector
+    gcv: Vector
+    estimates: Matrix  # coefficients × constants
+
+
+class PrincipalComponents(NamedTuple):
+    component: Array
+    eigenvalue: Vector
+    proportion: Vector
+    cumulative: Vector
+    r_squared: Vector
+    kept: Array
+
+
 class Details(NamedTuple):
     fit: ShrunkenFit
     summary: Summary
+    path: RidgeTrace | PrincipalComponents  # what other settings would give
 
 
 def details_of(fit: ShrunkenFit, sample: Sample) -> tuple[Details, list[str]]:
@@ -33,52 +53,55 @@ def details_of(fit: ShrunkenFit, sample: Sample) -> tuple[Details, list[str]]:
         effective_df=1 + shrinkage.sum(),
         gcv=parts.gcv(shrinkage) * np.square(parts.y_scale),
     )
-    return Details(fit, summary), []
+    path = _trace(parts, fit.setting) if fit.method == "ridge" else _components(parts, shrinkage)
+    return Details(fit, summary, path), []
+
+
+def _trace(parts: Components, chosen: float) -> RidgeTrace:
+    k = np.array(sorted({*_USUAL_CONSTANTS, chosen}), dtype=float)
+    shrinkage = parts.ridge(k)
+    return RidgeTrace(
+        k,
+        effective_df=1 + shrinkage.sum(axis=1),
+        r_squared=1 - parts.unexplained(shrinkage),
+        gcv=parts.gcv(shrinkage) * np.square(parts.y_scale),
+        estimates=np.array([parts.coefficients(shares) for shares in shrinkage]).T,
+    )
+
+
+def _components(parts: Components, shrinkage: Vector) -> PrincipalComponents:
+    eigenvalues = parts.singular**2
+    return PrincipalComponents(
+        component=np.arange(1, len(eigenvalues) + 1),
+        eigenvalue=eigenvalues,
+        proportion=eigenvalues / eigenvalues.sum(),
+        cumulative=np.cumsum(eigenvalues) / eigenvalues.sum(),
+        r_squared=np.cumsum(parts.effects**2),
+        kept=shrinkage > 0,
+    )
 
 
 def sections_of(details: Details, job: Job) -> list[Section]:
-    fit, summary = details
+    fit, summary, path = details
     parts, names = fit.components, fit.design.names
-    if fit.method == "ridge":
-        setting, table = {"k": fit.setting}, _trace(parts, names, fit.setting)
+    if isinstance(path, RidgeTrace):
+        setting, table = {"k": fit.setting}, _trace_table(path, names)
         plots = [_trace_plot(parts, names, fit.setting)] if job.display.plots else []
     else:
-        setting, table = {"components": int(fit.setting)}, _components(parts, fit.shrinkage)
+        setting, table = (
+            {"components": int(fit.setting)},
+            Table("components", "Principal components", path._asdict()),
+        )
         plots = [_components_plot(parts, names, fit.shrinkage)] if job.display.plots else []
     return [Record("summary", "Summary", setting | summary._asdict(), {"k": "k"}), table, *plots]
 
 
-def _trace(parts: Components, names: list[str], k: float) -> Table:
-    constants = np.array(sorted({0, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, k}), dtype=float)
-    shrinkage = parts.ridge(constants)
-    measures = [
-        constants,
-        1 + shrinkage.sum(axis=1),
-        1 - parts.unexplained(shrinkage),
-        parts.gcv(shrinkage) * np.square(parts.y_scale),
-    ]
-    keys = distinct(["k", "effective_df", "r_squared", "gcv", *names])
-    estimates = np.array([parts.coefficients(shares) for shares in shrinkage]).T
-    return Table(
-        "ridge_trace",
-        "Ridge trace",
-        dict(zip(keys, [*measures, *estimates])),
-        (),
-        {"k": "k", **dict(zip(keys[4:], names))},
-    )
-
-
-def _components(parts: Components, shrinkage: Vector) -> Table:
-    eigenvalues = parts.singular**2
-    columns = {
-        "component": np.arange(1, len(shrinkage) + 1),
-        "eigenvalue": eigenvalues,
-        "proportion": eigenvalues / eigenvalues.sum(),
-        "cumulative": np.cumsum(eigenvalues) / eigenvalues.sum(),
-        "r_squared": np.cumsum(parts.effects**2),
-        "kept": shrinkage > 0,
-    }
-    return Table("components", "Principal components", columns)
+def _trace_table(trace: RidgeTrace, names: list[str]) -> Table:
+    measures = trace._asdict()
+    estimates = measures.pop("estimates")
+    keys = distinct([*measures, *names])[len(measures) :]  # a coefficient may be called k
+    headings = {"k": "k", **dict(zip(keys, names))}
+    return Table("ridge_trace", "Ridge trace", measures | dict(zip(keys, estimates)), (), headings)
 
 
 def _paths(x: Vector, slopes: Vector, names: list[str], chosen: float) -> list[Layer]:

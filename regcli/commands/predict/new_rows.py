@@ -71,14 +71,14 @@ class NewRows:
             raise DataError(f"{source.name} has no column {listed(absent)}, which the model needs.\n{remedy}")
         if all(source.find(name) is not None for name in weights.names):
             request |= weights
-        by = self._job.spec.by and fit.sample.schema.resolve(self._job.spec.by)
+        by = fit.sample.schema.resolve(self._job.spec.by) if self._job.spec.by else None
         self._by = by if by and source.find(by) is not None else None
-        renamed = {source.resolve(name): name for name in (*request.names, *filter(None, [self._by]))}
+        used = request | Request(labels=(self._by,) if self._by else ())
+        renamed = {source.resolve(name): name for name in used.names}
         self._headings = {renamed.get(name, name): name for name in source.names}
         source.rename(renamed)
         if len(source.distinct_names) < len(source.names):
             source.resolve(next(name for name in source.names if name not in source.distinct_names))
-        used = request | Request(labels=(self._by,) if self._by else ())
         source.conform({name: fit.sample.schema.column(name) for name in used.names}, used)
         selection = Selection(Request(), by=self._by, extra=request | Request(cells=tuple(source.names)))
         dataset = Dataset(source, selection, self._job.runtime, self._cleanup)

@@ -133,7 +133,7 @@ def _plot(result: SelectResult) -> Plot:
         sizes_and_values([space.candidate(result.choice.chosen)]),
     )
     layers = [Layer("line", *path), Layer("points", *path), Layer("marks", *chosen, label="chosen", colour=1)]
-    name = _NAMES[criterion][0].upper() + _NAMES[criterion][1:]
+    name = "Adjusted R²" if criterion == "adj-r2" else _NAMES[criterion]
     return Plot("criterion", f"{name} by size", "Terms", name, layers)
 
 

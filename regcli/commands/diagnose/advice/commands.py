@@ -57,7 +57,9 @@ class Suggester:
     def _group(self) -> str | None:
         """The condition that picks this model's group."""
         by, sample = self.job.spec.by, self.model.sample
-        return by and f"{name_literal(sample.schema.resolve(by))} == {string_literal(str(sample.group))}"
+        if by is None:
+            return None
+        return f"{name_literal(sample.schema.resolve(by))} == {string_literal(str(sample.group))}"
 
 
 def _joined(words: list[str]) -> str:

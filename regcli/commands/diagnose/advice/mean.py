@@ -88,7 +88,9 @@ def _strongest_bend(residuals: ResidualAnalysis) -> _Bend | None:
             test = checks.added_columns(np.column_stack([rest, e]), 0, len(e) - model.solution.rank)
             bends.append(_Bend(argument, power, checks.f_check("bend", test)))
     best = max(bends, key=lambda bend: bend.check.effect, default=None)
-    return best and replace(best, check=replace(best.check, p_value=min(best.check.p_value * len(bends), 1)))
+    if best is None:
+        return None
+    return replace(best, check=replace(best.check, p_value=min(best.check.p_value * len(bends), 1)))
 
 
 def _more_terms(residuals: ResidualAnalysis, bend: _Bend | None) -> str:

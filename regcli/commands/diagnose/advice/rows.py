@@ -65,9 +65,9 @@ def _pull(case: Case, i: int) -> tuple[float, str]:
     """The row's largest DFBETAS, of a slope if there is one, and that in words."""
     model = case.residuals.model
     names = [model.design.names[j] for j in model.solution.basis.kept]
-    moves = np.nan_to_num(abs(case.residuals.influence.dfbetas[:, i])) * [
-        n != INTERCEPT or len(names) == 1 for n in names
-    ]
+    moves = np.nan_to_num(abs(case.residuals.influence.dfbetas[:, i]))
+    if len(names) > 1 and INTERCEPT in names:
+        moves[names.index(INTERCEPT)] = 0
     size = f"{moves.max():.1f}" if moves.max() < 1e3 else "thousands of"
     return float(moves.max()), f"moves the coefficient of {names[moves.argmax()]} by {size} standard errors"
 
