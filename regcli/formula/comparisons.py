@@ -17,20 +17,26 @@ from regcli.data.values import dates, numbers
 from regcli.data.values.columns import DATE, TEXT, Column
 from regcli.data.values.convert import composed, number_in
 from regcli.errors import printable
-from regcli.formula.syntax import COMPARISONS, Node
+from regcli.formula.syntax import Node
 
 AS_TEXT = "text"
 AS_LOGICAL = "logical"  # as text, with true, TRUE and 1 alike
 # As numbers, with the labels at hand: they hold every digit of a long identifier, and show 3.1 beside 3.10.
 AS_WRITTEN = "written"
-OPERATIONS = dict(
-    zip(COMPARISONS, (operator.eq, operator.ne, operator.lt, operator.le, operator.gt, operator.ge))
-)
+OPERATIONS = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
 _TRUTH = {"1": "TRUE", "0": "FALSE"}
 _WHOLE_IN_A_DOUBLE = 2**53
 
 
 def mode_of(node: Node) -> str:
+    """How a checked comparison compares; empty for plain numbers, and for any other node."""
     return node.text if node.kind == "chain" else ""
 
 
@@ -46,23 +52,30 @@ def with_value(comparison: Node, column: Column, value: Node) -> tuple[str, Node
     if column.kind == TEXT:
         return _with_text(column, value, ordering)
     if value.kind != "string":
-        return AS_WRITTEN if _is_long_integer(value.text) else "", value
+        mode = AS_WRITTEN if _is_huge_integer(value.text) else ""
+        return mode, value
     if column.kind == DATE:
-        readings = {dates.days(value.text, order) for order in ("dmy", "mdy")}
-        if len(readings) > 1 or None in readings:
-            raise value.error('Write the date as "2024-12-31".')
-        return "", replace(value, kind="number", text=str(readings.pop()))
+        return "", _as_days(value)
     number = number_in(value.text, column)
     if number is not None and (ordering or not column.verbatim):
-        exactly = _is_long_integer(number) or not ordering
-        return AS_WRITTEN if exactly else "", replace(value, kind="number", text=number)
+        mode = AS_WRITTEN if _is_huge_integer(number) or not ordering else ""
+        return mode, replace(value, kind="number", text=number)
     if ordering or (not column.verbatim and column.affix and numbers.parse(value.text)):
         unit = f" in {printable(column.affix)}" if column.affix else ""
         raise value.error(f"{printable(column.name)} holds numbers{unit}, so such a number is needed here.")
     return AS_TEXT, value
 
 
+def _as_days(date: Node) -> Node:
+    """A quoted date as a number of days, unless its day and month could be swapped."""
+    readings = {dates.days(date.text, order) for order in ("dmy", "mdy")}
+    if len(readings) > 1 or None in readings:
+        raise date.error('Write the date as "2024-12-31".')
+    return replace(date, kind="number", text=str(readings.pop()))
+
+
 def _with_text(column: Column, value: Node, ordering: bool) -> tuple[str, Node]:
+    """As `with_value`, for a column of text."""
     if value.kind == "logical" or (column.spellings and _logical(value.text) in _TRUTH.values()):
         return AS_LOGICAL, value
     if value.kind == "number" and ordering:
@@ -74,10 +87,10 @@ def _with_text(column: Column, value: Node, ordering: bool) -> tuple[str, Node]:
 
 
 def with_plain_identifier(sides: Sequence[Node]) -> Sequence[Node]:
-    """Brackets or a minus sign must not hide that a column is compared with a long integer."""
+    """Brackets or a minus sign must not hide that a column is compared with a huge integer."""
     for place, side in enumerate(sides):
         text = str(side.bare)
-        if side.bare.kind != "name" and _is_long_integer(text):
+        if side.bare.kind != "name" and _is_huge_integer(text):
             plain = [other.bare for other in sides]
             plain[place] = Node("number", text, side.source, side.at)
             return plain
@@ -90,11 +103,13 @@ def check_not_subtraction(value: Node) -> None:
         raise value.error('Write the date in quotes, as "2024-12-31".')
 
 
-def _is_long_integer(text: str) -> bool:
+def _is_huge_integer(text: str) -> bool:
+    """Whether it is an integer that a double may not hold exactly."""
     return bool(re.fullmatch(r"[-+]?[0-9]+", text)) and abs(float(text)) >= _WHOLE_IN_A_DOUBLE
 
 
 def _logical(text: str) -> str:
+    """One spelling for true, TRUE and 1, and one for their opposites."""
     return _TRUTH.get(text.strip(), text.strip().upper())
 
 
@@ -121,13 +136,16 @@ def column_and_value(comparison: Node) -> tuple[str, str]:
 def by_every_digit(comparison: Node, block: Block, in_doubles: Array) -> Array:
     """Neighbouring integers above 2⁵³ are one double, so their labels must decide."""
     name, value = column_and_value(comparison)
-    if name not in block.labels or not _is_long_integer(value):
+    if name not in block.labels or not _is_huge_integer(value):
         return in_doubles
     tied = block.numbers[name] == float(value)
     text: Text = block.labels[name][tied].compact()
-    operation, column_first = OPERATIONS[comparison.operators[0]], comparison.children[0].kind == "name"
-    exact = [Decimal(level if numbers.PLAIN.fullmatch(level) else value) for level in text.levels]
-    pairs = [(own, Decimal(value)) if column_first else (Decimal(value), own) for own in exact]
+    operation = OPERATIONS[comparison.operators[0]]
+    exact_levels = [Decimal(level if numbers.PLAIN.fullmatch(level) else value) for level in text.levels]
+    if comparison.children[0].kind == "name":
+        holds = [operation(level, Decimal(value)) for level in exact_levels]
+    else:
+        holds = [operation(Decimal(value), level) for level in exact_levels]
     result = in_doubles.copy()
-    result[tied] = text.lookup([operation(*pair) for pair in pairs], False)
+    result[tied] = text.lookup(holds, False)
     return result

@@ -1,6 +1,6 @@
 """From terms to columns of numbers.
 
-A column is known by its key: for each of its variables, a level or a part. Blocks are factored with a
+A column is known by its key: for each of its variables, a level or a part. Blocks are decomposed with a
 column for every level that they hold; R's coding is then a choice among those, made once all are known.
 """
 
@@ -26,14 +26,17 @@ from regcli.formula.variables import Variable
 Key = tuple[tuple[str, str], ...]  # sorted, so that a:b and b:a are one column
 CONSTANT: Key = ()
 INTERCEPT = "(Intercept)"
+# By a variable's key: a factor's levels, or the column of each numeric part.
 Values = Mapping[str, Text | Mapping[str, Vector]]
 
 
 def key_of(variable: Variable, part: str = "") -> Key:
+    """The key of the column that holds one variable alone."""
     return ((variable.key, part),)
 
 
 def evaluated(variables: Iterable[Variable], block: Block, state: State) -> Values:
+    """Each variable's values in the rows of a block."""
     evaluate = Evaluator(block, state)
     return {v.key: v.levels(evaluate).compact() if v.is_factor else v.columns(evaluate) for v in variables}
 
@@ -42,18 +45,24 @@ def keys_in(terms: Iterable[Term], values: Values) -> list[Key]:
     """The constant, and each term's columns for the combinations of levels that occur."""
     keys = {CONSTANT: None}
     for term in terms:
-        factors = {name: found for name in term if isinstance(found := values[name], Text)}
-        parts = [
-            [(name, part) for part in found] for name in term if not isinstance(found := values[name], Text)
-        ]
+        factors: dict[str, Text] = {}
+        parts = []
+        for name in term:
+            value = values[name]
+            if isinstance(value, Text):
+                factors[name] = value
+            else:
+                parts.append([(name, part) for part in value])
         for cell in _cells(list(factors.values())):
             levels = [(name, text.levels[code]) for (name, text), code in zip(factors.items(), cell)]
-            keys.update(dict.fromkeys(tuple(sorted([*levels, *chosen])) for chosen in product(*parts)))
+            for chosen in product(*parts):
+                keys[tuple(sorted([*levels, *chosen]))] = None
         limits.check_design(len(keys) // 3, "Cross fewer factors, or merge their rare levels.")
     return list(keys)
 
 
 def _cells(factors: Sequence[Text]) -> Iterable[Sequence[int]]:
+    """The codes of each combination of levels that occurs."""
     if len(factors) < 2:
         return product(*(range(len(text.levels)) for text in factors))
     _, examples = cells_of(factors)
@@ -64,16 +73,18 @@ def cells_of(factors: Sequence[Text]) -> tuple[Array, Array]:
     """Each row's combination of levels, numbered from 0, and a row of each. No level may be unused."""
     cell, count = factors[0].codes, len(factors[0].levels)
     for text in factors[1:]:
-        cell, count = cell * np.int64(len(text.levels)) + text.codes, count * len(text.levels)
+        cell = cell * np.int64(len(text.levels)) + text.codes
+        count *= len(text.levels)
         if count > len(text.levels):
-            found, cell = np.unique(cell, return_inverse=True)
-            count = len(found)
+            occurring, cell = np.unique(cell, return_inverse=True)
+            count = len(occurring)
     examples = np.zeros(count, dtype=int)
     examples[cell] = np.arange(len(cell))
     return cell, examples
 
 
 def build(keys: Sequence[Key], values: Values, block: Block) -> Matrix:
+    """The block's design matrix, with a column for each key."""
     zero, one = Evaluator(block).converted([0, 1])
     codes = {
         name: {level: j for j, level in enumerate(v.levels)}
@@ -82,19 +93,20 @@ def build(keys: Sequence[Key], values: Values, block: Block) -> Matrix:
     }
     matrix = np.empty((len(block), len(keys)), dtype=float if block.exact is None else object, order="F")
     for j, key in enumerate(keys):
-        column, member = one, None
+        column, in_cell = one, None
         for name, part in key:
-            found = values[name]
-            if isinstance(found, Text):
-                match = found.codes == codes[name].get(part, -1)
-                member = match if member is None else member & match
+            value = values[name]
+            if isinstance(value, Text):
+                match = value.codes == codes[name].get(part, -1)
+                in_cell = match if in_cell is None else in_cell & match
             else:
-                column = found[part] if column is one else column * found[part]
-        matrix[:, j] = column if member is None else np.where(member, column, zero)
+                column = value[part] if column is one else column * value[part]
+        matrix[:, j] = column if in_cell is None else np.where(in_cell, column, zero)
     return matrix
 
 
 def check_width(formula: Formula, level_counts: Mapping[str, int]) -> None:
+    """Refuse a formula whose design matrix would have too many columns."""
     sizes = {
         v.key: level_counts.get(v.key, 2) - 1 if v.is_factor else len(v.parts) for v in formula.predictors
     }
@@ -103,37 +115,31 @@ def check_width(formula: Formula, level_counts: Mapping[str, int]) -> None:
         widest = max(factors, key=lambda v: sizes[v.key])
         cause = (
             f"{printable(widest.name)} has at least {sizes[widest.key] + 1:,} levels. "
-            "If it is an identifier, leave it "
-            "out with --exclude; for a model of each level, use --by."
+            "If it is an identifier, leave it out with --exclude; for a model of each level, use --by."
         )
-    limits.check_design(
-        formula.intercept + sum(prod(sizes[key] for key in term) for term in formula.terms), cause
-    )
+    width = sum(prod(sizes[key] for key in term) for term in formula.terms)
+    if formula.intercept:
+        width += 1
+    limits.check_design(width, cause)
 
 
 @dataclass(frozen=True)
 class Design:
+    """The columns of a model's design matrix: their coding, order and names."""
+
     formula: Formula
     state: State
-    found_levels: Mapping[str, Sequence[str]]  # by the factor's key, in any order
+    observed_levels: Mapping[str, Sequence[str]]  # by the factor's key, in any order
     every_level: bool = False  # a column for the reference levels too
 
     @cached_property
     def levels(self) -> dict[str, list[str]]:
         """Each factor's levels, with its reference first."""
-        levels = {}
-        for factor in self.formula.predictors:
-            if factor.is_factor:
-                ordered = numbers.level_order(list(self.found_levels[factor.key]))
-                first = ordered[0] if factor.reference is None else _level_named(factor.reference, ordered)
-                if first is None:
-                    raise ModelError(
-                        f"{printable(factor.name)} has no level {quoted(factor.reference or '')} in the "
-                        "rows used.\n"
-                        f"Its levels are: {listed(ordered)}."
-                    )
-                levels[factor.key] = [first, *(level for level in ordered if level != first)]
-        return levels
+        return {
+            variable.key: _reference_first(variable, self.observed_levels[variable.key])
+            for variable in self.formula.predictors
+            if variable.is_factor
+        }
 
     @cached_property
     def coding(self) -> list[list[list[str]]]:
@@ -152,9 +158,10 @@ class Design:
                     continue
                 rest = set(term) - {key}
                 contrast = not rest or any(rest.issubset(earlier) for earlier in terms[:place])
-                choices.append(
-                    self.levels[key][contrast and not (stands_for_intercept or self.every_level) :]
-                )
+                if contrast and not stands_for_intercept and not self.every_level:
+                    choices.append(self.levels[key][1:])
+                else:
+                    choices.append(list(self.levels[key]))
                 stands_for_intercept = False
             coding.append(choices)
         limits.check_design(sum(prod(map(len, choices)) for choices in coding), "Cross fewer factors.")
@@ -181,11 +188,13 @@ class Design:
             return ":".join(labels[name] + (f"[{part}]" if part else "") for name, part in key) or INTERCEPT
 
         counts = Counter(named(key) for _, key in self._columns)
-        labels |= {name: name for _, key in self._columns if counts[named(key)] > 1 for name, _ in key}
+        clashing = [key for _, key in self._columns if counts[named(key)] > 1]
+        labels |= {name: name for key in clashing for name, _ in key}
         return [named(key) for _, key in self._columns]
 
     @cached_property
     def columns_of(self) -> dict[Term, list[int]]:
+        """The places of each term's columns."""
         columns: dict[Term, list[int]] = {term: [] for term in self.formula.terms}
         for j, (place, _) in enumerate(self._columns):
             if place >= 0:
@@ -203,7 +212,7 @@ class Design:
     def product_degrees(self) -> Array:
         """Crossing with a factor is a product too: it hides a column behind its level's dummy."""
         crossed = np.array([any(name in self.levels for name, _ in key) for key in self.keys], dtype=bool)
-        return self.degrees + (crossed & (self.degrees > 0))
+        return np.where(crossed & (self.degrees > 0), self.degrees + 1, self.degrees)
 
     def matrix(self, block: Block) -> tuple[Matrix, Vector]:
         """X and the offset, for rows with no missing value."""
@@ -215,6 +224,7 @@ class Design:
         return build(self.keys, values, block), offset
 
     def _known_levels(self, key: str, text: object, block: Block) -> Text:
+        """A factor's values, spelt as the model's levels. A new level is an error."""
         assert isinstance(text, Text)
         matched = text.relabelled(_matcher(self.levels[key]))
         if (matched.codes < 0).any():
@@ -228,18 +238,33 @@ class Design:
         return matched
 
 
+def _reference_first(factor: Variable, levels: Sequence[str]) -> list[str]:
+    """The levels in their natural order, with the factor's reference moved to the front."""
+    ordered = numbers.level_order(list(levels))
+    first = ordered[0] if factor.reference is None else _level_named(factor.reference, ordered)
+    if first is None:
+        raise ModelError(
+            f"{printable(factor.name)} has no level {quoted(factor.reference or '')} in the rows used.\n"
+            f"Its levels are: {listed(ordered)}."
+        )
+    return [first, *(level for level in ordered if level != first)]
+
+
 def _level_named(text: str, levels: Sequence[str]) -> str | None:
+    """The level that a user means by this text, if there is one."""
     match = _matcher(levels)
-    return match(text) or (match(numbers.canonical(text)) if numbers.PLAIN.fullmatch(text) else None)
+    if level := match(text):
+        return level
+    return match(numbers.canonical(text)) if numbers.PLAIN.fullmatch(text) else None
 
 
 def _matcher(levels: Sequence[str]) -> Callable[[str], str | None]:
     """From a spelling to its level: another file may say 1 or 1.0 for 01, or TRUE for true."""
     values = {level: numbers.canonical(level) for level in levels if numbers.PLAIN.fullmatch(level)}
     counts = Counter(values.values())
-    matcher = {value: level for level, value in values.items() if counts[value] == 1}
+    by_spelling = {value: level for level, value in values.items() if counts[value] == 1}
     for level in levels:
         if level.lower() in ("true", "false"):
-            matcher |= dict.fromkeys((level.lower(), level.upper(), level.title()), level)
-    matcher |= {level: level for level in levels}
-    return lambda cell: matcher.get(cell) or matcher.get(re.sub(r"^(-?[0-9]+)\.0+$", r"\1", cell))
+            by_spelling |= dict.fromkeys((level.lower(), level.upper(), level.title()), level)
+    by_spelling |= {level: level for level in levels}
+    return lambda cell: by_spelling.get(cell) or by_spelling.get(re.sub(r"^(-?[0-9]+)\.0+$", r"\1", cell))

@@ -24,22 +24,23 @@ def equations(texts: Sequence[str], names: Sequence[str], template: Array) -> li
             is_equation = node.kind == "chain" and set(node.operators) <= {"=", "=="}
             sides = node.children if is_equation else (node, Node("number", "0", item, 0))
             for left, right in pairwise(sides):
-                row = _linear(left, names, template) - _linear(right, names, template)
+                row = _linear_form(left, names, template) - _linear_form(right, names, template)
                 if not np.isfinite(to_double(row)).all() or not to_double(row[:-1]).any():
                     raise left.error("This says nothing about any coefficient.")
-                row[-1] = 0 - row[-1]
+                row[-1] = 0 - row[-1]  # negation would turn 0 into -0
                 rows.append((f"{_written(left)} = {_written(right)}", row))
     return rows
 
 
 def _written(node: Node) -> str:
+    """The node's text, with no backticks around its names."""
     text = str(node)
     for name in {part.text for part in node.walk() if part.kind == "name"}:
         text = text.replace(name_literal(name), name)
     return text
 
 
-def _squeezed(text: str) -> str:
+def _without_spaces(text: str) -> str:
     return "".join(text.split())
 
 
@@ -47,7 +48,9 @@ def _spellings(names: Sequence[str]) -> dict[str, str]:
     """Spaces never matter; case matters only where it tells two coefficients apart."""
     usable = [name for name in names if not name.replace(".", "").isdigit()]
     spellings = {"intercept": INTERCEPT} if INTERCEPT in names else {}
-    return spellings | {_squeezed(n).lower(): n for n in usable} | {_squeezed(n): n for n in usable}
+    spellings |= {_without_spaces(name).lower(): name for name in usable}
+    spellings |= {_without_spaces(name): name for name in usable}
+    return spellings
 
 
 def _known_name(
@@ -56,31 +59,35 @@ def _known_name(
     """The longest coefficient name that starts here, so that type[prof] and I(x^2) need no quoting."""
     window = source[at : at + 2 * max(lengths, default=0) + 20]
     places = [at + i for i, letter in enumerate(window) if not letter.isspace()]
-    ahead = _squeezed(window)
+    ahead = _without_spaces(window)
     for size in lengths:
-        if 0 < size <= len(ahead) and (
-            name := spellings.get(ahead[:size]) or spellings.get(ahead[:size].lower())
-        ):
+        if not 0 < size <= len(ahead):
+            continue
+        name = spellings.get(ahead[:size]) or spellings.get(ahead[:size].lower())
+        if name:
             end = places[size - 1] + 1
             following = source[end : end + 1]
             if not (following.isalnum() or following in ("_", ".", "[", "(", ":")):
                 return name, end
-    word = window.split()[0]
-    if (
-        "[" in word
-        and word[0].isalpha()
-        and (stem := word[: word.index("[")]).replace(":", "").isidentifier()
-    ):
-        typed = window[: window.find("]") + 1] or stem
-        raise pointing(source, at, _unknown(typed, list(spellings.values())))
+    if typed := _name_with_level(window):
+        raise pointing(source, at, _unknown_name_message(typed, list(spellings.values())))
     return None
 
 
-def _unknown(name: str, names: Sequence[str]) -> str:
+def _name_with_level(text: str) -> str | None:
+    """The start of the text, if it looks like a coefficient's name such as type[prof]."""
+    word = text.split()[0]
+    stem, bracket, _ = word.partition("[")
+    if not (bracket and word[0].isalpha() and stem.replace(":", "").isidentifier()):
+        return None
+    return text[: text.index("]") + 1] if "]" in text else stem
+
+
+def _unknown_name_message(name: str, names: Sequence[str]) -> str:
     return f"The model has no coefficient {quoted(name)}. {nearest(name, names, 'coefficients')}"
 
 
-def _linear(node: Node, names: Sequence[str], template: Array) -> Vector:
+def _linear_form(node: Node, names: Sequence[str], template: Array) -> Vector:
     """The weights of the coefficients, then the constant."""
     form = in_precision_of(np.zeros(len(names) + 1), template)
     if node.kind == "number":
@@ -90,13 +97,13 @@ def _linear(node: Node, names: Sequence[str], template: Array) -> Vector:
             raise node.error("Two coefficients have this name. Give the hypothesis with --matrix.")
         form[names.index(node.text)] += 1
     elif node.kind in ("name", "call") or node.operators[:1] == (":",):
-        raise node.error(_unknown(_written(node), names))
+        raise node.error(_unknown_name_message(_written(node), names))
     elif node.kind == "brackets" or (node.kind == "unary" and node.text in "+-"):
-        form += _linear(node.children[0], names, template) * (-1 if node.text == "-" else 1)
+        form += _linear_form(node.children[0], names, template) * (-1 if node.text == "-" else 1)
     elif node.kind == "chain" and node.operators[0] in ("+", "-", "*", "/"):
-        form += _linear(node.children[0], names, template)
+        form += _linear_form(node.children[0], names, template)
         for sign, child in zip(node.operators, node.children[1:]):
-            form = _combined(form, sign, _linear(child, names, template), child)
+            form = _combined(form, sign, _linear_form(child, names, template), child)
     elif node.kind == "chain" and node.operators[0][0] in "<>":
         raise node.error("Write the hypothesis with =, and give its side with --alternative less or greater.")
     else:
@@ -105,6 +112,7 @@ def _linear(node: Node, names: Sequence[str], template: Array) -> Vector:
 
 
 def _combined(left: Vector, sign: str, right: Vector, place: Node) -> Vector:
+    """The linear form of `left sign right`. An error points at `place`."""
     if sign in "+-":
         return left + right if sign == "+" else left - right
     if not to_double(right[:-1]).any():

@@ -4,9 +4,10 @@ import operator
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from regcli.core.algebra.arrays import Array, Matrix, Number, Vector, in_precision_of, is_extended, to_double
 from regcli.data.block import Block, CellError, Request
@@ -37,6 +38,8 @@ class Schema(Protocol):
 
 @dataclass(frozen=True)
 class Summary:
+    """The mean, standard deviation and range of an expression over the fitted rows."""
+
     mean: Number
     sd: Number
     low: Number
@@ -70,20 +73,9 @@ def column_or_expression(text: str, schema: Schema) -> Node:
 
 
 def checked(node: Node, schema: Schema) -> Node:
-    """The expression with the columns' own names. Text columns may only be compared."""
+    """The expression with its names spelt as the columns are. Text columns may only be compared."""
     if node.kind == "name":
-        name = schema.resolve(node.text)
-        column = schema.column(name)
-        if column.kind == TEXT and column.spellings:
-            true = Node("logical", "TRUE", node.source, node.at)
-            test = Node("chain", AS_LOGICAL, node.source, node.at, (replace(node, text=name), true), ("==",))
-            return Node("brackets", "", node.source, node.at, (test,))
-        if column.kind == TEXT:
-            raise DataError(
-                f"Column {printable(name)} holds text, but numbers are needed for {quoted(node.source)}.\n"
-                "Choose a numeric column, or pass --na for words that mean a missing value."
-            )
-        return replace(node, text=name)
+        return _checked_name(node, schema)
     if node.kind == "call":
         return _checked_call(node, schema)
     if node.kind == "chain" and node.operators[0] in COMPARISONS:
@@ -102,20 +94,38 @@ def checked(node: Node, schema: Schema) -> Node:
     return replace(node, children=tuple([checked(child, schema) for child in node.children]))
 
 
+def _checked_name(node: Node, schema: Schema) -> Node:
+    """A numeric column as it is, and a logical one as (column == TRUE)."""
+    name = schema.resolve(node.text)
+    column = schema.column(name)
+    if column.kind != TEXT:
+        return replace(node, text=name)
+    if not column.spellings:
+        raise DataError(
+            f"Column {printable(name)} holds text, but numbers are needed for {quoted(node.source)}.\n"
+            "Choose a numeric column, or pass --na for words that mean a missing value."
+        )
+    true = Node("logical", "TRUE", node.source, node.at)
+    test = Node("chain", AS_LOGICAL, node.source, node.at, (replace(node, text=name), true), ("==",))
+    return Node("brackets", "", node.source, node.at, (test,))
+
+
 def _checked_call(call: Node, schema: Schema) -> Node:
-    found = functions.arguments(call)
+    """The call with its arguments by position: x, then any lambda."""
+    given = functions.arguments(call)
     if call.text in functions.WHOLE_TERM:
         raise call.error(f"{call.text}() must stand as a term of its own, not inside an expression.")
-    if "lambda" in found and any(
-        part.kind not in ("number", "unary", "chain", "brackets") for part in found["lambda"].walk()
-    ):
-        raise found["lambda"].error("A number is needed here.")
-    return replace(
-        call, children=tuple([checked(found[name], schema) for name in sorted(found, reverse=True)])
-    )
+    arguments = [given["x"]]
+    if "lambda" in given:
+        power = given["lambda"]
+        if any(part.kind not in ("number", "unary", "chain", "brackets") for part in power.walk()):
+            raise power.error("A number is needed here.")
+        arguments.append(power)
+    return replace(call, children=tuple([checked(argument, schema) for argument in arguments]))
 
 
 def _checked_comparison(node: Node, schema: Schema) -> Node:
+    """The comparison with its mode, which depends on what its columns hold."""
     if len(node.children) > 2:
         raise node.error("Compare two things at a time, as in a < x & x < b.")
     sides = [
@@ -127,16 +137,18 @@ def _checked_comparison(node: Node, schema: Schema) -> Node:
         logical = all(column and column.spellings for column in columns)
         return replace(node, text=AS_LOGICAL if logical else AS_TEXT, children=tuple(sides))
     for place, column in enumerate(columns):
+        if column is None:
+            continue
         other = sides[1 - place]
-        if column and column.kind == DATE:
+        if column.kind == DATE:
             comparisons.check_not_subtraction(other)
         # Beside a number, a logical column is 0 or 1.
-        constants = ("string", "logical") if column and column.spellings else ("string", "logical", "number")
-        if column and other.kind in constants:
+        constants = ("string", "logical") if column.spellings else ("string", "logical", "number")
+        if other.kind in constants:
             mode, sides[1 - place] = comparisons.with_value(node, column, other)
             return replace(node, text=mode, children=tuple(sides))
-    words = any(column and column.kind == TEXT and not column.spellings for column in columns)
-    if words or any(side.kind == "string" for side in sides):
+    has_text = any(column and column.kind == TEXT and not column.spellings for column in columns)
+    if has_text or any(side.kind == "string" for side in sides):
         raise node.error('Text can only be compared with a quoted value, as in type == "prof".')
     return replace(node, children=tuple([checked(side, schema) for side in sides]))
 
@@ -146,8 +158,8 @@ def needs(node: Node) -> Request:
     modes = {id(side): mode_of(part) for part in node.walk() for side in part.children}
     names = [(part.text, modes.get(id(part), "")) for part in node.walk() if part.kind == "name"]
     return Request(
-        tuple(dict.fromkeys(name for name, mode in names if mode in ("", AS_WRITTEN))),
-        tuple(dict.fromkeys(name for name, mode in names if mode)),
+        numbers=tuple(dict.fromkeys(name for name, mode in names if mode in ("", AS_WRITTEN))),
+        labels=tuple(dict.fromkeys(name for name, mode in names if mode)),
     )
 
 
@@ -162,8 +174,11 @@ def degree(node: Node) -> float:
         return degrees[0] + sum(d * (2 if op == "/" else 1) for op, d in zip(node.operators, degrees[1:]))
     if node.kind == "chain" and node.operators[0] not in "+-":
         return 0
-    bends = node.kind == "call" and node.text not in ("I", *functions.LEARNED)
-    return 1 if node.kind == "name" else max(degrees, default=0) + (bends and any(degrees))
+    if node.kind == "name":
+        return 1
+    highest = max(degrees, default=0)
+    is_nonlinear = node.kind == "call" and node.text not in ("I", *functions.LEARNED)
+    return highest + 1 if is_nonlinear and any(degrees) else highest
 
 
 @dataclass(frozen=True)
@@ -193,10 +208,13 @@ class Evaluator:
         """The state, in no more than the block's precision."""
         return self.state.in_doubles if self.block.exact is None else self.state
 
-    def converted(self, values: Any) -> Array:
-        return in_precision_of(values, np.zeros(0, dtype=float if self.block.exact is None else object))
+    def converted(self, values: ArrayLike) -> Array:
+        """The values in the block's precision."""
+        template = np.zeros(0, dtype=float if self.block.exact is None else object)
+        return in_precision_of(values, template)
 
     def constant(self, text: str) -> Vector:
+        """A typed number, once for each row."""
         return np.broadcast_to(self.converted([text]), len(self.block))
 
     def finite(self, result: Vector, node: Node, *inputs: Vector) -> Vector:
@@ -210,34 +228,43 @@ class Evaluator:
         values = ", ".join(
             f"{printable(name)} is {self.block.numbers[name][row]:g}" for name in needs(node).numbers
         )
+        where = f" where {values}" if values else ""
         raise CellError(
             self.block.rows[row],
-            f"{printable(str(node)[:200])} is undefined or infinite{f' where {values}' if values else ''}.\n"
+            f"{printable(str(node)[:200])} is undefined or infinite{where}.\n"
             "Use another transform, or leave such rows out with --where.",
         )
 
     def _chain(self, node: Node) -> Vector:
+        """A run of operators, from left to right."""
         if node.text in (AS_TEXT, AS_LOGICAL):
             return self.converted(comparisons.of_text(node, self.block))
         value = self(node.children[0])
         for sign, child in zip(node.operators, node.children[1:]):
             if sign in "&|":
-                # The right side matters, and must be defined, only where the left has not decided.
-                left, decisive = _truth(value), float(sign == "|")
-                right = _truth(replace(self, active=self.active & (left != decisive))(child))
-                decided = (left == decisive) | (right == decisive)
-                value = self.converted(np.where(decided, decisive, left * right))
+                value = self._and_or(value, sign, child)
             elif sign in COMPARISONS:
-                other = self(child)
-                missing = np.isnan(to_double(value)) | np.isnan(to_double(other))
-                holds = comparisons.OPERATIONS[sign](value, other)
-                if node.text == AS_WRITTEN:
-                    holds = comparisons.by_every_digit(node, self.block, holds)
-                value = self.converted(np.where(missing, np.nan, holds))
+                value = self._compared(value, sign, self(child), node)
             else:
                 other = self(child)
                 value = self.finite(_ARITHMETIC[sign](value, other), node, value, other)
         return value
+
+    def _and_or(self, value: Vector, sign: str, right_side: Node) -> Vector:
+        """The right side matters, and must be defined, only where the left has not decided."""
+        decisive = 1.0 if sign == "|" else 0.0
+        left = _truth(value)
+        where_undecided = replace(self, active=self.active & (left != decisive))
+        right = _truth(where_undecided(right_side))
+        decided = (left == decisive) | (right == decisive)
+        return self.converted(np.where(decided, decisive, left * right))
+
+    def _compared(self, left: Vector, sign: str, right: Vector, comparison: Node) -> Vector:
+        missing = np.isnan(to_double(left)) | np.isnan(to_double(right))
+        holds = comparisons.OPERATIONS[sign](left, right)
+        if comparison.text == AS_WRITTEN:
+            holds = comparisons.by_every_digit(comparison, self.block, holds)
+        return self.converted(np.where(missing, np.nan, holds))
 
     def _call(self, call: Node, x: Vector) -> Vector:
         if call.text in functions.LEARNED:
@@ -251,14 +278,17 @@ class Evaluator:
 
 
 def apply(function: str, x: Vector) -> Vector:
+    """The named function of each value, in the precision of x."""
     if function == "abs":
         return abs(x)
     if is_extended(x):
         from regcli.core.algebra import extended
 
         return extended.apply(function, x)
-    return getattr(np, {"asin": "arcsin"}.get(function, function))(x)
+    numpy_name = "arcsin" if function == "asin" else function
+    return getattr(np, numpy_name)(x)
 
 
 def _truth(values: Vector) -> Vector:
+    """1 for any number but zero, 0 for zero, and NaN for what is missing."""
     return np.sign(abs(to_double(values)))

@@ -8,6 +8,7 @@ LEARNED = ("center", "scale")
 # These stand for a whole term, and cannot be part of an expression.
 WHOLE_TERM = ("C", "factor", "poly", "spline", "offset")
 
+# A question mark follows a parameter that may be left out.
 _PARAMETERS = dict.fromkeys(("I", "offset", *ELEMENTWISE, *LEARNED), "x") | {
     "boxcox": "x lambda",
     "C": "x ref?",
@@ -18,10 +19,12 @@ _PARAMETERS = dict.fromkeys(("I", "offset", *ELEMENTWISE, *LEARNED), "x") | {
 
 
 def is_learned(node: Node) -> bool:
+    """Whether it calls a transform that needs a summary of the fitted rows, as scale() does."""
     return node.kind == "call" and node.text in LEARNED
 
 
 def arguments(call: Node) -> dict[str, Node]:
+    """A call's arguments, by the names of the function's parameters."""
     if call.text not in _PARAMETERS:
         raise call.error(
             f"There is no function {quoted(call.text)}. {nearest(call.text, _PARAMETERS, 'functions')}"
@@ -29,24 +32,31 @@ def arguments(call: Node) -> dict[str, Node]:
     declared = _PARAMETERS[call.text].split()
     names = [name.rstrip("?") for name in declared]
     usage = f"Write it as {call.text}({', '.join(name.replace('?', '=') for name in declared)})."
-    found: dict[str, Node] = {}
-    for child in sorted(call.children, key=lambda child: child.kind != "keyword"):
-        name = child.text if child.kind == "keyword" else next((n for n in names if n not in found), "")
-        name = "degree" if (call.text, name) == ("poly", "k") else name
-        if name not in names or name in found:
+    given: dict[str, Node] = {}
+    keywords_first = sorted(call.children, key=lambda child: child.kind != "keyword")
+    for child in keywords_first:
+        if child.kind == "keyword":
+            name, value = child.text, child.children[0]
+        else:
+            name, value = next((name for name in names if name not in given), ""), child
+        if call.text == "poly" and name == "k":
+            name = "degree"
+        if name not in names or name in given:
             raise child.error(f"{call.text}() has no use for this argument. {usage}")
-        found[name] = child.children[0] if child.kind == "keyword" else child
-    if any(name not in found for name in declared if not name.endswith("?")):
+        given[name] = value
+    if any(name not in given for name in declared if not name.endswith("?")):
         raise call.error(f"{call.text}() lacks an argument. {usage}")
-    return found
+    return given
 
 
 def constant(node: Node) -> str:
-    """A signed number, as its text: long arithmetic needs the digits as they were typed."""
+    """A signed number, as its text: extended precision needs the digits as they were typed."""
     node = node.bare
     if node.kind == "unary" and node.text in "+-":
         inner = constant(node.children[0])
-        return inner if node.text == "+" else inner[1:] if inner.startswith("-") else "-" + inner
+        if node.text == "+":
+            return inner
+        return inner[1:] if inner.startswith("-") else "-" + inner
     if node.kind != "number" or float(node.text) == float("inf"):
         raise node.error("A number is needed here.")
     return node.text
@@ -61,10 +71,13 @@ def whole_number(node: Node, least: int, most: int) -> int:
 
 def constants(node: Node) -> tuple[str, ...]:
     """c(1, 2, 3), or one number."""
-    return tuple(map(constant, node.children if (node.kind, node.text) == ("call", "c") else [node]))
+    if node.kind == "call" and node.text == "c":
+        return tuple(map(constant, node.children))
+    return (constant(node),)
 
 
 def truth(node: Node) -> bool:
+    """The value of an argument that must be TRUE or FALSE."""
     if node.text.lower() not in ("true", "false", "t", "f", "1", "0") or node.children:
         raise node.error("TRUE or FALSE is needed here.")
     return node.text.lower() in ("true", "t", "1")

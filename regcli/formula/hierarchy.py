@@ -11,10 +11,11 @@ def _powers(node: Node) -> Counter[str]:
     node = node.bare
     if node.kind == "chain" and set(node.operators) == {"*"}:
         return sum((_powers(child) for child in node.children if child.kind != "number"), Counter())
-    if node.operators == ("^",) and node.children[1].text.isdigit() and len(node.children[1].text) < 5:
-        return Counter(
-            {base: power * int(node.children[1].text) for base, power in _powers(node.children[0]).items()}
-        )
+    if node.operators == ("^",):
+        exponent = node.children[1].text
+        if exponent.isdigit() and len(exponent) < 5:
+            inner = _powers(node.children[0])
+            return Counter({base: power * int(exponent) for base, power in inner.items()})
     return Counter([str(node)])
 
 

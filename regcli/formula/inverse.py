@@ -48,16 +48,19 @@ def inverse(response: Node, state: State, typical: float, ends: tuple[float, flo
             z = step(z)
         return z
 
-    node = response
-    while (node := node.bare).kind != "name":
-        step, node = _outermost(node, state, float(undone(np.array(typical))), ends)
+    node = response.bare
+    while node.kind != "name":
+        typical_here = float(undone(np.array(typical)))
+        step, inner = _outermost(node, state, typical_here, ends)
         if step is None:
             raise refusal
         steps.append(step)
+        node = inner.bare
     return undone
 
 
 def _constant(node: Node) -> float:
+    """The value of an expression that reads no column."""
     return float(Evaluator(Block(np.arange(1), {}, {}))(node)[0])
 
 
@@ -95,37 +98,70 @@ def _outermost(
     node: Node, state: State, typical: float, ends: tuple[float, float] | None
 ) -> tuple[Step | None, Node]:
     """The inverse of the last operation, and what that was applied to."""
+    if node.kind == "chain":
+        return _last_operator(node, state, typical, ends)
     inner = node.children[0]
     if node.kind == "unary" and node.text != "!":
-        return np.negative if node.text == "-" else np.positive, inner
+        return (np.negative if node.text == "-" else np.positive), inner
     if node.text in ("center", "scale"):
         summary = state.summaries[str(inner)]
-        return lambda z: z * (float(summary.sd) if node.text == "scale" else 1) + float(summary.mean), inner
+        scale = float(summary.sd) if node.text == "scale" else 1
+        return (lambda z: z * scale + float(summary.mean)), inner
     if node.text == "boxcox":
-        power = _constant(node.children[1])
-        return (lambda z: np.exp(np.log1p(np.maximum(power * z, -1)) / power)) if power else np.exp, inner
-    if node.kind != "chain":
-        return _INVERSES.get(node.text), inner
-    *first, last = node.children
-    left = (
-        first[0]
-        if len(first) == 1
-        else Node("chain", "", node.source, node.at, tuple(first), node.operators[:-1])
-    )
-    on_left = not needs(last).names
-    c = _constant(last if on_left else left)
-    if on_left and node.operators[-1] == "^":
-        sign = _sign_of(left, state, ends) if c % 2 == 0 else 1.0
-        return _root(c, sign, typical) if c else None, left
-    steps: dict[str, Step] = {"+": lambda z: z - c, "*": lambda z: z / c}
-    if on_left:
-        steps |= {
-            "-": lambda z: z + c,
-            "/": lambda z: z * c,
-        }
+        return _inverse_boxcox(_constant(node.children[1])), inner
+    return _INVERSES.get(node.text), inner
+
+
+def _inverse_boxcox(power: float) -> Step:
+    if power == 0:
+        return np.exp
+    return lambda z: np.exp(np.log1p(np.maximum(power * z, -1)) / power)
+
+
+def _last_operator(
+    chain: Node, state: State, typical: float, ends: tuple[float, float] | None
+) -> tuple[Step | None, Node]:
+    """The inverse of a chain's last operator, and the side of it that holds the column."""
+    *earlier, right = chain.children
+    sign = chain.operators[-1]
+    if len(earlier) == 1:
+        left = earlier[0]
     else:
-        steps |= {
-            "-": lambda z: c - z,
-            "/": lambda z: c / np.copysign(z * (z * typical > 0), typical),
-        }
-    return steps.get(node.operators[-1]), left if on_left else last
+        left = Node("chain", "", chain.source, chain.at, tuple(earlier), chain.operators[:-1])
+    if needs(right).names:
+        return _undo_constant_on_left(_constant(left), sign, typical), right
+    c = _constant(right)
+    if sign != "^":
+        return _undo_constant_on_right(sign, c), left
+    sign_of_base = _sign_of(left, state, ends) if c % 2 == 0 else 1.0
+    if c == 0:
+        return None, left
+    return _root(c, sign_of_base, typical), left
+
+
+def _undo_constant_on_right(sign: str, c: float) -> Step | None:
+    """The inverse of y + c, y − c, y·c or y/c."""
+    steps: dict[str, Step] = {
+        "+": lambda z: z - c,
+        "-": lambda z: z + c,
+        "*": lambda z: z / c,
+        "/": lambda z: z * c,
+    }
+    return steps.get(sign)
+
+
+def _undo_constant_on_left(c: float, sign: str, typical: float) -> Step | None:
+    """The inverse of c + y, c − y, c·y or c/y."""
+
+    def undo_division(z: Vector) -> Vector:
+        # Values on the other branch of c/y go to zero. A weight does that and leaves NaN as it is.
+        weight = np.where(z * typical > 0, 1.0, 0.0)
+        return c / np.copysign(weight * z, typical)
+
+    steps: dict[str, Step] = {
+        "+": lambda z: z - c,
+        "-": lambda z: c - z,
+        "*": lambda z: z / c,
+        "/": undo_division,
+    }
+    return steps.get(sign)

@@ -18,7 +18,8 @@ _TOKEN = re.compile(
 )
 _SYNONYMS = {"**": "^", "&&": "&", "||": "|", "−": "-"}
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
-_LEVELS = [
+# From the weakest binding to the strongest. "not" and "sign" stand for the unary operators.
+_PRECEDENCE = [
     ("=",),
     ("~",),
     ("|",),
@@ -31,7 +32,7 @@ _LEVELS = [
     ("sign",),
     ("^",),
 ]
-_BINDING = {operator: strength for strength, operators in enumerate(_LEVELS, 1) for operator in operators}
+_BINDING = {operator: strength for strength, operators in enumerate(_PRECEDENCE, 1) for operator in operators}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +50,11 @@ class Node:
     operators: tuple[str, ...] = ()  # between a chain's children
 
     def error(self, cause: str) -> FormulaError:
+        """An error that points at this node in its source."""
         return pointing(self.source, self.at, cause)
 
     def walk(self) -> Iterator["Node"]:
+        """This node and all below it, in the order of the text."""
         waiting = [self]
         while waiting:
             node = waiting.pop()
@@ -61,8 +64,8 @@ class Node:
     @property
     def bare(self) -> "Node":
         """Without outer brackets or I()."""
-        wrapped = self.kind == "brackets" or (self.kind, self.text, len(self.children)) == ("call", "I", 1)
-        return self.children[0].bare if wrapped else self
+        is_identity = self.kind == "call" and self.text == "I" and len(self.children) == 1
+        return self.children[0].bare if self.kind == "brackets" or is_identity else self
 
     def __str__(self) -> str:
         """As R would print it. Two nodes mean the same when this is the same."""
@@ -81,11 +84,14 @@ class Node:
 
 
 def name_literal(name: str) -> str:
-    plain = re.fullmatch(_NAME, name) and name not in (".", "TRUE", "FALSE")
-    return name if plain else "`" + re.sub(r"([`\\])", r"\\\1", name) + "`"
+    """A name as it must be typed: in backticks, unless it is plain."""
+    if re.fullmatch(_NAME, name) and name not in (".", "TRUE", "FALSE"):
+        return name
+    return "`" + re.sub(r"([`\\])", r"\\\1", name) + "`"
 
 
 def string_literal(text: str) -> str:
+    """A text as it must be typed, in quotes."""
     return '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
 
 
@@ -94,6 +100,7 @@ def column_node(name: str) -> Node:
 
 
 def pointing(source: str, at: int, cause: str) -> FormulaError:
+    """An error that shows the source, with a caret under the place `at`."""
     start = max(at - 50, 0)
     before = ("…" if start else "") + printable(source[start:at])
     after = printable(source[at : start + 72]) + ("…" if len(source) > start + 72 else "")
@@ -127,8 +134,11 @@ def split_list(text: str) -> list[str]:
     """Split at the commas that are outside brackets and quotes."""
     items, depth, start = [], 0, 0
     for match in re.finditer(r"""`[^`]*`|"[^"]*"|(?<!\w)'[^']*'|[][(),]""", text):
-        depth += (match[0] in "([") - (match[0] in ")]")
-        if match[0] == "," and depth <= 0:
+        if match[0] in ("(", "["):
+            depth += 1
+        elif match[0] in (")", "]"):
+            depth -= 1
+        elif match[0] == "," and depth <= 0:
             items.append(text[start : match.start()])
             start = match.end()
     return [item.strip() for item in [*items, text[start:]] if item.strip()]
@@ -139,16 +149,13 @@ def _tokens(source: str, known_name: NameFinder | None) -> Iterator[Node]:
     while at < len(source):
         if source[at].isspace():
             at += 1
-        elif known_name and (found := known_name(source, at)):
-            yield Node("name", found[0], source, at)
-            at = found[1]
+        elif known_name and (name_and_end := known_name(source, at)):
+            name, end = name_and_end
+            yield Node("name", name, source, at)
+            at = end
         elif match := _TOKEN.match(source, at):
-            kind, text = str(match.lastgroup), match[0]
-            if kind in ("backticked", "string"):
-                kind, text = kind.replace("backticked", "name"), re.sub(r"""\\([\\`"'])""", r"\1", text[1:-1])
-            elif text in (".", "TRUE", "FALSE"):
-                kind = "dot" if text == "." else "logical"
-            yield Node(kind, _SYNONYMS.get(text, text) if kind == "operator" else text, source, at)
+            kind, text = _kind_and_text(match)
+            yield Node(kind, text, source, at)
             at = match.end()
         elif source[at] in "`\"'":
             raise pointing(source, at, "This quote is never closed.")
@@ -161,7 +168,28 @@ def _tokens(source: str, known_name: NameFinder | None) -> Iterator[Node]:
     yield Node("end", "", source, at)
 
 
+def _kind_and_text(token: re.Match[str]) -> tuple[str, str]:
+    kind, text = str(token.lastgroup), token[0]
+    if kind == "backticked":
+        return "name", _unquoted(text)
+    if kind == "string":
+        return "string", _unquoted(text)
+    if kind == "operator":
+        return "operator", _SYNONYMS.get(text, text)
+    if text == ".":
+        return "dot", text
+    if text in ("TRUE", "FALSE"):
+        return "logical", text
+    return kind, text
+
+
+def _unquoted(literal: str) -> str:
+    return re.sub(r"""\\([\\`"'])""", r"\1", literal[1:-1])
+
+
 class _Parser:
+    """Precedence climbing, with one token of lookahead."""
+
     def __init__(self, source: str, known_name: NameFinder | None) -> None:
         self.source, self._tokens = source, _tokens(source, known_name)
         self.token = next(self._tokens)
@@ -169,13 +197,16 @@ class _Parser:
 
     @property
     def operator(self) -> str:
+        """The next token's text if it is an operator, and otherwise empty."""
         return self.token.text if self.token.kind == "operator" else ""
 
     def advance(self) -> Node:
+        """Take the next token."""
         token, self.token = self.token, next(self._tokens, self.token)
         return token
 
     def unexpected(self) -> FormulaError:
+        """The error for a next token that cannot stand here."""
         if self.token.kind == "end":
             return self.token.error("A closing bracket or a value is missing at the end.")
         if self.operator:
@@ -197,15 +228,18 @@ class _Parser:
             at, children, operators = self.token.at, [node], []
             while _BINDING.get(self.operator) == strength:
                 operators.append(self.advance().text)
-                children.append(self.expression(strength - (operators[0] == "^")))
+                # Powers group from the right: a^b^c is a^(b^c).
+                children.append(self.expression(strength - 1 if operators[0] == "^" else strength))
             node = Node("chain", "", self.source, at, tuple(children), tuple(operators))
         self._depth -= 1
         return node
 
     def operand(self) -> Node:
+        """A leaf, a call, brackets, or a unary operator with what it applies to."""
         if self.operator in ("-", "+", "!", "~"):
             sign = self.advance()
-            inner = self.expression(_BINDING[{"!": "not", "~": "~"}.get(sign.text, "sign")])
+            level = {"!": "not", "~": "~", "-": "sign", "+": "sign"}[sign.text]
+            inner = self.expression(_BINDING[level])
             return Node("unary", sign.text, self.source, sign.at, (inner,))
         if self.operator == "(":
             at, inside = self.token.at, self.arguments()
@@ -217,24 +251,25 @@ class _Parser:
         if self.operator or self.token.kind == "end":
             raise self.unexpected()
         leaf = self.advance()
-        if (leaf.kind, self.operator) == ("name", "("):
+        if leaf.kind == "name" and self.operator == "(":
             return Node("call", leaf.text, self.source, leaf.at, self.arguments())
         return leaf
 
     def arguments(self) -> tuple[Node, ...]:
+        """The comma-separated items from an opening bracket to its closing one."""
         self._brackets += 1
-        found: list[Node] = []
+        arguments: list[Node] = []
         self.advance()
         while self.operator != ")":
-            if found and self.operator != ",":
-                raise self.unexpected()
-            if found:
+            if arguments:
+                if self.operator != ",":
+                    raise self.unexpected()
                 self.advance()
             node = self.expression(_BINDING["="])
             if self.operator == "=" and node.kind == "name":
                 self.advance()
                 node = Node("keyword", node.text, self.source, node.at, (self.expression(_BINDING["="]),))
-            found.append(node)
+            arguments.append(node)
         self.advance()
         self._brackets -= 1
-        return tuple(found)
+        return tuple(arguments)

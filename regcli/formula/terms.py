@@ -27,7 +27,7 @@ class Formula:
     @cached_property
     def predictors(self) -> list[Variable]:
         used = {key for term in self.terms for key in term}
-        return [found for key, found in self.known.items() if key in used]
+        return [predictor for key, predictor in self.known.items() if key in used]
 
     @property
     def variables(self) -> list[Variable]:
@@ -36,9 +36,10 @@ class Formula:
     @cached_property
     def inputs(self) -> Request:
         """What a prediction needs."""
-        return Request.of(found.request for found in (*self.predictors, *self.offsets))
+        return Request.of(source.request for source in (*self.predictors, *self.offsets))
 
     def label(self, term: Term) -> str:
+        """A term's name in a table, with no backticks around a plain column."""
         return ":".join(self.known[key].name if key.startswith("`") else key for key in term)
 
     def text(self, flagless: bool = True) -> str:
@@ -47,38 +48,42 @@ class Formula:
             ":".join(self.known[key].written if flagless else key for key in term) for term in self.terms
         ]
         terms += [f"offset({offset.key})" for offset in self.offsets]
-        return f"{self.response.key} ~ {' + '.join(terms or ['1'] if self.intercept else ['0', *terms])}"
+        if not self.intercept:
+            terms = ["0", *terms]
+        elif not terms:
+            terms = ["1"]
+        return f"{self.response.key} ~ {' + '.join(terms)}"
 
     def keeping(self, terms: Iterable[Term]) -> "Formula":
+        """The formula with only these of its terms."""
         wanted = set(terms)
         return replace(self, terms=tuple(term for term in self.terms if term in wanted))
 
     def term_named(self, text: str, schema: Schema) -> list[Term]:
         """The terms that a value of --drop or --keep lists."""
-        forced = {found.name for found in self.predictors if found.forced}
+        forced = {predictor.name for predictor in self.predictors if predictor.forced}
         expander = Expander(schema, forced, lambda: self.terms, known=dict(self.known))
         by_label = {self.label(term): term for term in self.terms}
         by_variables = {frozenset(term): term for term in self.terms}
         by_column = {frozenset(self.known[key].name for key in term): term for term in self.terms}
-        found: list[Term] = []
-        for item in [text] if text in by_label else split_list(text):
-            for term in (
-                [frozenset(by_label[item])]
-                if item in by_label
-                else expander.expand(column_or_expression(item, schema))
-            ):
-                match = by_variables.get(term) or by_column.get(
-                    frozenset(expander.known[key].name for key in term)
-                )
+        named: list[Term] = []
+        items = [text] if text in by_label else split_list(text)
+        for item in items:
+            if item in by_label:
+                named.append(by_variables[frozenset(by_label[item])])
+                continue
+            for term in expander.expand(column_or_expression(item, schema)):
+                columns = frozenset(expander.known[key].name for key in term)
+                match = by_variables.get(term) or by_column.get(columns)
                 if match is None:
                     name = ":".join(sorted(term))
                     raise FormulaError(
                         f"The model has no term {printable(name)}.\n{nearest(name, by_label, 'terms')}"
                     )
-                found.append(match)
-        if not found:
+                named.append(match)
+        if not named:
             raise FormulaError(f'"{printable(text)}" names no term of the model.')
-        return found
+        return named
 
 
 def sides(text: str, limited: bool = True) -> tuple[Node | None, Node]:
@@ -94,26 +99,32 @@ def sides(text: str, limited: bool = True) -> tuple[Node | None, Node]:
 def listed_terms(values: Sequence[str], schema: Schema) -> list[Node]:
     """The items of a repeated or comma-separated option, such as -x."""
     check_length(",".join(values))
-    items = [item for value in values for item in ([value] if schema.find(value) else split_list(value))]
+    items = []
+    for value in values:
+        items += [value] if schema.find(value) else split_list(value)
     return [column_or_expression(item, schema) for item in items]
 
 
 @dataclass
 class Expander:
+    """Expands parsed text into terms, and collects the variables, offsets and intercept that it meets."""
+
     schema: Schema
     factors: Collection[str]
-    dot: Callable[[], Iterable[Term | Node]]
+    dot: Callable[[], Iterable[Term | Node]]  # gives what "." stands for
     known: dict[str, Variable] = field(default_factory=dict)
     intercept: bool = True
     offsets: dict[str, Variable] = field(default_factory=dict)
     removing: bool = False  # inside - ( ), where 1 takes the intercept away and 0 or -1 puts it back
 
     def formula(self, response: Variable, nodes: Sequence[Node]) -> Formula:
-        found: _Terms = {}
+        """The formula whose right side is the sum of the nodes, with lower-order terms first."""
+        expanded: _Terms = {}
         for node in nodes:
-            found = self.expand(node, found)
+            expanded = self.expand(node, expanded)
         order = {key: place for place, key in enumerate(self.known)}
-        terms = sorted((tuple(sorted(term, key=order.__getitem__)) for term in found), key=len)
+        terms = [tuple(sorted(term, key=lambda key: order[key])) for term in expanded]
+        terms.sort(key=len)
         if (response.key,) in terms:
             raise FormulaError(
                 f"{printable(response.name)} is the response, so it cannot be a predictor too."
@@ -124,14 +135,14 @@ class Expander:
         """The terms `before`, with this node's added or removed."""
         terms = {} if before is None else before
         if node.kind == "number" and node.text in ("0", "1"):
-            adds = (sign == "+") != self.removing
-            self.intercept = (node.text == "1") == adds
+            adds = sign == "-" if self.removing else sign == "+"
+            self.intercept = adds if node.text == "1" else not adds
         elif node.kind == "unary" and node.text in "+-":
             self.expand(node.children[0], terms, "+" if node.text == sign else "-")
         elif node.kind == "chain" and node.operators[0] in "+-" and sign == "+":
             for operator, child in zip(("+", *node.operators), node.children):
                 self.expand(child, terms, operator)
-        elif (node.kind, node.text) == ("call", "offset") and sign == "+" and before is not None:
+        elif node.kind == "call" and node.text == "offset" and sign == "+" and before is not None:
             if self.removing:
                 raise node.error("An offset cannot be taken away with -. Write the formula without it.")
             offset = numeric(functions.arguments(node)["x"], self.schema)
@@ -143,14 +154,15 @@ class Expander:
             for term in self._product(node):
                 terms.pop(term, None)
             self.removing = not self.removing
-        _check(terms)
+        _check_count(terms)
         return terms
 
     def _product(self, node: Node) -> _Terms:
+        """The terms of anything but a sum or a difference."""
         if node.kind == "brackets":
             return self.expand(node.children[0])
         if node.kind == "dot":
-            return {frozenset(t if isinstance(t, tuple) else [self._register(t)]): None for t in self.dot()}
+            return self._dot_terms()
         if node.kind in ("name", "call"):
             return {frozenset([self._register(node)]): None}
         if node.kind != "chain" or node.operators[0] not in ("*", "/", ":", "^"):
@@ -163,13 +175,24 @@ class Expander:
         for operator, child in zip(node.operators, node.children[1:]):
             right = self._operand(child, node)
             if operator == "/":
-                terms |= _crossed({frozenset().union(*terms): None}, right)
+                all_on_left = frozenset().union(*terms)
+                terms |= _crossed({all_on_left: None}, right)
+            elif operator == "*":
+                terms = terms | right | _crossed(terms, right)
             else:
-                terms = (terms | right if operator == "*" else {}) | _crossed(terms, right)
-            _check(terms)
+                terms = _crossed(terms, right)
+            _check_count(terms)
+        return terms
+
+    def _dot_terms(self) -> _Terms:
+        terms: _Terms = {}
+        for item in self.dot():
+            keys = item if isinstance(item, tuple) else (self._register(item),)
+            terms[frozenset(keys)] = None
         return terms
 
     def _operand(self, node: Node, whole: Node) -> _Terms:
+        """The terms of one operand of the product `whole`."""
         if node.kind == "number":
             raise node.error(
                 f"A number is not a term. For arithmetic, write I({printable(str(whole)[:60])})."
@@ -177,30 +200,35 @@ class Expander:
         return self.expand(node)
 
     def _power(self, node: Node) -> _Terms:
+        """(a + b + c)^k: the terms and their interactions up to order k."""
         base = terms = self._operand(node.children[0], node)
         if len(base) == 1 and node.children[0].kind != "dot":
             text = printable(str(node)[:60])
             raise node.error(f"In a formula, ^ crosses terms, so {text} would be no power. Write I({text}).")
-        for _ in range(min(functions.whole_number(node.children[1], 1, 10**6), len(base)) - 1):
+        exponent = functions.whole_number(node.children[1], 1, 10**6)
+        for _ in range(min(exponent, len(base)) - 1):
             terms = terms | _crossed(terms, base)
         return terms
 
     def _register(self, node: Node) -> str:
-        found = variable(node, self.schema, self.factors)
-        return self.known.setdefault(found.key, found).key
+        """Remember the node's variable, and give its key."""
+        candidate = variable(node, self.schema, self.factors)
+        return self.known.setdefault(candidate.key, candidate).key
 
 
 def _crossed(left: _Terms, right: _Terms) -> _Terms:
+    """The interaction of each term on the left with each on the right."""
     terms: _Terms = {}
     for first in left:
         terms.update(dict.fromkeys(first | second for second in right))
-        _check(terms)
+        _check_count(terms)
     return terms
 
 
-def _check(terms: _Terms) -> None:
+def _check_count(terms: _Terms) -> None:
     limits.check_design(len(terms), "The formula has too many terms: name fewer, or cross fewer of them.")
 
 
 def request_of(formulas: Iterable[Formula]) -> Request:
+    """The columns that fitting all these formulas reads."""
     return Request.of(formula.response.request | formula.inputs for formula in formulas)

@@ -1,6 +1,6 @@
 """A variable is what terms are products of: a number, a factor, or a basis of several columns."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,6 +39,7 @@ class Variable:
 
     @property
     def request(self) -> Request:
+        """The columns of the data that it reads."""
         if self.is_factor and self.argument.kind == "name":
             return Request(labels=(self.argument.text,))
         return expressions.needs(self.argument)
@@ -61,9 +62,11 @@ class Variable:
         return parts
 
     def degree_of(self, part: str) -> float:
+        """One part's degree as a polynomial in the data's columns."""
         return 0 if self.is_factor else expressions.degree(self.argument) * self.parts[part][0]
 
     def levels(self, evaluate: Evaluator) -> Text:
+        """A factor's level in each row."""
         if self.argument.kind == "name":
             return evaluate.block.labels[self.argument.text]
         # In doubles whatever the precision, so that every pass finds the same levels.
@@ -72,6 +75,7 @@ class Variable:
         return Text(codes, values.tolist()).relabelled(lambda value: numbers.canonical(f"{value:.15g}"))
 
     def columns(self, evaluate: Evaluator) -> dict[str, Vector]:
+        """The values of each numeric part, by its label."""
         x = evaluate(self.argument)
         if self.kind == "number":
             return {"": x}
@@ -86,6 +90,7 @@ class Variable:
 
 
 def _power(x: Vector, power: int, knot: str | None, evaluate: Evaluator) -> Vector:
+    """x^power, or with a knot the truncated power (x − knot)₊^power."""
     if knot is None:
         return x**power
     beyond = x - evaluate.constant(knot)
@@ -102,9 +107,11 @@ def chebyshev(x: Vector, summary: Summary, degree: int) -> Matrix:
 
 
 def variable(node: Node, schema: Schema, factors: Collection[str] = ()) -> Variable:
+    """The variable that a node stands for. Numeric columns named in `factors` are categorical."""
     if node.kind == "name":
         name = schema.resolve(node.text)
-        node, is_text = replace(node, text=name), schema.column(name).kind == TEXT
+        node = replace(node, text=name)
+        is_text = schema.column(name).kind == TEXT
         kind = "factor" if is_text or name in factors else "number"
         return Variable(str(node), name, node, kind, forced=name in factors and not is_text)
     if node.kind == "call" and node.text in ("C", "factor", "poly", "spline"):
@@ -113,42 +120,57 @@ def variable(node: Node, schema: Schema, factors: Collection[str] = ()) -> Varia
 
 
 def numeric(node: Node, schema: Schema) -> Variable:
+    """The variable of an expression that must be one column of numbers."""
     node = checked(node, schema)
     return Variable(str(node), node.text if node.kind == "name" else str(node), node)
 
 
 def _basis(call: Node, schema: Schema) -> Variable:
-    found = functions.arguments(call)
-    x = found["x"]
+    """The variable of a call to C(), factor(), poly() or spline()."""
+    given = functions.arguments(call)
+    x = given["x"]
     categorical = call.text in ("C", "factor")
-    argument = (
-        replace(x, text=schema.resolve(x.text)) if categorical and x.kind == "name" else checked(x, schema)
-    )
-    key = str(replace(call, children=tuple(argument if x in (c, *c.children) else c for c in call.children)))
+    if categorical and x.kind == "name":
+        argument = replace(x, text=schema.resolve(x.text))
+    else:
+        argument = checked(x, schema)
+    # x may have been given by keyword, and is then a child's child.
+    children = tuple(argument if x is child or x in child.children else child for child in call.children)
+    key = str(replace(call, children=children))
     if categorical:
         name = argument.text if argument.kind == "name" else f"{call.text}({argument})"
-        return Variable(key, name, argument, "factor", reference=_reference(found.get("ref")))
+        return Variable(key, name, argument, "factor", reference=_reference(given.get("ref")))
     if call.text == "poly":
-        raw = "raw" in found and functions.truth(found["raw"])
-        degree = functions.whole_number(found["degree"], 1, MOST_DEGREE)
-        return Variable(
-            key, f"poly({argument}, {degree})" if raw else key, argument, "powers" if raw else "poly", degree
-        )
-    degree = functions.whole_number(found["degree"], 0, MOST_DEGREE) if "degree" in found else 3
-    continuity = (
-        functions.whole_number(found["continuity"], -1, degree - 1) if "continuity" in found else degree - 1
-    )
-    knots = tuple(sorted(functions.constants(found["knots"]), key=float))
+        return _polynomial(key, argument, given)
+    return _spline(key, argument, given)
+
+
+def _polynomial(key: str, argument: Node, given: Mapping[str, Node]) -> Variable:
+    is_raw = "raw" in given and functions.truth(given["raw"])
+    degree = functions.whole_number(given["degree"], 1, MOST_DEGREE)
+    if is_raw:
+        return Variable(key, f"poly({argument}, {degree})", argument, "powers", degree)
+    return Variable(key, key, argument, "poly", degree)
+
+
+def _spline(key: str, argument: Node, given: Mapping[str, Node]) -> Variable:
+    degree = functions.whole_number(given["degree"], 0, MOST_DEGREE) if "degree" in given else 3
+    continuity = degree - 1
+    if "continuity" in given:
+        continuity = functions.whole_number(given["continuity"], -1, degree - 1)
+    knots = tuple(sorted(functions.constants(given["knots"]), key=float))
     if not knots or len(set(map(float, knots))) < len(knots):
-        raise found["knots"].error(
+        raise given["knots"].error(
             "Give one or more knots, each once. To allow a sharper bend, lower continuity=."
         )
-    return Variable(
-        key, f"spline({argument})", argument, "spline", degree, knots=knots, continuity=continuity
-    )
+    name = f"spline({argument})"
+    return Variable(key, name, argument, "spline", degree, knots=knots, continuity=continuity)
 
 
 def _reference(node: Node | None) -> str | None:
-    if node is None or node.kind in ("string", "name", "logical"):
-        return node.text if node else None
+    """The level that ref= names, if it was given."""
+    if node is None:
+        return None
+    if node.kind in ("string", "name", "logical"):
+        return node.text
     return functions.constant(node)
