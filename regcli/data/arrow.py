@@ -2,21 +2,27 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias, overload
 
 import numpy as np
 
 from regcli.core.algebra.arrays import Array, Vector
 from regcli.data.block import Text
 
+if TYPE_CHECKING:
+    import pyarrow as pa
 
-def whole(column: Any) -> Any:
+ArrowColumn: TypeAlias = "pa.Array | pa.ChunkedArray"
+
+
+def whole(column: ArrowColumn) -> "pa.Array":
+    """The column as one array, if it is in chunks."""
     if not hasattr(column, "num_chunks"):
         return column
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
-def _values(array: Any, dtype: type, missing: float) -> Array:
+def _values(array: "pa.Array", dtype: type, missing: float) -> Array:
     if not len(array):
         return np.zeros(0, dtype)
     validity, data = array.buffers()[:2]
@@ -28,14 +34,15 @@ def _values(array: Any, dtype: type, missing: float) -> Array:
     return values
 
 
-def doubles(column: Any) -> Vector:
+def doubles(column: ArrowColumn) -> Vector:
+    """A column of doubles, with NaN for its nulls."""
     return _values(whole(column), np.float64, np.nan)
 
 
 class Strings(Sequence[str]):
     """Text that stays in Arrow's memory until Python needs it. Cells that are only passed on never do."""
 
-    def __init__(self, array: Any) -> None:
+    def __init__(self, array: "pa.Array") -> None:
         self.array = array
 
     @cached_property
@@ -45,14 +52,20 @@ class Strings(Sequence[str]):
     def __len__(self) -> int:
         return len(self.array)
 
-    def __getitem__(self, place: Any) -> Any:
+    @overload
+    def __getitem__(self, place: int) -> str: ...
+
+    @overload
+    def __getitem__(self, place: slice) -> list[str]: ...
+
+    def __getitem__(self, place: int | slice) -> str | list[str]:
         return self._list[place]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._list)
 
 
-def dictionary(column: Any) -> Text:
+def dictionary(column: ArrowColumn) -> Text:
     """From a dictionary column with 32-bit indices, or from strings with no nulls."""
     array = whole(column)
     if not hasattr(array, "indices"):
@@ -60,7 +73,7 @@ def dictionary(column: Any) -> Text:
     return Text(_values(array.indices, np.int32, -1), Strings(array.dictionary))
 
 
-def text(column: Any) -> Text:
+def text(column: ArrowColumn) -> Text:
     """Any column that Arrow can print."""
     import pyarrow as pa
 

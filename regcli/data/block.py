@@ -2,12 +2,17 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 import numpy as np
 
 from regcli.core.algebra.arrays import Array, Vector
 from regcli.notes import Note
+
+if TYPE_CHECKING:
+    from numpy.typing import DTypeLike
+
+Values = TypeVar("Values", Array, "Text")  # one column of a block
 
 
 class CellError(Exception):
@@ -35,16 +40,15 @@ class Text:
 
     @staticmethod
     def of(cells: Sequence[str | None]) -> "Text":
-        return Text(np.arange(len(cells)), cells).relabelled(lambda cell: cell)  # type: ignore[arg-type]
+        """From a cell for each row. None is a missing value."""
+        return Text(*_coded(cells))
 
     def relabelled(self, label: Callable[[str], str | None]) -> "Text":
-        places: dict[str, int] = {}
-        new = [
-            -1 if name is None else places.setdefault(name, len(places)) for name in map(label, self.levels)
-        ]
-        return Text(np.array([*new, -1])[self.codes], list(places))
+        """Levels that get the same label merge, and those that get None become missing."""
+        new_codes, levels = _coded(map(label, self.levels))
+        return Text(np.append(new_codes, -1)[self.codes], levels)
 
-    def lookup(self, values: Sequence[Any], missing: Any, dtype: Any = None) -> Array:
+    def lookup(self, values: Sequence[object], missing: object, dtype: "DTypeLike | None" = None) -> Array:
         """A value for each row, from one for each level."""
         return np.array([*values, missing], dtype=dtype)[self.codes]
 
@@ -69,6 +73,13 @@ class Text:
         return Text(self.codes[rows], self.levels)
 
 
+def _coded(cells: Iterable[str | None]) -> tuple[Array, list[str]]:
+    """A code for each cell, and the different cells in the order in which they first come."""
+    places: dict[str, int] = {}
+    codes = [-1 if cell is None else places.setdefault(cell, len(places)) for cell in cells]
+    return np.array(codes, dtype=int), list(places)
+
+
 @dataclass(frozen=True)
 class Request:
     """The columns to read, and as what."""
@@ -76,26 +87,36 @@ class Request:
     numbers: tuple[str, ...] = ()
     labels: tuple[str, ...] = ()  # as categories
     cells: tuple[str, ...] = ()  # as written
-    exact: bool = False  # the numbers in long arithmetic too
+    exact: bool = False  # the numbers in extended precision too
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self.numbers + self.labels + self.cells))
+        return _distinct(self.numbers + self.labels + self.cells)
 
     @staticmethod
     def of(requests: Iterable["Request"]) -> "Request":
-        parts = [(request.numbers, request.labels, request.cells) for request in requests]
-        numbers, labels, cells = (
-            tuple(dict.fromkeys(n for part in parts for n in part[k])) for k in range(3)
-        )
-        return Request(numbers, labels, cells)
+        """All the columns that some requests name, each once."""
+        numbers: list[str] = []
+        labels: list[str] = []
+        cells: list[str] = []
+        for request in requests:
+            numbers += request.numbers
+            labels += request.labels
+            cells += request.cells
+        return Request(_distinct(numbers), _distinct(labels), _distinct(cells))
 
     def __or__(self, other: "Request") -> "Request":
         return Request.of([self, other])
 
 
+def _distinct(names: Iterable[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(names))
+
+
 @dataclass(frozen=True)
 class Block:
+    """Some rows of the data, column by column."""
+
     rows: Array  # each row's place among those that were read with it
     numbers: Mapping[str, Vector]
     labels: Mapping[str, Text]
@@ -108,28 +129,33 @@ class Block:
         return len(self.rows)
 
     def __getitem__(self, rows: Array | slice) -> "Block":
-        def take(columns: Mapping[str, Any]) -> dict[str, Any]:
-            return {name: values[rows] for name, values in columns.items()}
-
-        exact = None if self.exact is None else take(self.exact)
-        weights = None if self.weights is None else self.weights[rows]
-        kept = self.rows[rows], take(self.numbers), take(self.labels), take(self.cells)
-        return Block(*kept, exact, weights, self.index)
+        return Block(
+            rows=self.rows[rows],
+            numbers=_take(self.numbers, rows),
+            labels=_take(self.labels, rows),
+            cells=_take(self.cells, rows),
+            exact=None if self.exact is None else _take(self.exact, rows),
+            weights=None if self.weights is None else self.weights[rows],
+            index=self.index,
+        )
 
     @staticmethod
     def joined(blocks: Sequence["Block"]) -> "Block":
-        def join(kind: str, together: Callable[[Any], Any]) -> dict[str, Any]:
-            return {
-                name: together([getattr(b, kind)[name] for b in blocks]) for name in getattr(blocks[0], kind)
-            }
-
-        exact = None if blocks[0].exact is None else join("exact", np.concatenate)
+        """The rows of some blocks, one below the other."""
+        exact = [block.exact for block in blocks if block.exact is not None]
         weights = [block.weights for block in blocks if block.weights is not None]
-        columns = join("numbers", np.concatenate), join("labels", Text.joined), join("cells", Text.joined)
-        rows = np.concatenate([block.rows for block in blocks])
-        return Block(rows, *columns, exact, np.concatenate(weights) if weights else None, blocks[0].index)
+        return Block(
+            rows=np.concatenate([block.rows for block in blocks]),
+            numbers=_join_numbers([block.numbers for block in blocks]),
+            labels=_join_texts([block.labels for block in blocks]),
+            cells=_join_texts([block.cells for block in blocks]),
+            exact=None if blocks[0].exact is None else _join_numbers(exact),
+            weights=np.concatenate(weights) if weights else None,
+            index=blocks[0].index,
+        )
 
     def missing(self, name: str) -> Array:
+        """Which rows have no value in a column."""
         return np.isnan(self.numbers[name]) if name in self.numbers else self.labels[name].codes < 0
 
     def in_doubles(self) -> "Block":
@@ -138,8 +164,22 @@ class Block:
     def split(self, name: str) -> Iterator[tuple[str, "Block"]]:
         """The rows of each level of a column."""
         text = self.labels[name].compact()
-        parts = np.split(np.argsort(text.codes, kind="stable"), np.cumsum(np.bincount(text.codes))[:-1])
+        by_level = np.argsort(text.codes, kind="stable")
+        level_ends = np.cumsum(np.bincount(text.codes))
+        parts = np.split(by_level, level_ends[:-1])
         return ((level, self[rows]) for level, rows in zip(text.levels, parts))
+
+
+def _take(columns: Mapping[str, Values], rows: Array | slice) -> dict[str, Values]:
+    return {name: values[rows] for name, values in columns.items()}
+
+
+def _join_numbers(parts: Sequence[Mapping[str, Vector]]) -> dict[str, Vector]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _join_texts(parts: Sequence[Mapping[str, Text]]) -> dict[str, Text]:
+    return {name: Text.joined([part[name] for part in parts]) for name in parts[0]}
 
 
 @dataclass(frozen=True)
@@ -163,4 +203,5 @@ class Piece(Protocol):
     def size(self) -> int:
         """Its weight in bytes, towards the table's `size`."""
 
-    def read(self, request: Request, carry: bytes, keep_total: bool) -> Parsed: ...
+    def read(self, request: Request, carry: bytes, keep_total: bool) -> Parsed:
+        """`carry` is the tail of the piece before. `keep_total` makes a row labelled as a total data."""

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
 
 from regcli.data.block import CellError, LineError, Request, Text
 from regcli.data.formats.detection import open_table
@@ -28,7 +27,9 @@ from regcli.options.shared import Reading
 
 
 class Source:
-    def __init__(self, data: Sequence[Any], reading: Reading, cleanup: ExitStack) -> None:
+    """The inputs of a command: paths, "-" for standard input, or tables in memory."""
+
+    def __init__(self, data: Sequence[object], reading: Reading, cleanup: ExitStack) -> None:
         if not data:
             raise UsageError("No data: name a file, or pipe one to standard input.")
         if sum(isinstance(item, str) and item == "-" for item in data) > 1:
@@ -45,13 +46,15 @@ class Source:
         self._change([self.resolve(name) for name in self._listed(reading.text)], lambda _, c: as_text(c))
 
     def _listed(self, values: Sequence[str]) -> list[str]:
-        return [
-            item.strip().strip("`")
-            for value in values
-            for item in ([value] if self.find(value) else value.split(","))
-        ]
+        """The names in an option's values. Commas part them, unless the whole value is a column's name."""
+        names = []
+        for value in values:
+            items = [value] if self.find(value) else value.split(",")
+            names += [item.strip().strip("`") for item in items]
+        return names
 
     def _change(self, names: Collection[str], changed: Callable[[Table, Column], Column]) -> None:
+        """Replace the columns of these names in every table."""
         for table in self.tables:
             table.columns = [changed(table, c) if c.name in names else c for c in table.columns]
         self._columns = self._first_filled()
@@ -78,7 +81,8 @@ class Source:
 
     @property
     def name(self) -> str:
-        return self.tables[0].name + (" and the other files" if len(self.tables) > 1 else "")
+        first = self.tables[0].name
+        return f"{first} and the other files" if len(self.tables) > 1 else first
 
     @property
     def names(self) -> list[str]:
@@ -93,10 +97,11 @@ class Source:
     @property
     def size(self) -> int | None:
         sizes = [table.size for table in self.tables]
-        return None if None in sizes else sum(filter(None, sizes))
+        return None if None in sizes else sum(size for size in sizes if size is not None)
 
     @property
     def replayable(self) -> bool:
+        """Whether another pass is still possible."""
         return all(pipe.replayable for pipe, _ in self._pipes)
 
     def expect_one_pass(self, unless_rows: int) -> None:
@@ -105,22 +110,25 @@ class Source:
             pipe.allowance = 1.25 * unless_rows * table.row_bytes
 
     def find(self, name: str) -> str | None:
-        """The column's own name. Names match exactly first, then ignoring case and outer spaces."""
-        found = self._exact.get(name) or self._loose.get(folded(name))
-        if found and len(found) > 1:
-            places = " and ".join(str(column.position + 1) for column in found)
+        """The name as the file spells it. Names match exactly first, then ignoring case and outer spaces."""
+        matches = self._exact.get(name) or self._loose.get(folded(name))
+        if not matches:
+            return None
+        if len(matches) > 1:
+            places = " and ".join(str(column.position + 1) for column in matches)
             raise DataError(
                 f"{self.tables[0].name} has more than one column named {quoted(name)} (columns {places}).\n"
                 "Rename one of them, or leave the name out of the model."
             )
-        return found[0].name if found else None
+        return matches[0].name
 
     def resolve(self, name: str) -> str:
-        found = self.find(name)
-        if found is None:
+        """Like `find`, but an unknown name is an error."""
+        name_in_file = self.find(name)
+        if name_in_file is None:
             hint = nearest(name, self.names, "columns")
             raise DataError(f"{self.tables[0].name} has no column {quoted(name)}.\n{hint}")
-        return found
+        return name_in_file
 
     def column(self, name: str) -> Column:
         """What a column holds, reading on where the head of a file does not tell."""
@@ -129,23 +137,27 @@ class Source:
         return self._columns[name]
 
     def settle(self, names: Iterable[str]) -> None:
+        """Decide what these columns hold, where the sampled rows left that open."""
         names = set(names) - self._settled
         self._settled |= names
         for table in self.tables:
-            if not table.sampled_whole and (
-                undecided := {c.name for c in table.columns if c.undecided} & names
-            ):
+            if table.sampled_whole:
+                continue
+            undecided = {column.name for column in table.columns if column.undecided} & names
+            if undecided:
                 self._read_on(table, undecided)
                 self._columns = self._first_filled()
 
     def _first_filled(self) -> dict[str, Column]:
+        """For each name, its column in the first file where it is not empty, or else in the first file."""
         columns = [column for table in self.tables for column in table.columns]
-        return {column.name: column for column in sorted(columns, key=lambda c: c.kind == EMPTY)[::-1]}
+        filled_first = sorted(columns, key=lambda column: column.kind == EMPTY)
+        return {column.name: column for column in reversed(filled_first)}
 
     def prepare(self, request: Request) -> list[Note]:
         """Check that every file has the columns, and say how their numbers will be read."""
         self.settle(request.names)
-        # 01 is a label of its own in every file, or in none.
+        # 01 is a different label from 1 in every file, or in none.
         as_written = {c.name for table in self.tables for c in table.columns if c.labels_as_written}
         self._change(
             as_written.intersection(request.labels),
@@ -155,20 +167,25 @@ class Source:
         for table in self.tables:
             columns = _index(table.columns, str)
             for name in request.names:
-                if len(columns.get(name, ())) != 1:
-                    raise DataError(
-                        f"{table.name} needs exactly one column named {quoted(name)}, "
-                        f"as {self.tables[0].name} has.\n"
-                        "Files are read as one table, with their columns matched by name."
-                    )
-                _check_same_kind(columns[name][0], self._columns[name], table)
+                self._check_present(name, columns.get(name, []), table)
             notes += table.notes
             notes += table.settle_first_row(request)
-            for column in (columns[name][0] for name in request.numbers):
-                notes += self._remarks(column, table)
+            for name in request.numbers:
+                notes += self._unit_notes(columns[name][0], table)
         return list(dict.fromkeys(notes))
 
-    def _remarks(self, column: Column, table: Table) -> list[Note]:
+    def _check_present(self, name: str, matches: Sequence[Column], table: Table) -> None:
+        """A file must have the column once, and it must hold the same kind of thing as in the others."""
+        if len(matches) != 1:
+            raise DataError(
+                f"{table.name} needs exactly one column named {quoted(name)}, "
+                f"as {self.tables[0].name} has.\n"
+                "Files are read as one table, with their columns matched by name."
+            )
+        _check_same_kind(matches[0], self._columns[name], table)
+
+    def _unit_notes(self, column: Column, table: Table) -> list[Note]:
+        """Say what a column's numbers count, if they are not bare. All files must agree on it."""
         name = printable(column.name)
         if len(self.tables) > 1 and column.kind == NUMBER and column.affix != self.column(column.name).affix:
             raise DataError(f"Column {name} has another unit in {table.name} than in the files before it.")
@@ -183,8 +200,9 @@ class Source:
         return []
 
     def _adopt_names(self, table: Table) -> None:
-        own = {column.name for column in table.columns}
-        spare = {key: found[0].name for key, found in self._loose.items() if found[0].name not in own}
+        """Spell a later file's names as the first file does."""
+        taken = {column.name for column in table.columns}
+        spare = {key: columns[0].name for key, columns in self._loose.items() if columns[0].name not in taken}
         table.columns = [
             c if c.name in self._exact else replace(c, name=spare.get(folded(c.name), c.name))
             for c in table.columns
@@ -210,14 +228,12 @@ class Source:
     def _judged_again(self, column: Column, cells: Text) -> Column:
         if column.kind == EMPTY:
             filled = cells.lookup(cells.levels, "", object)
-            found = infer(column, filled[(filled != "") & (filled != "NA")], self._reading)
-            return (
-                replace(found, decimal=".")
-                if found.ambiguous and found.plain and not found.decimal
-                else found
-            )
-        found = infer(column, cells.levels, self._reading)
-        return replace(column, decimal=found.decimal, date_order=found.date_order)
+            judged = infer(column, filled[(filled != "") & (filled != "NA")], self._reading)
+            if judged.ambiguous and judged.plain and not judged.decimal:
+                return replace(judged, decimal=".")
+            return judged
+        judged = infer(column, cells.levels, self._reading)
+        return replace(column, decimal=judged.decimal, date_order=judged.date_order)
 
 
 def _check_same_kind(column: Column, first: Column, table: Table) -> None:
@@ -232,7 +248,7 @@ def _check_same_kind(column: Column, first: Column, table: Table) -> None:
                 )
 
 
-def _index(columns: Iterable[Column], key: Any) -> dict[str, list[Column]]:
+def _index(columns: Iterable[Column], key: Callable[[str], str]) -> dict[str, list[Column]]:
     index: dict[str, list[Column]] = {}
     for column in columns:
         index.setdefault(key(column.name), []).append(column)

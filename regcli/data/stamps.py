@@ -26,6 +26,7 @@ class Stamps:
         self._stamps = {path: stamp for path in paths if (stamp := _stamp(path))}
 
     def check(self) -> None:
+        """Refuse to go on if a file is no longer what it was."""
         for path, stamp in self._stamps.items():
             if _stamp(path) != stamp:
                 raise DataError(

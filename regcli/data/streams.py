@@ -8,10 +8,13 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from typing import IO, Any, Protocol
+from typing import IO, TYPE_CHECKING, Protocol, cast
 
 from regcli import limits
 from regcli.errors import DataError, LimitError, RegcliError, printable
+
+if TYPE_CHECKING:
+    from _typeshed import WriteableBuffer
 
 _COMPRESSIONS = {
     "gzip": rb"\x1f\x8b",
@@ -23,10 +26,13 @@ _IN_MEMORY = 24 * 2**20
 
 
 class Origin(Protocol):
+    """Where an input's bytes come from."""
+
     def open(self) -> IO[bytes]:
         """A new stream, at the start."""
 
-    def seekable(self) -> IO[bytes]: ...
+    def seekable(self) -> IO[bytes]:
+        """The same, for a reader that jumps about. It may cost a temporary copy."""
 
 
 @dataclass(frozen=True)
@@ -52,9 +58,9 @@ class Memory:
 class Pipe:
     """Keeps what it reads for a further pass, up to `allowance` bytes; past that it keeps nothing."""
 
-    def __init__(self, stream: Any) -> None:
+    def __init__(self, stream: IO[bytes]) -> None:
         self.allowance: float = math.inf
-        self._stream = stream
+        self._stream = cast(io.BufferedReader, stream)  # as standard input and opened files are
         self._copy: IO[bytes] | None = io.BytesIO()
         self._taken = 0
         if sys.platform == "linux":
@@ -88,7 +94,10 @@ class Pipe:
 
     def _from_the_start(self) -> Iterator[bytes]:
         position = 0
-        while data := self._replay(position) if position < self._taken else self._take():
+        while True:
+            data = self._replay(position) if position < self._taken else self._take()
+            if not data:
+                return
             position += len(data)
             yield data
 
@@ -118,6 +127,7 @@ class Pipe:
         return data
 
     def _spill(self) -> None:
+        """Move the copy from memory to a temporary file."""
         if isinstance(self._copy, io.BytesIO):
             import tempfile
 
@@ -134,11 +144,16 @@ class Reader(io.RawIOBase):
     def readable(self) -> bool:
         return True
 
-    def readinto(self, buffer: Any) -> int:
-        if not self._held:
-            self._held = memoryview(next(filter(None, self._chunks), b""))
-        count = min(len(buffer), len(self._held))
-        buffer[:count], self._held = self._held[:count], self._held[count:]
+    def readinto(self, buffer: "WriteableBuffer") -> int:
+        while not self._held:
+            chunk = next(self._chunks, None)
+            if chunk is None:
+                return 0
+            self._held = memoryview(chunk)
+        target = memoryview(buffer)
+        count = min(len(target), len(self._held))
+        target[:count] = self._held[:count]
+        self._held = self._held[count:]
         return count
 
 
@@ -150,17 +165,21 @@ def origin_of(path: str, cleanup: ExitStack) -> Origin:
             f"{printable(path)} is a folder.\nName the files in it, as in {printable(path)}/*.csv."
         )
     if path != "-" and not os.path.exists(path):
-        from difflib import get_close_matches
-
-        folder, name = os.path.split(path)
-        close = get_close_matches(
-            name, os.listdir(folder or ".") if os.path.isdir(folder or ".") else [], n=1
-        )
-        hint = f"Did you mean {printable(os.path.join(folder, close[0]))}?" if close else "Check the path."
-        raise DataError(f"{printable(path)}: no such file.\n{hint}")
-    pipe = Pipe(sys.stdin.buffer if path == "-" else cleanup.enter_context(open(path, "rb")))  # noqa: SIM115
+        raise DataError(f"{printable(path)}: no such file.\n{_path_hint(path)}")
+    stream = sys.stdin.buffer if path == "-" else cleanup.enter_context(open(path, "rb"))  # noqa: SIM115
+    pipe = Pipe(stream)
     cleanup.callback(pipe.close)
     return pipe
+
+
+def _path_hint(path: str) -> str:
+    """For a file that does not exist: one in the same folder whose name is close."""
+    from difflib import get_close_matches
+
+    folder, name = os.path.split(path)
+    neighbours = os.listdir(folder or ".") if os.path.isdir(folder or ".") else []
+    close = get_close_matches(name, neighbours, n=1)
+    return f"Did you mean {printable(os.path.join(folder, close[0]))}?" if close else "Check the path."
 
 
 @dataclass(frozen=True)
@@ -189,7 +208,7 @@ class Unpacked:
             if self.method in ("bzip2", "xz"):
                 yield from _every_stream(packed, self.method)
                 return
-            stream: Any
+            stream: IO[bytes]
             if self.member:
                 import zipfile
 
@@ -213,14 +232,17 @@ def _every_stream(packed: IO[bytes], method: str) -> Iterator[bytes]:
             continue
         stream = lzma.LZMADecompressor(lzma.FORMAT_XZ) if method == "xz" else bz2.BZ2Decompressor()
         while not stream.eof:
-            if stream.needs_input and not (data := data or packed.read(2**16)):
-                raise EOFError(f"it ends in the middle of its {method} data.")
+            if stream.needs_input and not data:
+                data = packed.read(2**16)
+                if not data:
+                    raise EOFError(f"it ends in the middle of its {method} data.")
             yield stream.decompress(data, 2**20)
             data = b""
         data = stream.unused_data
 
 
 def compression(magic: bytes) -> str | None:
+    """The method of compression that a file's first bytes show, if any."""
     return next((name for name, start in _COMPRESSIONS.items() if re.match(start, magic)), None)
 
 
@@ -242,8 +264,9 @@ def guarded(name: str, kind: str = "") -> Iterator[None]:
     except BaseException as error:  # a panic in a Rust library is no Exception
         if isinstance(error, OSError) and error.strerror:
             raise DataError(f"Cannot read {name}: {error.strerror}.") from None
+        as_kind = f" as {kind}" if kind else ""
         raise DataError(
-            f"{name} is cut off or damaged{f' as {kind}' if kind else ''}: {printable(str(error)[:200])}\n"
+            f"{name} is cut off or damaged{as_kind}: {printable(str(error)[:200])}\n"
             "Copy or export the file again."
         ) from None
 
@@ -260,14 +283,24 @@ def line_chunks(stream: IO[bytes], size: int, newline: bytes, name: str) -> Iter
         yield data
 
 
-def read_line(stream: Any, newline: bytes, name: str) -> bytes:
+def read_line(stream: IO[bytes], newline: bytes, name: str) -> bytes:
     """Up to and with the next line end, refusing just past the limit on a record."""
     if newline == b"\n":
         line = stream.readline(limits.RECORD_BYTES + 1)
     else:
-        line = bytearray()
-        while len(line) <= limits.RECORD_BYTES and not line.endswith(newline) and (ahead := stream.peek(1)):
-            line += stream.read(ahead.find(newline) + 1 or len(ahead))
+        line = _read_until(cast(io.BufferedReader, stream), newline)
     if len(line) > limits.RECORD_BYTES:
         raise LimitError(f"{name}: {limits.TOO_LONG.replace('this', 'a')}")
+    return line
+
+
+def _read_until(stream: io.BufferedReader, newline: bytes) -> bytes:
+    """`readline` for another line end than the line feed."""
+    line = bytearray()
+    while len(line) <= limits.RECORD_BYTES and not line.endswith(newline):
+        ahead = stream.peek(1)
+        if not ahead:
+            break
+        end = ahead.find(newline)
+        line += stream.read(end + 1 if end >= 0 else len(ahead))
     return bytes(line)

@@ -6,18 +6,24 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 from regcli.errors import DataError, RegcliError, listed, printable
-from regcli.passes.executors import Item, in_order, limit_blas
+from regcli.passes.executors import Item, Result, in_order, limit_blas
 from regcli.process import SharedSetting, ignoring_warnings, silencing_log
 from regcli.version import __version__
 
+if TYPE_CHECKING:
+    import distributed
+
+Content = TypeVar("Content")
 _CONNECT_SECONDS = 4
 _WORKERLESS_SECONDS = 20
 
 
 class Cluster:
+    """Runs the tasks on the workers of a scheduler, or of one that it starts if the address is "local"."""
+
     remote = True
 
     def __init__(self, address: str, paths: list[str], cleanup: ExitStack) -> None:
@@ -31,7 +37,7 @@ class Cluster:
         cleanup.enter_context(silencing_log("distributed"))
         cleanup.enter_context(ignoring_warnings("distributed"))
         self._name = printable(address)
-        target = address if address != "local" else cleanup.enter_context(_local_cluster(cleanup))
+        target = cleanup.enter_context(_local_cluster(cleanup)) if address == "local" else address
         try:
             client = distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)
             self._client = cleanup.enter_context(client)
@@ -45,47 +51,53 @@ class Cluster:
         self._check_workers(paths)
 
     def _check_workers(self, paths: list[str]) -> None:
+        """Every worker must have this version of regcli, and see the same files."""
         views = self._client.run(_view, paths, on_error="return")
-        if strangers := [
-            w for w, view in views.items() if not isinstance(view, tuple) or view[0] != __version__
-        ]:
+        without_regcli = [
+            worker for worker, view in views.items() if not isinstance(view, tuple) or view[0] != __version__
+        ]
+        if without_regcli:
             raise RegcliError(
-                f"regcli {__version__} is not installed on the workers {listed(strangers)}.\n"
+                f"regcli {__version__} is not installed on the workers {listed(without_regcli)}.\n"
                 "Install it there."
             )
         for place, path in enumerate(paths):
-            if blind := [worker for worker, view in views.items() if view[1][place] != _stamp(path)]:
+            stamp = _stamp(path)
+            unable = [worker for worker, (_, stamps) in views.items() if stamps[place] != stamp]
+            if unable:
                 raise DataError(
-                    f"The workers {listed(blind)} cannot see {printable(path)}, or see another file there.\n"
+                    f"The workers {listed(unable)} cannot see {printable(path)}, or see another file there.\n"
                     "Put it on storage that every machine mounts at the same path."
                 )
 
-    def map(self, task: Callable[[Item], Any], items: Iterable[Item]) -> Iterator[tuple[Item, Any]]:
+    def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[tuple[Item, Result]]:
         # Sent once; and as a computed value, not a scattered one, it outlives the worker that holds it.
         shared = self._client.submit(_unpacked, _Parcel(task), pure=False)
 
-        def submit(item: Item) -> _Awaited:
-            return _Awaited(
-                self._client.submit(_run, shared, _Parcel(item), pure=False), self._client, self._name
-            )
+        def submit(item: Item) -> _Awaited[Result]:
+            future = self._client.submit(_run, shared, _Parcel(item), pure=False)
+            return _Awaited(future, self._client, self._name)
 
-        yield from in_order(submit, items, 4 * max(sum(self._client.nthreads().values()), 1))
+        threads = max(sum(self._client.nthreads().values()), 1)
+        yield from in_order(submit, items, ahead=4 * threads)
 
 
-class _Parcel:
-    """Keeps dask from looking inside a value for tasks of its own."""
+class _Parcel(Generic[Content]):
+    """Keeps dask from looking inside a value for further tasks."""
 
-    def __init__(self, content: Any) -> None:
+    def __init__(self, content: Content) -> None:
         self.content = content
 
 
 @dataclass(frozen=True)
-class _Awaited:
-    future: Any
-    client: Any
+class _Awaited(Generic[Result]):
+    """A task on the cluster, which is waited for only as long as some worker is left."""
+
+    future: "distributed.Future"
+    client: "distributed.Client"
     name: str
 
-    def result(self) -> Any:
+    def result(self) -> Result:
         try:
             while True:
                 try:
@@ -121,7 +133,7 @@ def _with_scratch_folder() -> Iterator[None]:
 _SCRATCH_FOLDER = SharedSetting(_with_scratch_folder)
 
 
-def _local_cluster(cleanup: ExitStack) -> Any:
+def _local_cluster(cleanup: ExitStack) -> "distributed.LocalCluster":
     from distributed import LocalCluster
 
     cleanup.enter_context(_SCRATCH_FOLDER)
@@ -137,6 +149,7 @@ def _local_cluster(cleanup: ExitStack) -> Any:
 
 
 def _stamp(path: str) -> tuple[int, bytes] | None:
+    """A file's size and first bytes, by which two machines can tell that they see the same one."""
     try:
         with open(path, "rb") as file:
             return os.fstat(file.fileno()).st_size, file.read(1024)
@@ -145,16 +158,17 @@ def _stamp(path: str) -> tuple[int, bytes] | None:
 
 
 def _view(paths: list[str]) -> tuple[str, list[tuple[int, bytes] | None]]:
+    """What a worker sees: its version of regcli, and the stamp of each file."""
     return __version__, [_stamp(path) for path in paths]
 
 
-def _unpacked(parcel: _Parcel) -> Any:
+def _unpacked(parcel: _Parcel[Content]) -> Content:
     return parcel.content
 
 
 _limit_blas_once = cache(limit_blas)
 
 
-def _run(task: Callable[[Any], Any], item: _Parcel) -> Any:
+def _run(task: Callable[[Item], Result], item: _Parcel[Item]) -> Result:
     _limit_blas_once()
     return task(item.content)

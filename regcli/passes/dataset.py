@@ -6,16 +6,17 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import IO, Any, Protocol, TypeVar
+from typing import IO, Protocol, TypeVar
 
-from regcli.data.block import Block, Parsed
+from regcli.data.block import Block
 from regcli.data.source import Source
+from regcli.data.table import Table
 from regcli.errors import RegcliError, UsageError
 from regcli.notes import Note
 from regcli.options.shared import Runtime
 from regcli.passes.executors import SINGLE_BLAS_THREAD, Executor, Threads
 from regcli.passes.inspection import Inspection, Watch
-from regcli.passes.scan import Tally, Task, scan
+from regcli.passes.scan import Cache, Tally, Task, scan
 from regcli.passes.selection import Group, Selection
 
 Result = TypeVar("Result")
@@ -24,6 +25,8 @@ _PARTITION_CELLS = 2**22
 
 
 class Mappable(Protocol):
+    """Rows that a function can be applied to, block by block."""
+
     def map(
         self, work: Callable[[Block], Result], exact: bool = False, width: int = 1
     ) -> Iterator[tuple[int, Result]]:
@@ -36,18 +39,20 @@ def rows_at_once(width: int) -> int:
 
 
 class Dataset:
+    """The selected rows of a source. Each `map` is one pass over them."""
+
     def __init__(self, source: Source, selection: Selection, runtime: Runtime, cleanup: ExitStack) -> None:
         self.source, self.selection, self.runtime, self._cleanup = source, selection, runtime, cleanup
         self._reading_notes = source.prepare(selection.request)
         self._watch = Watch.of(source, selection)
         self._inspection_notes: list[Note] | None = None  # until a pass has been completed
-        self._executor = self._start()
-        self._cache: dict[tuple[int, bool], dict[Any, Parsed]] = {}
+        self._executor = self._start_executor()
+        self._cache: dict[tuple[int, bool], Cache] = {}
         self._partitions: dict[bool, _Partition] = {}
         self._passes = 0
         self.tally = Tally()  # of the last whole pass
 
-    def _start(self) -> Executor:
+    def _start_executor(self) -> Executor:
         if self.runtime.scheduler is None:
             return Threads(self.runtime.threads)
         for table in self.source.tables:
@@ -58,9 +63,8 @@ class Dataset:
                 )
         from regcli.passes.cluster import Cluster
 
-        return Cluster(
-            self.runtime.scheduler, [str(table.path) for table in self.source.tables], self._cleanup
-        )
+        paths = [str(table.path) for table in self.source.tables]
+        return Cluster(self.runtime.scheduler, paths, self._cleanup)
 
     @property
     def notes(self) -> list[Note]:
@@ -78,59 +82,77 @@ class Dataset:
         self.source.stamps.check()
 
     def _pass(self, work: Callable[[Block], Result], exact: bool, width: int) -> Iterator[tuple[int, Result]]:
-        tally, total, progress = Tally(), self.source.size, self.runtime.progress
-        watch, inspection = self._watch if self._inspection_notes is None else None, Inspection()
+        tally, inspection = Tally(), Inspection()
+        total_bytes = self.source.size
+        watch = self._watch if self._inspection_notes is None else None
         request = replace(self.selection.request | self._watch.request, exact=exact)
         self._passes += 1
         for table in self.source.tables:
-            size = self.runtime.block_bytes // (8 if exact else 1)
-            size = max(min(size, int(rows_at_once(width) * table.row_bytes) or size), 1)
-            small = (
-                total is not None
-                and total * (16 if exact else 1) <= _CACHED_BYTES
-                and not self._executor.remote
-            )
-            cache = self._cache.setdefault((size, exact), {}) if small else None
-            task = Task(request, self.selection, work, cache, watch)
+            size = self._piece_bytes(table, exact, width)
+            task = Task(request, self.selection, work, self._cache_for(total_bytes, size, exact), watch)
             tiny = table.sampled_whole if table.size is None else table.size < 2**18
             with nullcontext() if tiny else SINGLE_BLAS_THREAD:
-                for before, outcome in scan(table, task, self._executor, size, tally):
-                    if progress:
-                        progress(
-                            "Reading" if self._passes == 1 else f"Pass {self._passes}", tally.bytes, total
-                        )
+                for rows_before, outcome in scan(table, task, self._executor, size, tally):
+                    self._report_progress(tally.bytes, total_bytes)
                     if outcome.sighting:
                         inspection.add(outcome.sighting)
-                    yield from ((before, value) for value in outcome.values)
+                    for value in outcome.values:
+                        yield rows_before, value
         self.tally = tally
         if watch:
             self._inspection_notes = inspection.notes(self.source)
 
+    def _piece_bytes(self, table: Table, exact: bool, width: int) -> int:
+        """How much of a table to read at once: less in extended precision, and for a wide design."""
+        size = self.runtime.block_bytes
+        if exact:
+            size //= 8
+        design_limit = int(rows_at_once(width) * table.row_bytes)
+        if design_limit:
+            size = min(size, design_limit)
+        return max(size, 1)
+
+    def _cache_for(self, total_bytes: int | None, piece_bytes: int, exact: bool) -> Cache | None:
+        """Where parsed pieces are kept between passes, if the data is small and is read on this machine."""
+        if total_bytes is None or self._executor.remote:
+            return None
+        bytes_in_memory = 16 * total_bytes if exact else total_bytes
+        if bytes_in_memory > _CACHED_BYTES:
+            return None
+        return self._cache.setdefault((piece_bytes, exact), {})
+
+    def _report_progress(self, bytes_read: int, total_bytes: int | None) -> None:
+        if self.runtime.progress:
+            label = "Reading" if self._passes == 1 else f"Pass {self._passes}"
+            self.runtime.progress(label, bytes_read, total_bytes)
+
     def each(
-        self, works: Mapping[Group, Callable[[Block], Result]], exact: bool = False, width: int = 1
+        self, work_by_group: Mapping[Group, Callable[[Block], Result]], exact: bool = False, width: int = 1
     ) -> Iterator[tuple[Group, Result]]:
-        """A function of its own for each of some groups, in one pass for all."""
-        if works:
-            for _, results in self.map(partial(_by_group, works, self.selection.by), exact, width):
+        """A separate function for each of some groups, in one pass for all."""
+        if work_by_group:
+            for _, results in self.map(partial(_by_group, work_by_group, self.selection.by), exact, width):
                 yield from results
 
     def only(self, group: Group) -> Mappable:
+        """The rows of one group."""
         return self if group is None else _GroupRows(self, group)
 
     def partition(self, exact: bool) -> "_Partition":
+        """The rows sorted by group, which costs a pass the first time."""
         if exact not in self._partitions:
             self._partitions[exact] = _Partition(self, exact, self._cleanup)
         return self._partitions[exact]
 
 
 def _by_group(
-    works: Mapping[Group, Callable[[Block], Result]], by: str | None, block: Block
+    work_by_group: Mapping[Group, Callable[[Block], Result]], by: str | None, block: Block
 ) -> list[tuple[Group, Result]]:
     if by is None:
-        return [(None, works[None](block))]
+        return [(None, work_by_group[None](block))]
     groups = block.labels[by]
-    wanted = block[groups.lookup([level in works for level in groups.levels], False)]
-    return [(group, works[group](rows)) for group, rows in wanted.split(by)]
+    wanted = block[groups.lookup([level in work_by_group for level in groups.levels], False)]
+    return [(group, work_by_group[group](rows)) for group, rows in wanted.split(by)]
 
 
 def unchanged(block: Block) -> Block:
@@ -150,13 +172,15 @@ class _Partition:
             if sum(map(len, held)) * len(dataset.selection.request.names) > _PARTITION_CELLS:
                 self._write(Block.joined(held))
                 held = []
-        for group, rows in Block.joined(held).split(self._by) if held else ():
-            self._parts[group].append(rows)
+        if held:
+            for group, rows in Block.joined(held).split(self._by):
+                self._parts[group].append(rows)
 
     def _write(self, block: Block) -> None:
         import tempfile
 
-        self._spill = self._spill or self._cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        if self._spill is None:
+            self._spill = self._cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         for group, rows in block.split(self._by):
             self._parts[group].append(self._spill.tell())
             pickle.dump(Block.joined([rows]), self._spill)
@@ -176,6 +200,8 @@ class _Partition:
 
 @dataclass(frozen=True)
 class _GroupRows:
+    """The rows of one group, to be mapped over like a whole data set."""
+
     dataset: Dataset
     group: str
 

@@ -3,40 +3,60 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager
 from itertools import chain, islice
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from regcli.process import SharedSetting
 
 Item = TypeVar("Item")
+Result = TypeVar("Result")
+Result_co = TypeVar("Result_co", covariant=True)
 
 
 class Executor(Protocol):
+    """Whatever runs the tasks: this machine's threads, or a cluster."""
+
     remote: bool
 
-    def map(self, task: Callable[[Item], Any], items: Iterable[Item]) -> Iterator[tuple[Item, Any]]: ...
+    def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[tuple[Item, Result]]: ...
 
 
-def in_order(submit: Callable[[Item], Any], items: Iterable[Item], ahead: int) -> Iterator[tuple[Item, Any]]:
+class Future(Protocol[Result_co]):
+    """A task that is under way."""
+
+    def result(self) -> Result_co: ...
+
+    def cancel(self) -> object: ...
+
+
+def in_order(
+    submit: Callable[[Item], Future[Result]], items: Iterable[Item], ahead: int
+) -> Iterator[tuple[Item, Result]]:
     """Only so many items are under way at once, which keeps memory flat."""
-    pending: deque[tuple[Item, Any]] = deque()
+    pending: deque[tuple[Item, Future[Result]]] = deque()
+
+    def wait_for_oldest() -> tuple[Item, Result]:
+        item, future = pending.popleft()
+        return item, future.result()
+
     try:
         for item in items:
             pending.append((item, submit(item)))
             if len(pending) > ahead:
-                yield pending[0][0], pending.popleft()[1].result()
+                yield wait_for_oldest()
         while pending:
-            yield pending[0][0], pending.popleft()[1].result()
+            yield wait_for_oldest()
     finally:
         for _, future in pending:
             future.cancel()
 
 
-def limit_blas() -> Any:
+def limit_blas() -> AbstractContextManager[object]:
     """BLAS threads would fight ours, and would make the rounding depend on their number."""
-    import scipy.linalg  # noqa: F401  (it has a BLAS of its own, which must be loaded to be limited)
+    import scipy.linalg  # noqa: F401  (it brings a second BLAS, which must be loaded to be limited)
     from threadpoolctl import threadpool_limits
 
     return threadpool_limits(1, "blas")
@@ -53,14 +73,22 @@ def _keep_freed_memory() -> None:
     np.empty(30 * 2**20, dtype=np.uint8)
 
 
+def _available_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return cores or 1
+
+
 class Threads:
+    """Runs the tasks on this machine. A single task is not worth starting a thread."""
+
     remote = False
 
     def __init__(self, count: int | None) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self.count = min(count or min(cores or 1, 16), 256)
+        if not count:
+            count = min(_available_cores(), 16)
+        self.count = min(count, 256)
 
-    def map(self, task: Callable[[Item], Any], items: Iterable[Item]) -> Iterator[tuple[Item, Any]]:
+    def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[tuple[Item, Result]]:
         items = iter(items)
         first = list(islice(items, 2))
         if len(first) < 2:

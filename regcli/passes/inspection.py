@@ -44,7 +44,8 @@ class Watch:
 
         mentioned: dict[str, frozenset[str]] = defaultdict(frozenset)
         sought = []
-        for node in selection.where.walk() if selection.where else ():
+        nodes = selection.where.walk() if selection.where else ()
+        for node in nodes:
             if comparisons.seeks_text(node):
                 name, value = comparisons.column_and_value(node)
                 sought.append((name, composed(value.strip())))
@@ -73,6 +74,8 @@ class Watch:
 
 
 def _lookalikes(text: str, labels: Text) -> set[str]:
+    """The text itself if some row has it, and else the labels that differ only in case or number format."""
+
     def form(label: str) -> str:
         return numbers.canonical(label) if numbers.PLAIN.fullmatch(label) else label.casefold()
 

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Generic
 
 import numpy as np
 
@@ -13,9 +13,12 @@ from regcli.data.table import Table
 from regcli.data.values import totals
 from regcli.errors import DataError, LimitError, RegcliError, counted, listed, quoted
 from regcli.notes import Note, info, warning
-from regcli.passes.executors import Executor
+from regcli.passes.executors import Executor, Result
 from regcli.passes.inspection import Sighting, Watch
 from regcli.passes.selection import Dropped, Group, Selection
+
+# Parsed pieces, by the index, the carry and the `keep_total` of their order.
+Cache = dict[tuple[int, bytes, bool], Parsed]
 
 
 @dataclass(frozen=True)
@@ -29,27 +32,31 @@ class Order:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Outcome(Generic[Result]):
+    """What came of reading one piece and working on its rows."""
+
     parsed: Parsed | None = None  # without its block
     rows: int = 0
     sums: Mapping[str, float] = field(default_factory=dict)
     ends: Mapping[str, totals.Sums] = field(default_factory=dict)  # its first and last row, if they are used
     sighting: Sighting | None = None
     dropped: Dropped = field(default_factory=Counter)
-    values: tuple[Any, ...] = ()  # none if no row is used
+    values: tuple[Result, ...] = ()  # none if no row is used
     # Not raised by the worker: a piece that turns out to begin inside quotes is not at fault.
     error: Exception | None = None
 
 
 @dataclass(frozen=True)
-class Task:
+class Task(Generic[Result]):
+    """What is done with each piece: read it, select its rows, and apply `work` to them."""
+
     request: Request
     selection: Selection
-    work: Callable[[Block], Any]
-    cache: dict[Any, Parsed] | None = None
+    work: Callable[[Block], Result]
+    cache: Cache | None = None
     watch: Watch | None = None
 
-    def __call__(self, order: Order) -> Outcome:
+    def __call__(self, order: Order) -> Outcome[Result]:
         line_of: Callable[[int], int] = int
         if self.request.exact:
             from regcli.core.algebra import extended
@@ -74,19 +81,22 @@ class Task:
             return Outcome(error=DataError(f"The data can no longer be read: {error}"))
 
     def _read(self, order: Order) -> Parsed:
+        if self.cache is None:
+            return order.piece.read(self.request, order.carry, order.keep_total)
         key = order.index, order.carry, order.keep_total
-        parsed = (self.cache or {}).get(key) or order.piece.read(self.request, order.carry, order.keep_total)
-        if self.cache is not None:
-            self.cache[key] = parsed
-        return parsed
+        if key not in self.cache:
+            self.cache[key] = order.piece.read(self.request, order.carry, order.keep_total)
+        return self.cache[key]
 
 
 def _ends(used: Block, rows_read: int, names: Sequence[str]) -> dict[str, totals.Sums]:
-    return {
-        end: {name: float(used.numbers[name][i]) for name in names}
-        for end, i, row in (("first", 0, 0), ("last", -1, rows_read - 1))
-        if len(used) and used.rows[i] == row
-    }
+    """The numbers in the first and the last row that were read, if those rows are used."""
+    ends: dict[str, totals.Sums] = {}
+    if len(used) and used.rows[0] == 0:
+        ends["first"] = {name: float(used.numbers[name][0]) for name in names}
+    if len(used) and used.rows[-1] == rows_read - 1:
+        ends["last"] = {name: float(used.numbers[name][-1]) for name in names}
+    return ends
 
 
 @dataclass
@@ -107,69 +117,128 @@ class Tally:
 
 
 def scan(
-    table: Table, task: Task, executor: Executor, size: int, tally: Tally
-) -> Iterator[tuple[int, Outcome]]:
+    table: Table, task: Task[Result], executor: Executor, size: int, tally: Tally
+) -> Iterator[tuple[int, Outcome[Result]]]:
     """Each piece's outcome, after the number of rows that come before it."""
     pieces = table.pieces(task.request, size, executor.remote)
     orders = (Order(index, piece) for index, piece in enumerate(pieces, tally.pieces))
-    line, carry, sums = table.first_line, b"", Counter[str]()
-    skipped, skipped_count = list(table.skipped), len(table.skipped)
-    ends: dict[str, totals.Sums] = {}
-    padded: list[int] = []
-    rows_before = tally.rows
+    state = _ScanState(table, task, executor, tally)
+    for order, outcome in executor.map(task, orders):
+        rows_before = tally.rows
+        yield rows_before, state.accept(order, outcome)
+    tally.notes += state.closing_notes()
 
-    def again(order: Order) -> Outcome:
-        ((_, outcome),) = executor.map(task, [order])
+
+class _ScanState(Generic[Result]):
+    """How far a pass has come in one table, and what it has met on the way."""
+
+    def __init__(self, table: Table, task: Task[Result], executor: Executor, tally: Tally) -> None:
+        self._table, self._task, self._executor, self._tally = table, task, executor, tally
+        self._line = table.first_line  # on which the next piece starts
+        self._carry = b""  # an unfinished record, which the next piece completes
+        self._rows = 0
+        self._sums = Counter[str]()
+        self._ends: dict[str, totals.Sums] = {}  # the first and the last row, either of which may be a total
+        self._skipped = list(table.skipped)  # only the first few
+        self._skipped_count = len(table.skipped)
+        self._padded: list[int] = []  # the first few lines with an empty field too many
+
+    def accept(self, order: Order, outcome: Outcome[Result]) -> Outcome[Result]:
+        """Take in the next piece. It is read again if what came before it changes its meaning."""
+        if self._carry:
+            order = replace(order, carry=self._carry)
+            outcome = self._read_again(order)
+        parsed = self._parsed_or_raise(outcome)
+        self._sums.update(outcome.sums)
+        keep_total = parsed.total is not None and not self._confirm_total(*parsed.total)
+        if keep_total:
+            outcome = self._read_again(replace(order, keep_total=True))
+            parsed = self._parsed_or_raise(outcome)
+        self._record_odd_lines(parsed)
+        self._move_past(parsed)
+        self._record_ends(outcome, keep_total)
+        self._count(order, outcome, parsed.notes)
         return outcome
 
-    def checked(outcome: Outcome) -> Parsed:
-        if isinstance(outcome.error, LineError):
-            kind = LimitError if outcome.error.message == limits.TOO_LONG else DataError
-            raise kind(f"{table.name}, {table.unit} {line + outcome.error.line}: {outcome.error.message}")
-        if outcome.parsed is None:
-            raise outcome.error or AssertionError
+    def closing_notes(self) -> list[Note]:
+        notes = totals.unlabelled_notes(self._table.name, self._ends, self._sums, self._rows)
+        if self._padded:
+            notes.append(_extra_field_note(self._table, self._padded))
+        if self._skipped:
+            notes.append(_skipped_lines_note(self._table, self._skipped, self._skipped_count))
+        return notes
+
+    def _place(self, offset: int) -> str:
+        """For a message: the file and the line, given a line within the current piece."""
+        return f"{self._table.name}, {self._table.unit} {self._line + offset}"
+
+    def _read_again(self, order: Order) -> Outcome[Result]:
+        [(_, outcome)] = self._executor.map(self._task, [order])
+        return outcome
+
+    def _parsed_or_raise(self, outcome: Outcome[Result]) -> Parsed:
+        error = outcome.error
+        if isinstance(error, LineError):
+            kind = LimitError if error.message == limits.TOO_LONG else DataError
+            raise kind(f"{self._place(error.line)}: {error.message}")
+        if error is not None:
+            raise error
+        assert outcome.parsed is not None
         return outcome.parsed
 
-    for order, outcome in executor.map(task, orders):
-        if carry:
-            outcome = again(order := replace(order, carry=carry))
-        parsed = checked(outcome)
-        sums.update(outcome.sums)
-        kept_total = False
-        if parsed.total:
-            place = f"{table.name}, {table.unit} {line + parsed.total[0]}"
-            kept_total = not totals.confirms_label(parsed.total[1], sums)
-            tally.notes.append(totals.labelled_note(place, not kept_total, "above"))
-            if kept_total:
-                parsed = checked(outcome := again(replace(order, keep_total=True)))
-        skipped += [(line + offset, text) for offset, text in parsed.skipped[: max(20 - len(skipped), 0)]]
-        skipped_count += len(parsed.skipped)
-        padded += [line + offset for offset in parsed.padded[: 9 - len(padded)]]
-        line, carry = line + parsed.lines, parsed.tail
-        if len(carry) > limits.RECORD_BYTES:
-            raise LimitError(f"{table.name}, {table.unit} {line}: {limits.TOO_LONG}")
-        if not any(note.code == "mixed_encoding" for note in tally.notes):
-            tally.notes += parsed.notes
-        if tally.rows == rows_before and "first" in outcome.ends:
-            ends["first"] = outcome.ends["first"]
+    def _confirm_total(self, offset: int, row: totals.Sums) -> bool:
+        """Whether a last row that is labelled as a total is one. A note says so either way."""
+        confirmed = totals.confirms_label(row, self._sums)
+        self._tally.notes.append(totals.labelled_note(self._place(offset), confirmed, "above"))
+        return confirmed
+
+    def _record_odd_lines(self, parsed: Parsed) -> None:
+        self._skipped_count += len(parsed.skipped)
+        for offset, text in parsed.skipped[: max(20 - len(self._skipped), 0)]:
+            self._skipped.append((self._line + offset, text))
+        for offset in parsed.padded[: 9 - len(self._padded)]:
+            self._padded.append(self._line + offset)
+
+    def _move_past(self, parsed: Parsed) -> None:
+        self._line += parsed.lines
+        self._carry = parsed.tail
+        if len(self._carry) > limits.RECORD_BYTES:
+            raise LimitError(f"{self._place(0)}: {limits.TOO_LONG}")
+
+    def _record_ends(self, outcome: Outcome[Result], kept_total: bool) -> None:
+        if self._rows == 0 and "first" in outcome.ends:
+            self._ends["first"] = outcome.ends["first"]
         if outcome.rows:
-            ends.pop("last", None)
+            self._ends.pop("last", None)
         if "last" in outcome.ends and not kept_total:
-            ends["last"] = outcome.ends["last"]
+            self._ends["last"] = outcome.ends["last"]
+
+    def _count(self, order: Order, outcome: Outcome[Result], notes: Sequence[Note]) -> None:
+        tally = self._tally
+        if not any(note.code == "mixed_encoding" for note in tally.notes):
+            tally.notes += notes
         tally.dropped.update(outcome.dropped)
         tally.pieces += 1
         tally.bytes += order.piece.size
         tally.rows += outcome.rows
-        yield tally.rows - outcome.rows, outcome
-    tally.notes += totals.unlabelled_notes(table.name, ends, sums, tally.rows - rows_before)
-    if padded:
-        places = listed(padded[:8]) + (", …" if len(padded) > 8 else "")
-        message = (
-            f"{table.name}: an empty field too many was ignored at the end of {table.unit} {places}. "
-            "If a cell there holds the separator, the row's cells are shifted: put quotes around it."
-        )
-        tally.notes.append(warning("extra_field", message))
-    if skipped:
-        places = listed([number for number, _ in skipped[:12]], 12) + (", …" if skipped_count > 12 else "")
-        message = f"{table.name}: skipped {counted(skipped_count, table.unit)} with no data ({places})"
-        tally.notes.append(info("lines_skipped", f"{message}, starting with {quoted(skipped[0][1], 40)}."))
+        self._rows += outcome.rows
+
+
+def _extra_field_note(table: Table, lines: Sequence[int]) -> Note:
+    places = listed(lines[:8])
+    if len(lines) > 8:
+        places += ", …"
+    message = (
+        f"{table.name}: an empty field too many was ignored at the end of {table.unit} {places}. "
+        "If a cell there holds the separator, the row's cells are shifted: put quotes around it."
+    )
+    return warning("extra_field", message)
+
+
+def _skipped_lines_note(table: Table, skipped: Sequence[tuple[int, str]], count: int) -> Note:
+    places = listed([line for line, _ in skipped[:12]], 12)
+    if count > 12:
+        places += ", …"
+    _, first_text = skipped[0]
+    message = f"{table.name}: skipped {counted(count, table.unit)} with no data ({places})"
+    return info("lines_skipped", f"{message}, starting with {quoted(first_text, 40)}.")

@@ -18,6 +18,8 @@ Dropped = Counter[tuple[Group, str | None]]
 
 @dataclass(frozen=True)
 class Selection:
+    """The columns to read, and the conditions that a row must meet."""
+
     used: Request  # a row needs a value in each of these
     where: Node | None = None
     weights: Node | None = None
@@ -26,15 +28,18 @@ class Selection:
 
     @property
     def required(self) -> Request:
+        """The columns in which a missing value drops the row."""
         request = self.used | Request(labels=(self.by,) if self.by else ())
         return request | needs(self.weights) if self.weights else request
 
     @property
     def request(self) -> Request:
+        """Every column that must be read."""
         request = self.required | self.extra
         return request | needs(self.where) if self.where else request
 
     def apply(self, block: Block) -> tuple[Block, Dropped]:
+        """The rows that are used, with their weights, and the counts of those lost to missing values."""
         if self.where:
             # In doubles whatever the precision, so that every pass finds the same rows.
             block = block[abs(Evaluator(block.in_doubles())(self.where)) > 0]
@@ -43,17 +48,18 @@ class Selection:
         if gaps:
             incomplete = np.any(list(gaps.values()), axis=0)
             for name, gap in [*gaps.items(), (None, incomplete)]:
-                dropped.update({(group, name): count for group, count in self._by_group(block, gap)})
+                dropped.update({(group, name): count for group, count in self._count_by_group(block, gap)})
             block = block[~incomplete]
         if self.weights:
-            block = replace(block, weights=(weights := row_weights(self.weights, block)))
+            weights = row_weights(self.weights, block)
+            block = replace(block, weights=weights)
             if not weights.all():
                 # A count of 0 keeps a group in sight that has no other rows.
-                dropped.update({(group, None): 0 for group, _ in self._by_group(block, weights == 0)})
+                dropped.update({(group, None): 0 for group, _ in self._count_by_group(block, weights == 0)})
                 block = block[weights > 0]
         return block, dropped
 
-    def _by_group(self, block: Block, rows: Array) -> list[tuple[Group, int]]:
+    def _count_by_group(self, block: Block, rows: Array) -> list[tuple[Group, int]]:
         if self.by is None:
             return [(None, int(rows.sum()))]
         groups = block.labels[self.by]

@@ -2,7 +2,6 @@
 
 import json
 import re
-from typing import Any
 
 import pyarrow as pa
 
@@ -15,28 +14,28 @@ _PERIOD, _INTERVAL = "pandas.period", "pandas.interval"
 _RENAMED = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 
 
-def is_number(field: Any) -> bool:
+def is_number(field: pa.Field) -> bool:
     tests = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_duration
     return any(test(field.type) for test in tests) and _extension(field)[0] != _PERIOD
 
 
-def is_text(field: Any) -> bool:
+def is_text(field: pa.Field) -> bool:
     kind = _value_type(field)
     strings = pa.string(), pa.large_string(), pa.string_view()
     return kind in (*strings, pa.binary(), pa.large_binary(), pa.binary_view())
 
 
-def is_categorical(field: Any) -> bool:
+def is_categorical(field: pa.Field) -> bool:
     return pa.types.is_dictionary(field.type) or _extension(field)[0] == _INTERVAL
 
 
-def days(cells: Any) -> Vector:
+def days(cells: arrow.ArrowColumn) -> Vector:
     """Of durations, or of times since 1970."""
     ticks = arrow.doubles(cells.cast(pa.int64()).cast(pa.float64(), safe=False))
     return ticks / (86400 * _TICKS[cells.type.unit])
 
 
-def plain(field: Any, cells: Any) -> Any:
+def plain(field: pa.Field, cells: arrow.ArrowColumn) -> arrow.ArrowColumn:
     """The cells in a type whose printed form says all that they mean."""
     name, details = _extension(field)
     if name not in (_PERIOD, _INTERVAL) and not pa.types.is_duration(_value_type(field)):
@@ -52,11 +51,11 @@ def plain(field: Any, cells: Any) -> Any:
     return pa.array(days(cells), from_pandas=True)
 
 
-def _value_type(field: Any) -> Any:
+def _value_type(field: pa.Field) -> pa.DataType:
     return field.type.value_type if pa.types.is_dictionary(field.type) else field.type
 
 
-def _extension(field: Any) -> tuple[str, bytes]:
+def _extension(field: pa.Field) -> tuple[str, bytes]:
     """Its name and parameters. They are in the type once pandas has registered it, and else beside it."""
     kind, metadata = _value_type(field), field.metadata or {}
     if isinstance(kind, pa.ExtensionType):
@@ -64,7 +63,8 @@ def _extension(field: Any) -> tuple[str, bytes]:
     return metadata.get(b"ARROW:extension:name", b"").decode(), metadata.get(b"ARROW:extension:metadata", b"")
 
 
-def _starts(ordinals: Any, frequency: str) -> Any:
+def _starts(ordinals: pa.Array, frequency: str) -> pa.Array:
+    """The time at which each period starts."""
     import pandas
 
     frequency = re.sub(r"(?<![-A-Z])[A-Z]\b", lambda match: _RENAMED.get(match[0], match[0]), frequency)
@@ -75,9 +75,10 @@ def _starts(ordinals: Any, frequency: str) -> Any:
     return starts.cast(pa.date32()) if re.match(r"\d*[YQMWDB]", frequency) else starts
 
 
-def _intervals(cells: Any, closed: str) -> Any:
+def _intervals(cells: pa.Array, closed: str) -> pa.Array:
     """As pandas prints them: (0, 10]."""
-    opening, closing = "[" if closed in ("left", "both") else "(", "]" if closed in ("right", "both") else ")"
+    opening = "[" if closed in ("left", "both") else "("
+    closing = "]" if closed in ("right", "both") else ")"
     ends = zip(*(side.to_pylist() for side in cells.flatten()))
     labels = [None if left is None else f"{opening}{left}, {right}{closing}" for left, right in ends]
     return pa.array(labels, pa.string())

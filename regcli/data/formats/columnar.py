@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -21,15 +21,22 @@ from regcli.data.values.convert import assemble
 from regcli.errors import DataError, printable
 from regcli.options.shared import Reading
 
+if TYPE_CHECKING:
+    import pandas
+    from pyarrow.parquet import FileMetaData, ParquetFile
+
+Rows: TypeAlias = pa.RecordBatch | pa.Table
 # Given the names that are wanted and a number of rows, the batches.
-Batches = Callable[[Sequence[str], int], Iterable[Any]]
+Batches = Callable[[Sequence[str], int], Iterable[Rows]]
 _MIXED = {b"regcli": b"mixed"}  # on a field of numbers and words that was made text only to fit in Arrow
 _END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 
 
 @dataclass(frozen=True)
 class Batch:
-    load: Callable[[], Any]
+    """A piece of a columnar table, loaded only when it is read."""
+
+    load: Callable[[], Rows]
     fields: Mapping[str, str]  # from our names to the file's
     columns: Mapping[str, Column]
     na: tuple[str, ...]
@@ -37,14 +44,15 @@ class Batch:
 
     def read(self, request: Request, carry: bytes, keep_total: bool) -> Parsed:
         batch = self.load()
-        texts, values, as_text = {}, {}, {*request.labels, *request.cells}
+        texts, values = {}, {}
+        as_text = {*request.labels, *request.cells}
         as_doubles = set() if request.exact else set(request.numbers)
         for name in request.names:
             field = batch.schema.field(self.fields[name])
             try:
                 cells = arrow_types.plain(field, batch.column(field.name))
-                if name in as_doubles and (found := _values(cells)) is not None:
-                    values[name] = found
+                if name in as_doubles and (doubles := _doubles(cells)) is not None:
+                    values[name] = doubles
                 if name not in values or name in as_text:
                     texts[name] = _text(cells)
             except pa.ArrowException:
@@ -55,7 +63,8 @@ class Batch:
         return Parsed(assemble(texts, self.columns, request, self.na, batch.num_rows, values), batch.num_rows)
 
 
-def _values(cells: Any) -> Vector | None:
+def _doubles(cells: arrow.ArrowColumn) -> Vector | None:
+    """None for a type whose numbers must be read from its text."""
     kind = cells.type
     if kind == pa.float64():
         return arrow.doubles(cells)
@@ -66,12 +75,15 @@ def _values(cells: Any) -> Vector | None:
     return None
 
 
-def _text(cells: Any) -> Text:
+def _text(cells: arrow.ArrowColumn) -> Text:
     # A single-precision number is the double that it equals, in exact arithmetic as elsewhere.
     return arrow.text(cells.cast(pa.float64()) if pa.types.is_floating(cells.type) else cells)
 
 
-def _column(field: Any, position: int, sample: Any, reading: Reading, whole: bool) -> Column:
+def _column(
+    field: pa.Field, position: int, sample: arrow.ArrowColumn, reading: Reading, whole: bool
+) -> Column:
+    """What a field holds, by its type and a sample. `whole` says that the sample is all of it."""
     column = replace(
         named(field.name, position),
         decimal=".",
@@ -94,9 +106,13 @@ def _column(field: Any, position: int, sample: Any, reading: Reading, whole: boo
 
 
 class Columnar(Table):
+    """A table with an Arrow schema, read in batches."""
+
     unit = "row"
 
-    def __init__(self, name: str, schema: Any, batches: Batches, rows: int | None, reading: Reading) -> None:
+    def __init__(
+        self, name: str, schema: pa.Schema, batches: Batches, rows: int | None, reading: Reading
+    ) -> None:
         self.name, self._schema, self._batches, self._na = name, schema, batches, reading.na
         self.row_bytes = self._width = 8 * max(len(schema), 1)
         self.size = None if rows is None else rows * self._width
@@ -105,11 +121,13 @@ class Columnar(Table):
         self.sampled_whole = first is not None and first.num_rows == rows
         self.columns = []
         for j, field in enumerate(schema):
-            found = first is not None and first.schema.names.count(field.name) == 1
-            sample = first.column(field.name) if first is not None and found else pa.nulls(0, field.type)
-            self.columns.append(_column(field, j, sample, reading, self.sampled_whole and found))
+            if first is not None and first.schema.names.count(field.name) == 1:
+                column = _column(field, j, first.column(field.name), reading, whole=self.sampled_whole)
+            else:
+                column = _column(field, j, pa.nulls(0, field.type), reading, whole=False)
+            self.columns.append(column)
 
-    def _piece(self, load: Callable[[], Any], fields: dict[str, str], rows: int) -> Batch:
+    def _piece(self, load: Callable[[], Rows], fields: dict[str, str], rows: int) -> Batch:
         columns = {column.name: column for column in self.columns}
         return Batch(load, fields, columns, self._na, rows * self._width)
 
@@ -124,16 +142,18 @@ class Columnar(Table):
                 yield self._piece(partial(_same, batch), fields, batch.num_rows)
 
 
-def _same(batch: Any) -> Any:
+def _same(batch: Rows) -> Rows:
     return batch
 
 
-def _sliced(batches: Iterable[Any], rows: int) -> Iterator[Any]:
-    return (batch.slice(start, rows) for batch in batches for start in range(0, batch.num_rows, rows))
+def _sliced(batches: Iterable[Rows], rows: int) -> Iterator[Rows]:
+    for batch in batches:
+        for start in range(0, batch.num_rows, rows):
+            yield batch.slice(start, rows)
 
 
 @contextmanager
-def _parquet(origin: Origin, metadata: Any = None) -> Iterator[Any]:
+def _parquet(origin: Origin, metadata: "FileMetaData | None" = None) -> Iterator["ParquetFile"]:
     """The one way in to a Parquet file, so that no path skips the checksums."""
     import pyarrow.parquet
 
@@ -149,7 +169,7 @@ class Parquet(Columnar):
         with _parquet(origin) as file:
             schema, self._metadata = file.schema_arrow, file.metadata
 
-        def batches(names: Sequence[str], rows: int) -> Iterator[Any]:
+        def batches(names: Sequence[str], rows: int) -> Iterator[Rows]:
             with _parquet(origin, self._metadata) as file:
                 for group in range(file.num_row_groups):
                     yield from file.iter_batches(rows, [group], names, use_threads=False)
@@ -172,24 +192,28 @@ class Parquet(Columnar):
 
 
 @lru_cache(maxsize=2)
-def _row_group(path: str, stamp: int, group: int, names: tuple[str, ...]) -> Any:
+def _row_group(path: str, stamp: int, group: int, names: tuple[str, ...]) -> pa.Table:
+    """`stamp` only keeps the cache from answering for a file that has since changed."""
     with _parquet(File(path)) as file:
         return file.read_row_group(group, list(names), use_threads=False)
 
 
-def _slice_of_group(name: str, place: tuple[str, int, int, tuple[str, ...]], start: int, rows: int) -> Any:
+def _slice_of_group(
+    name: str, place: tuple[str, int, int, tuple[str, ...]], start: int, rows: int
+) -> pa.Table:
     with guarded(name):
         return _row_group(*place).slice(start, rows)
 
 
 def arrow_file(name: str, origin: Origin, reading: Reading) -> Columnar:
+    """In either of Arrow's layouts: a file with an index, or a stream."""
     with origin.seekable() as stream:
         indexed = stream.read(6) == b"ARROW1"
         opened = pa.ipc.open_file if indexed else pa.ipc.open_stream
         stream.seek(0)
         schema = opened(stream).schema
 
-    def batches(names: Sequence[str], rows: int) -> Iterator[Any]:
+    def batches(names: Sequence[str], rows: int) -> Iterator[Rows]:
         wanted = [j for j, field in enumerate(schema.names) if field in names] or [0]
         with origin.seekable() as stream:
             reader = opened(stream, options=pa.ipc.IpcReadOptions(included_fields=wanted, use_threads=False))
@@ -213,7 +237,7 @@ def _check_stream_end(name: str, stream: IO[bytes]) -> None:
         raise EOFError("the Arrow stream has no end mark.")
 
 
-def in_memory(name: str, data: Any, reading: Reading) -> Columnar:
+def in_memory(name: str, data: object, reading: Reading) -> Columnar:
     """A pandas or Polars frame, an Arrow table, or a mapping of names to columns."""
     try:
         table = _from_pandas(data) if type(data).__module__.startswith("pandas") else pa.table(data)
@@ -223,13 +247,13 @@ def in_memory(name: str, data: Any, reading: Reading) -> Columnar:
             "Pass a path, a pandas or Polars frame, or an Arrow table."
         ) from None
 
-    def batches(names: Sequence[str], rows: int) -> Iterator[Any]:
+    def batches(names: Sequence[str], rows: int) -> Iterator[Rows]:
         return _sliced([table], rows)
 
     return Columnar(name, table.schema, batches, table.num_rows, reading)
 
 
-def _from_pandas(frame: Any) -> Any:
+def _from_pandas(frame: "pandas.DataFrame") -> pa.Table:
     arrays, fields = [], []
     for label, series in frame.items():
         mark = None
@@ -237,7 +261,8 @@ def _from_pandas(frame: Any) -> Any:
             # Arrow knows periods and intervals only by their dtype.
             array = pa.array(series.infer_objects(), from_pandas=True)
         except pa.ArrowException:  # numbers and words mixed: let the column's rules judge them
-            array, mark = pa.array(np.where(series.isna(), None, series.astype(str)), pa.string()), _MIXED
+            array = pa.array(np.where(series.isna(), None, series.astype(str)), pa.string())
+            mark = _MIXED
         arrays.append(array)
         fields.append(pa.field(str(label), array.type, metadata=mark))
     return pa.table(arrays, pa.schema(fields))

@@ -4,7 +4,7 @@ import os
 import re
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import IO, Any
+from typing import IO
 
 from regcli.data import streams
 from regcli.data.streams import Origin, Pipe, Unpacked, guarded
@@ -15,6 +15,7 @@ from regcli.errors import DataError, listed, printable
 from regcli.options.checks import refuse
 from regcli.options.shared import Reading
 
+_MOST_LAYERS = 3
 _MAGIC = {
     rb"PAR1[\x00-\x1f]": "Parquet",
     rb"ARROW1\0|\xff\xff\xff\xff": "Arrow",
@@ -28,7 +29,7 @@ _MAGIC = {
 }
 
 
-def open_table(data: Any, reading: Reading, cleanup: ExitStack) -> tuple[Table, Pipe | None]:
+def open_table(data: object, reading: Reading, cleanup: ExitStack) -> tuple[Table, Pipe | None]:
     """The table, and the pipe behind it if it can be read only once."""
     if isinstance(data, Table):
         return data, None
@@ -41,13 +42,15 @@ def open_table(data: Any, reading: Reading, cleanup: ExitStack) -> tuple[Table, 
     name = "standard input" if path == "-" else printable(path)
     with guarded(name):
         origin = streams.origin_of(path, cleanup)
-    return _by_content(name, origin, reading), origin if isinstance(origin, Pipe) else None
+    pipe = origin if isinstance(origin, Pipe) else None
+    return _by_content(name, origin, reading), pipe
 
 
 def _by_content(name: str, origin: Origin, reading: Reading, depth: int = 0) -> Table:
+    """`depth` counts the layers of compression that have been taken off."""
     with guarded(name), origin.open() as stream:
         magic = stream.read(2000)
-    if depth < 3 and (method := streams.compression(magic)):
+    if depth < _MOST_LAYERS and (method := streams.compression(magic)):
         return _by_content(name, Unpacked(origin, method), reading, depth + 1)
     kind = next((kind for pattern, kind in _MAGIC.items() if re.match(pattern, magic)), "text")
     if kind == "JSON":
@@ -55,11 +58,7 @@ def _by_content(name: str, origin: Origin, reading: Reading, depth: int = 0) -> 
             f"{name} is one JSON array, and regcli reads JSON Lines.\nConvert it with: jq -c '.[]'"
         )
     if kind == "text":
-        _check_overrides(reading, kind)
-        found = encoding.checked(reading.encoding) if reading.encoding else encoding.declared(magic)
-        if found and encoding.is_wide(found) and not isinstance(origin, encoding.Recoded):
-            return _by_content(name, encoding.Recoded(origin, found), replace(reading, encoding=None), 3)
-        return Delimited(name, origin, reading)
+        return _text(name, origin, reading, magic)
     if kind == "JSON Lines":
         from regcli.data.formats.jsonl import JsonLines
 
@@ -68,11 +67,21 @@ def _by_content(name: str, origin: Origin, reading: Reading, depth: int = 0) -> 
     if kind == "zip":
         with guarded(name, kind), origin.seekable() as stream:
             member = _only_member(name, stream)
-        if member and depth < 3:
+        if member and depth < _MOST_LAYERS:
             return _by_content(name, Unpacked(origin, "zip", member), reading, depth + 1)
         kind = "a workbook"
     with guarded(name, kind):
         return _binary(name, kind, origin, reading)
+
+
+def _text(name: str, origin: Origin, reading: Reading, magic: bytes) -> Table:
+    """Text in UTF-16 or the like is turned into UTF-8, and then looked at afresh."""
+    _check_overrides(reading, "text")
+    codec = encoding.checked(reading.encoding) if reading.encoding else encoding.declared(magic)
+    if codec and encoding.is_wide(codec) and not isinstance(origin, encoding.Recoded):
+        recoded = encoding.Recoded(origin, codec)
+        return _by_content(name, recoded, replace(reading, encoding=None), _MOST_LAYERS)
+    return Delimited(name, origin, reading)
 
 
 def _binary(name: str, kind: str, origin: Origin, reading: Reading) -> Table:
@@ -96,8 +105,10 @@ def _binary(name: str, kind: str, origin: Origin, reading: Reading) -> Table:
         stream.seek(0)
         if kind == "Stata":
             table = stata.read(stream)
+        elif kind == "SAS":
+            table = sas.read(stream)
         else:
-            table = sas.read(stream) if kind == "SAS" else sas.read_transport(name, stream)
+            table = sas.read_transport(name, stream)
     return columnar.in_memory(name, table, reading)
 
 
@@ -119,6 +130,7 @@ def _only_member(name: str, stream: IO[bytes]) -> str | None:
 
 
 def _check_overrides(reading: Reading, kind: str) -> None:
+    """Refuse the reading options that mean nothing for this kind of input."""
     reason = f"does not apply to {kind}"
     if kind != "a workbook":
         refuse(reason, sheet=reading.sheet)

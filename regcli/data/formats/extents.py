@@ -1,4 +1,4 @@
-"""How far the sheets of a workbook reach, found before the library that reads them takes the memory.
+"""How far the sheets of a workbook reach, measured before the library that reads them takes the memory.
 
 It makes room for every cell out to the last row and column, so one stray cell can cost gigabytes.
 """
@@ -29,6 +29,8 @@ _ODS_VALUE = b"office:value-type"
 
 @dataclass
 class Extent:
+    """How many cells of a sheet are filled, and the last row and column that hold one."""
+
     filled: int = 0
     rows: int = 0
     columns: int = 0
@@ -38,27 +40,37 @@ class Extent:
         return self.rows * self.columns > max(_SMALL_AREA, _AREA_PER_FILLED_CELL * self.filled)
 
     def check(self, file: str, sheet: str) -> None:
+        """Refuse a sheet that is nearly all empty, or too large."""
         area = self.rows * self.columns
         place = f"{file}, sheet {quoted(sheet)}"
-        reach = f"row {self.rows} and column {column_letters(self.columns)}"
+        corner = f"row {self.rows} and column {column_letters(self.columns)}"
         if self.sparse:
             raise LimitError(
-                f"{place} has only {counted(self.filled, 'filled cell')}, but they reach out to {reach}.\n"
+                f"{place} has only {counted(self.filled, 'filled cell')}, but they reach out to {corner}.\n"
                 "Delete the stray cells far from the table (Ctrl+End goes there), or copy it to a new file."
             )
         if _CELL_BYTES * area > limits.UNPACKED_BYTES:
             raise LimitError(
-                f"{place} reaches out to {reach}, and would take more than 2 GB, the limit.\n"
+                f"{place} reaches out to {corner}, and would take more than 2 GB, the limit.\n"
                 "Delete any stray cells far from the table, or save it as CSV, which streams."
             )
 
 
 def column_letters(column: int) -> str:
-    return column_letters((column - 1) // 26) + chr(65 + (column - 1) % 26) if column else ""
+    """1 is A, and 27 is AA."""
+    letters = ""
+    while column:
+        column, place = divmod(column - 1, 26)
+        letters = chr(ord("A") + place) + letters
+    return letters
 
 
 def column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+    """A is 1, and AA is 27."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + letter - ord("A") + 1
+    return number
 
 
 def of_xlsx(stream: IO[bytes], sheet: str) -> Extent:
@@ -74,15 +86,16 @@ def of_xlsx(stream: IO[bytes], sheet: str) -> Extent:
         while data := part.read(2**20):
             data = held + data
             held = data[-500:]  # a cell's tags may straddle two reads; the count need not be exact
-            if found := _FILLED_CELL.findall(data):
-                letters, rows = zip(*found)
-                extent.filled += len(found)
+            if addresses := _FILLED_CELL.findall(data):
+                letters, rows = zip(*addresses)
+                extent.filled += len(addresses)
                 extent.rows = max(extent.rows, *map(int, set(rows)))
                 extent.columns = max(extent.columns, *map(column_number, set(letters)))
     return extent
 
 
 def xlsx_member(archive: zipfile.ZipFile, sheet: str) -> str | None:
+    """The file within the archive that holds a sheet."""
     members = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
     book, links = members.get("xl/workbook.xml"), members.get("xl/_rels/workbook.xml.rels")
     if not book or not links:
@@ -98,24 +111,38 @@ def xlsx_member(archive: zipfile.ZipFile, sheet: str) -> str | None:
 
 def of_ods(stream: IO[bytes]) -> dict[str, Extent]:
     """Of every sheet, as all are loaded at once. Empty for other formats."""
-    if not zipfile.is_zipfile(stream) or "content.xml" not in (archive := zipfile.ZipFile(stream)).namelist():
+    if not zipfile.is_zipfile(stream):
+        return {}
+    archive = zipfile.ZipFile(stream)
+    if "content.xml" not in archive.namelist():
         return {}
     extents, extent, last = {}, Extent(), 0
     for row in _ods_rows(archive):
-        height = int(repeated[1]) if (repeated := _ODS_HEIGHT.match(row)) else 1
+        repeated = _ODS_HEIGHT.match(row)
+        height = int(repeated[1]) if repeated else 1
         last += height
-        if filled := row.count(_ODS_VALUE):
-            cells = row[: row.find(b">", row.rfind(_ODS_VALUE))]  # as far as the last that is filled
-            width = cells.count(b"<table:table-cell") + cells.count(b"<table:covered-table-cell")
-            for tag, times in _ODS_REPEATED_CELL.findall(cells) if b"columns-repeated" in cells else ():
-                width += int(times) - 1
-                filled += (int(times) - 1) * (_ODS_VALUE in tag)
+        if _ODS_VALUE in row:
+            filled, width = _ods_filled_and_width(row)
             extent.filled += height * filled
             extent.rows, extent.columns = last, max(extent.columns, width)
         for _, title in _ODS_SHEET.findall(row):
             extent = extents[html.unescape(title.decode(errors="replace"))] = Extent()
             last = 0
     return extents
+
+
+def _ods_filled_and_width(row: bytes) -> tuple[int, int]:
+    """How many cells of a row are filled, and the column of the last of them."""
+    filled = row.count(_ODS_VALUE)
+    cells = row[: row.find(b">", row.rfind(_ODS_VALUE))]  # as far as the last that is filled
+    width = cells.count(b"<table:table-cell") + cells.count(b"<table:covered-table-cell")
+    if b"columns-repeated" in cells:
+        for tag, times in _ODS_REPEATED_CELL.findall(cells):
+            copies = int(times) - 1
+            width += copies
+            if _ODS_VALUE in tag:
+                filled += copies
+    return filled, width
 
 
 def _ods_rows(archive: zipfile.ZipFile) -> Iterator[bytes]:

@@ -4,7 +4,6 @@ import json
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 import pyarrow as pa
 
@@ -29,7 +28,8 @@ _DECODER = json.JSONDecoder(
 )
 
 
-def _objects(data: bytes) -> dict[int, dict[str, Any]]:
+def _objects(data: bytes) -> dict[int, dict[str, object]]:
+    """By line number, leaving out blank lines and comments."""
     objects = {}
     for line, text in enumerate(map(encoding.decode, data.splitlines())):
         text = text.strip("\ufeff \t,")
@@ -43,17 +43,21 @@ def _objects(data: bytes) -> dict[int, dict[str, Any]]:
     return objects
 
 
-def _cell(value: Any) -> str:
-    return value if isinstance(value, str) else "" if value is None else json.dumps(value)
+def _cell(value: object) -> str:
+    if isinstance(value, str):
+        return value
+    return "" if value is None else json.dumps(value)
 
 
-def _label(value: Any) -> str:
+def _label(value: object) -> str:
     """For a column whose strings are kept as written: a number that comes late is still one by value."""
     return numbers.canonical(value) if isinstance(value, _Numeral) else _cell(value)
 
 
 @dataclass(frozen=True)
 class Lines:
+    """A piece of a JSON Lines file."""
+
     data: bytes
     columns: Mapping[str, Column]
     na: tuple[str, ...]
@@ -82,11 +86,11 @@ class Lines:
             raise LineError(starts[error.row], error.message) from None
 
     def _quickly(self, request: Request, lines: int) -> Parsed | None:
+        """By Arrow's parser. None if lines and rows do not match up, or if a column seems to be absent."""
         import pyarrow.json
 
-        doubles = {name for name in request.numbers if self.columns[name].kind == NUMBER} - set(
-            request.labels
-        )
+        numeric = {name for name in request.numbers if self.columns[name].kind == NUMBER}
+        doubles = numeric - set(request.labels)
         schema = pa.schema(
             [(name, pa.float64() if name in doubles else pa.string()) for name in request.names]
         )
@@ -112,7 +116,8 @@ class JsonLines(Table):
             rows = list(_objects(head).values())
         except LineError as error:
             raise DataError(f"{name}, line {error.line + 1}: {error.message}") from None
-        names = [key for key in dict.fromkeys(key for row in rows for key in row) if key]
+        keys = dict.fromkeys(key for row in rows for key in row)
+        names = [key for key in keys if key]
         self.row_bytes = len(head) / max(len(rows), 1)
         values = [[row.get(key) for row in rows] for key in names]
         columns = infer_all(names, [list(map(_cell, cells)) for cells in values], reading, ".")

@@ -3,12 +3,15 @@
 import os
 from collections import Counter
 from collections.abc import Mapping
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING
 
 from regcli.process import ignoring_warnings
 
+if TYPE_CHECKING:
+    import pandas
 
-def read(stream: IO[bytes]) -> Any:
+
+def read(stream: IO[bytes]) -> "pandas.DataFrame":
     import pandas
 
     start = stream.read(2)
@@ -32,7 +35,8 @@ def read(stream: IO[bytes]) -> Any:
     return frame
 
 
-def _labelled(values: Any, table: Mapping[int, str]) -> Any:
+def _labelled(values: "pandas.Series", table: Mapping[int, str]) -> "pandas.Series | pandas.Categorical":
+    """The labels in place of the codes, if every code has one."""
     import pandas
 
     codes = sorted(values.dropna().unique().tolist())

@@ -38,18 +38,21 @@ class Cell:
 
 def without_strays(stream: IO[bytes], sheets: Sequence[str]) -> tuple[IO[bytes], list[Cell]]:
     """The workbook without the stray cells of these sheets, and those cells."""
-    archive, copy, strays = zipfile.ZipFile(stream), io.BytesIO(), list[Cell]()
+    archive, copy = zipfile.ZipFile(stream), io.BytesIO()
+    strays: list[Cell] = []
     xlsx_sheets = {extents.xlsx_member(archive, sheet): sheet for sheet in sheets}
     with zipfile.ZipFile(copy, "w") as cleaned:
         for member in archive.namelist():
-            xml, cells, blank = archive.read(member), list[Cell](), b""
+            xml = archive.read(member)
+            cells: list[Cell] = []
+            blank = b""  # what takes a stray cell's place
             if member in xlsx_sheets:
                 cells = _strays(list(_xlsx_cells(xml, xlsx_sheets[member])))
             elif member == "content.xml":
-                filled, blank = list(_ods_cells(xml)), b"<table:table-cell/>"
-                cells = [
-                    cell for sheet in sheets for cell in _strays([c for c in filled if c.sheet == sheet])
-                ]
+                blank = b"<table:table-cell/>"
+                filled = list(_ods_cells(xml))
+                for sheet in sheets:
+                    cells += _strays([cell for cell in filled if cell.sheet == sheet])
             for start, end in sorted((cell.span for cell in cells), reverse=True):
                 xml = xml[:start] + blank + xml[end:]
             cleaned.writestr(member, xml)
@@ -67,9 +70,11 @@ def _strays(cells: Sequence[Cell]) -> list[Cell]:
 
 
 def _before_gap(places: Iterable[int], gap: int) -> float:
-    return next(
-        (this for this, following in pairwise(sorted(set(places))) if following - this > gap), float("inf")
-    )
+    """The last row or column before the first gap that is wider than `gap`; infinity if there is none."""
+    for place, following in pairwise(sorted(set(places))):
+        if following - place > gap:
+            return place
+    return float("inf")
 
 
 def _xlsx_cells(xml: bytes, sheet: str) -> Iterator[Cell]:

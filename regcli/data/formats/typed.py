@@ -13,6 +13,8 @@ from regcli.options.shared import Reading
 
 
 class Typed(Table):
+    """A table so small that it is also its only piece."""
+
     unit = "number"
     size = 0
 
@@ -36,11 +38,8 @@ class Typed(Table):
 
 def typed_rows(at: Sequence[str | Mapping[str, object]]) -> list[dict[str, str]]:
     """With every row's names spelt as the first row spells them."""
-    given = [
-        _pairs(row) if isinstance(row, str) else [(k, "" if v is None else str(v)) for k, v in row.items()]
-        for row in at
-    ]
-    names = {folded(name): name for pairs in given[::-1] for name, _ in pairs}
+    given = [_pairs_of_row(row) for row in at]
+    names = {folded(name): name for pairs in reversed(given) for name, _ in pairs}
     rows = []
     for number, pairs in enumerate(given, 1):
         row = {folded(name): value for name, value in pairs}
@@ -55,6 +54,12 @@ def typed_rows(at: Sequence[str | Mapping[str, object]]) -> list[dict[str, str]]
     return rows
 
 
+def _pairs_of_row(row: str | Mapping[str, object]) -> list[tuple[str, str]]:
+    if isinstance(row, str):
+        return _pairs(row)
+    return [(name, "" if value is None else str(value)) for name, value in row.items()]
+
+
 def _pairs(text: str) -> list[tuple[str, str]]:
     """A comma starts a new pair only if an = follows it, so that a level may hold commas."""
     items: list[str] = []
@@ -63,11 +68,14 @@ def _pairs(text: str) -> list[tuple[str, str]]:
             items.append(item)
         else:
             items[-1] += f",{item}"
-    pairs = [re.fullmatch(r"\s*(?:`([^`]+)`\s*|([^=]+))=(.*)", item, re.DOTALL) for item in items]
-    if not pairs or not all(pairs):
+    matches = [re.fullmatch(r"\s*(?:`([^`]+)`\s*|([^=]+))=(.*)", item, re.DOTALL) for item in items]
+    if not matches or not all(matches):
         raise UsageError(f"--at takes pairs such as Area=120,type=wc, not {quoted(text)}.")
-    return [
-        ((pair[1] or pair[2]).strip(), re.sub(r"""^(["'])(.*)\1$""", r"\2", pair[3].strip()))
-        for pair in pairs
-        if pair
-    ]
+    return [_name_and_value(match) for match in matches if match]
+
+
+def _name_and_value(match: re.Match[str]) -> tuple[str, str]:
+    name_in_backticks, bare_name, value = match.groups()
+    name = name_in_backticks or bare_name
+    unquoted = re.sub(r"""^(["'])(.*)\1$""", r"\2", value.strip())
+    return name.strip(), unquoted

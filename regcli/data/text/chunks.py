@@ -1,7 +1,7 @@
 """Reading one stretch of delimited text: by Arrow if it is clean, and record by record if not."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -39,6 +39,8 @@ class Layout:
 
 @dataclass(frozen=True)
 class ByteRange:
+    """A stretch of a file, which is read only when its bytes are asked for."""
+
     path: str
     start: int
     stop: int
@@ -86,8 +88,11 @@ class Chunk:
 def _ends_with_data(data: bytes, layout: Layout) -> bool:
     """If not, a footer or a totals row may stand there, and the chunk must be read carefully."""
     lines = records.split_lines(encoding.decode(data[-FOOTER_BYTES - 40 * layout.shape.width :]))
-    found, unclosed = records.tokenize(lines[-1:], layout.sep, strict=False)
-    return unclosed is None and bool(found) and records.is_ordinary(found[0][1], layout.shape)
+    last_records, unclosed = records.tokenize(lines[-1:], layout.sep, strict=False)
+    if unclosed is not None or not last_records:
+        return False
+    _, cells = last_records[0]
+    return records.is_ordinary(cells, layout.shape)
 
 
 def _quickly(data: bytes, layout: Layout, request: Request, last: bool) -> Parsed | None:
@@ -98,6 +103,14 @@ def _quickly(data: bytes, layout: Layout, request: Request, last: bool) -> Parse
     if not end or (last and end < len(data)) or len(data) > limits.RECORD_BYTES:
         return None
     data, tail = data[:end], data[end:]
+    block = _block_by_arrow(data, layout, request)
+    if _may_hide_other_lines(block, data, layout):
+        return None
+    return Parsed(block, quoting.count_lines(data), partial(_line_of, data, layout), tail)
+
+
+def _block_by_arrow(data: bytes, layout: Layout, request: Request) -> Block:
+    """Arrow parses the numbers that it can, and hands over the other columns as text."""
     columns = [layout.columns[name] for name in request.numbers]
     decimal = "," if layout.sep != "," and any(c.decimal == "," for c in columns) else "."
     doubles = {c.name for c in columns if not request.exact and _arrow_reads(c, decimal, layout.sep, data)}
@@ -110,29 +123,35 @@ def _quickly(data: bytes, layout: Layout, request: Request, last: bool) -> Parse
             break
         except pa.ArrowInvalid as error:
             # One column of odd numbers should not slow the others down.
-            place = re.match(r"In CSV column #(\d+)", str(error))
-            odd = {c.name for c in columns if place and c.position == int(place[1])} & doubles
+            odd = _blamed_columns(error, columns) & doubles
             if not odd:
                 raise
             doubles -= odd
-    found = dict(zip(as_text, table.columns))
-    values = {name: arrow.doubles(found.pop(name)) for name in doubles}
-    if both := {name: as_text[name] for name in (*request.labels, *request.cells) if name in doubles}:
-        found |= zip(both, _parse(data, layout, both, decimal).columns)
-    texts = {name: arrow.dictionary(cells) for name, cells in found.items()}
-    block = assemble(texts, layout.columns, request, layout.na, table.num_rows, values)
-    if _may_hide_other_lines(block, data, layout):
-        return None
-    return Parsed(block, quoting.count_lines(data), partial(_line_of, data, layout), tail)
+    arrays = dict(zip(as_text, table.columns))
+    values = {name: arrow.doubles(arrays.pop(name)) for name in doubles}
+    also_as_text = {name: as_text[name] for name in (*request.labels, *request.cells) if name in doubles}
+    if also_as_text:
+        arrays.update(zip(also_as_text, _parse(data, layout, also_as_text, decimal).columns))
+    texts = {name: arrow.dictionary(cells) for name, cells in arrays.items()}
+    return assemble(texts, layout.columns, request, layout.na, table.num_rows, values)
+
+
+def _blamed_columns(error: pa.ArrowInvalid, columns: Sequence[Column]) -> set[str]:
+    """The name of the column that Arrow's message points to, if it points to one of these."""
+    place = re.match(r"In CSV column #(\d+)", str(error))
+    if not place:
+        return set()
+    return {column.name for column in columns if column.position == int(place[1])}
 
 
 def _arrow_reads(column: Column, decimal: str, sep: str, data: bytes) -> bool:
+    """Whether Arrow's number parser, given this decimal mark, reads a column as our rules would."""
     if column.kind != NUMBER or not column.plain or column.affix:
         return False
+    if column.decimal:
+        return column.decimal == decimal
     # With no mark seen so far, 1.234 between semicolons is in doubt.
-    return column.decimal == decimal or (
-        not column.decimal and decimal == "." and (sep != ";" or b"." not in data)
-    )
+    return decimal == "." and (sep != ";" or b"." not in data)
 
 
 def _parse(data: bytes, layout: Layout, wanted: Mapping[str, pa.DataType], decimal: str) -> pa.Table:
@@ -146,7 +165,7 @@ def _parse(data: bytes, layout: Layout, wanted: Mapping[str, pa.DataType], decim
             column_names=list(map(str, range(layout.shape.width))),
         ),
         pyarrow.csv.ParseOptions(
-            delimiter=layout.sep, quote_char=has_quotes and '"', newlines_in_values=has_quotes
+            delimiter=layout.sep, quote_char='"' if has_quotes else False, newlines_in_values=has_quotes
         ),
         pyarrow.csv.ConvertOptions(
             column_types=types or {"0": pa.binary()},
@@ -171,39 +190,60 @@ def _may_hide_other_lines(block: Block, data: bytes, layout: Layout) -> bool:
 
 
 def _line_of(data: bytes, layout: Layout, row: int) -> int:
-    found, _ = records.tokenize(records.split_lines(encoding.decode(data)), layout.sep, strict=False)
-    lines = [line for line, cells in found if cells]
+    """The line on which a row starts. Arrow does not tell, so this is worked out when a message needs it."""
+    tokenized, _ = records.tokenize(records.split_lines(encoding.decode(data)), layout.sep, strict=False)
+    lines = [line for line, cells in tokenized if cells]
     return lines[min(row, len(lines) - 1)]
 
 
 def _carefully(data: bytes, layout: Layout, request: Request, last: bool, keep_total: bool) -> Parsed:
+    """Record by record, leaving out comments, footers and the like."""
     lines = records.split_lines(encoding.decode(data))
     if len(data) > limits.RECORD_BYTES:
-        for line, text in enumerate(lines):
-            if len(text) > limits.RECORD_BYTES:
-                raise LineError(line, limits.TOO_LONG)
-    found, unclosed = records.tokenize(lines, layout.sep)
-    ends = last and unclosed is None
-    tidied = records.tidy(found, layout.shape, ends, ends_line=data.endswith(b"\n"))
+        _check_line_lengths(lines)
+    tokenized, unclosed = records.tokenize(lines, layout.sep)
+    ends_table = last and unclosed is None
+    tidied = records.tidy(tokenized, layout.shape, ends_table, ends_line=data.endswith(b"\n"))
     if last and unclosed is not None:
         raise LineError(unclosed, records.UNCLOSED)
     if tidied.total and keep_total:
         tidied.records.append(tidied.total)
 
-    rows, starts = [cells for _, cells in tidied.records], [line for line, _ in tidied.records]
-    places = {name: layout.columns[name].position for name in request.names}
-    raw = {name: Text.of([cells[place] for cells in rows]) for name, place in places.items()}
+    starts = [line for line, _ in tidied.records]
+    texts = _texts_by_column(tidied.records, layout, request)
     try:
-        block = assemble(raw, layout.columns, request, layout.na, len(rows))
+        block = assemble(texts, layout.columns, request, layout.na, len(starts))
     except CellError as error:
         raise LineError(starts[error.row], error.message) from None
     total = None
     if tidied.total and not keep_total:
-        total = tidied.total[0], numbers_of_record(tidied.total[1], layout, request)
-    tail = b"" if unclosed is None else "".join(lines[unclosed:]).encode()
-    count = len(lines) if unclosed is None else unclosed
-    notes = _stray_bytes(data, raw)
-    return Parsed(block, count, starts.__getitem__, tail, tuple(tidied.skipped), total, notes, tidied.padded)
+        line, cells = tidied.total
+        total = line, numbers_of_record(cells, layout, request)
+    finished_lines = len(lines) if unclosed is None else unclosed
+    return Parsed(
+        block,
+        lines=finished_lines,
+        line_of=starts.__getitem__,
+        tail="".join(lines[finished_lines:]).encode(),
+        skipped=tuple(tidied.skipped),
+        total=total,
+        notes=_stray_bytes(data, texts),
+        padded=tidied.padded,
+    )
+
+
+def _check_line_lengths(lines: Sequence[str]) -> None:
+    for line, text in enumerate(lines):
+        if len(text) > limits.RECORD_BYTES:
+            raise LineError(line, limits.TOO_LONG)
+
+
+def _texts_by_column(rows: Sequence[records.Record], layout: Layout, request: Request) -> dict[str, Text]:
+    texts = {}
+    for name in request.names:
+        place = layout.columns[name].position
+        texts[name] = Text.of([cells[place] for _, cells in rows])
+    return texts
 
 
 def numbers_of_record(cells: list[str], layout: Layout, request: Request) -> dict[str, float]:
@@ -216,11 +256,12 @@ def numbers_of_record(cells: list[str], layout: Layout, request: Request) -> dic
     return totals
 
 
-def _stray_bytes(data: bytes, raw: Mapping[str, Text]) -> tuple[Note, ...]:
+def _stray_bytes(data: bytes, texts: Mapping[str, Text]) -> tuple[Note, ...]:
+    """A warning about the first cell that holds bytes which are not UTF-8."""
     if data.isascii() or "\ufffd" not in data.decode(errors="replace"):
         return ()
     intact = data.decode(errors="replace")
-    for text in raw.values():
+    for text in texts.values():
         for level in [level for level in text.levels if not level.isascii()][:200]:
             if level.replace('"', '""') not in intact:
                 message = (

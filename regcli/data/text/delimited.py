@@ -3,9 +3,8 @@
 import codecs
 import os
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import accumulate
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from regcli import limits
 from regcli.data.block import CellError, LineError, Request
@@ -23,7 +22,19 @@ _HEAD_BYTES = 2**18
 _SAMPLED_LINES = 1000
 
 
+@dataclass(frozen=True)
+class _OpeningTotal:
+    """A first row that is labelled as a total."""
+
+    line: int  # counted from the first line of the data
+    cells: list[str]
+    lines_to_skip: int  # to come to the next row
+    bytes_to_skip: int
+
+
 class Delimited(Table):
+    """A table of text with separators, such as CSV."""
+
     def __init__(self, name: str, origin: Origin, reading: Reading) -> None:
         self.name, self._origin, self._reading = name, origin, reading
         try:
@@ -35,44 +46,54 @@ class Delimited(Table):
             self.size = os.path.getsize(self._origin.path) - self._offset
 
     def _read_head(self) -> None:
-        reading, notes = self._reading, list[Note]()
+        """Learn the encoding, the dialect and the columns from the first lines."""
         head, whole = self._head()
-        self._encoding = encoding.checked(reading.encoding) if reading.encoding else encoding.detect(head)
-        if self._encoding != "utf-8" and not reading.encoding:
+        self._choose_encoding(head)
+        self._check_is_text(head)
+        self._newline = _line_end(head)
+        mark_bytes = len(codecs.BOM_UTF8) if head.startswith(codecs.BOM_UTF8) else 0
+        raw_lines = head[mark_bytes:].splitlines(keepends=True)
+        most_lines = (self._reading.skip or 0) + 20_000
+        lines = [encoding.decode(line, self._encoding) for line in raw_lines[:most_lines]]
+
+        detected = dialect.detect(lines, self._reading)
+        self._adopt_dialect(detected)
+        start = detected.first_line
+        self._offset = mark_bytes + sum(map(len, raw_lines[:start]))
+        self.row_bytes = len(head) / len(raw_lines)
+        sample = lines[start : start + _SAMPLED_LINES]
+        self.sampled_whole = whole and start + len(sample) == len(raw_lines)
+        rows = self._judge_columns(sample, detected)
+        self._opening_total = _opening_total(rows, self._shape, raw_lines[start:])
+
+    def _choose_encoding(self, head: bytes) -> None:
+        if self._reading.encoding:
+            self._encoding = encoding.checked(self._reading.encoding)
+            return
+        self._encoding = encoding.detect(head)
+        if self._encoding != "utf-8":
             message = f"{self.name} is not UTF-8, and was read as {self._encoding}. --encoding sets another."
-            notes.append(info("encoding", message))
-        if head.count(0, 0, 2000) > 3:
+            self.notes = [*self.notes, info("encoding", message)]
+
+    def _check_is_text(self, head: bytes) -> None:
+        if head[:2000].count(b"\0") > 3:
             raise DataError(
                 f"{self.name} is not text, nor a format that regcli reads.\n"
                 "Save it as CSV, Parquet, Arrow, Excel, OpenDocument, Stata, SAS or JSON Lines."
             )
-        self._newline = b"\r" if head.count(b"\r") > 2 * head.count(b"\n") + 1 or b"\n" not in head else b"\n"
-        mark = len(codecs.BOM_UTF8) * head.startswith(codecs.BOM_UTF8)
-        raw_lines = head[mark:].splitlines(keepends=True)
-        lines = [encoding.decode(line, self._encoding) for line in raw_lines[: (reading.skip or 0) + 20_000]]
 
-        found = dialect.detect(lines, reading)
-        if not found.names:
-            cause = "has nothing after the skipped lines" if reading.skip else "is empty"
+    def _adopt_dialect(self, detected: dialect.Dialect) -> None:
+        if not detected.names:
+            cause = "has nothing after the skipped lines" if self._reading.skip else "is empty"
             raise DataError(f"{self.name} {cause}.\nIt needs a header and some rows of data.")
-        if not found.has_header and reading.header is None:
+        if not detected.has_header and self._reading.header is None:
             message = (
                 f"{self.name} has no header, so its columns are V1, V2, … (--header if its first row is one)."
             )
-            notes.append(info("no_header", message))
-        self._sep, self.notes = found.sep, notes
-        self.first_line = found.first_line + 1
-        self.skipped = [(line + 1, text) for line, text in found.skipped]
-        self._offset = [*accumulate(map(len, raw_lines[: found.first_line]), initial=mark)][-1]
-        self.row_bytes = len(head) / len(raw_lines)
-        sample = lines[found.first_line :][:_SAMPLED_LINES]
-        self.sampled_whole = whole and found.first_line + len(sample) == len(raw_lines)
-        rows = self._judge(sample, found)
-        # A first row that is labelled as a total: its cells, and the lines and bytes up to the next row.
-        self._opening_total: tuple[records.Record, int, int] | None = None
-        if records.opens_with_total(rows, self._shape):
-            after = rows[0][0] + 1 + sum(len(records.split_lines(f"{cell}.")) - 1 for cell in rows[0][1])
-            self._opening_total = rows[0], after, sum(map(len, raw_lines[found.first_line :][:after]))
+            self.notes = [*self.notes, info("no_header", message)]
+        self._sep = detected.sep
+        self.first_line = detected.first_line + 1
+        self.skipped = [(line + 1, text) for line, text in detected.skipped]
 
     def _head(self) -> tuple[bytes, bool]:
         """Whole lines from the start, enough of them to judge by, and whether that is all there is."""
@@ -80,62 +101,75 @@ class Delimited(Table):
         with guarded(self.name), self._origin.open() as stream:
             while more := stream.read(max(_HEAD_BYTES, len(head) // 2)):
                 head += more
-                ends = max(head.count(b"\n"), head.count(b"\r"))
+                line_ends = max(head.count(b"\n"), head.count(b"\r"))
                 cut = max(head.rfind(b"\n"), head.rfind(b"\r", 0, -1)) + 1
                 if len(head) - cut > limits.RECORD_BYTES:
-                    raise LimitError(f"{self.name}, line {ends + 1}: {limits.TOO_LONG}")
+                    raise LimitError(f"{self.name}, line {line_ends + 1}: {limits.TOO_LONG}")
                 comments = head.count(b"\n#") if len(head) < 2**22 else 0
-                if len(more) >= _HEAD_BYTES and (ends - comments > wanted or cut > 2 * limits.RECORD_BYTES):
+                enough = line_ends - comments > wanted or cut > 2 * limits.RECORD_BYTES
+                if enough and len(more) >= _HEAD_BYTES:
                     return head[:cut], False
         return head, True
 
-    def _judge(self, lines: list[str], found: dialect.Dialect) -> list[records.Record]:
+    def _judge_columns(self, lines: list[str], detected: dialect.Dialect) -> list[records.Record]:
         """Type the columns twice: footers are known by the columns, and must not have a say in them.
 
         Returns the sampled rows.
         """
-        width, reading = len(found.names), self._reading
-        needed = max((j + 1 for j, name in enumerate(found.names) if name.strip()), default=width)
-        shape = records.Shape(width, needed, (), found.repeats, frozenset(reading.na))
-        sample, _ = records.tokenize(lines, found.sep, strict=False)
+        width, reading = len(detected.names), self._reading
+        needed = max((j + 1 for j, name in enumerate(detected.names) if name.strip()), default=width)
+        shape = records.Shape(width, needed, (), detected.repeats, frozenset(reading.na))
+        sample, _ = records.tokenize(lines, detected.sep, strict=False)
         rows = None
         for last in (False, self.sampled_whole):
             tidied = records.tidy(sample, shape, last, strict=False)
             kept = [cells for _, cells in tidied.records]
             if kept != rows:
                 rows = kept
-                cells = [*zip(*rows)][:width] or [()] * width
-                columns = infer_all(found.names, cells, reading, None if found.sep == ";" else ".")
+                cells_by_column = list(zip(*rows))[:width] if rows else [()] * width
+                assumed_decimal = None if detected.sep == ";" else "."
+                columns = infer_all(detected.names, cells_by_column, reading, assumed_decimal)
             shape = replace(shape, numeric=tuple(c.position for c in columns if c.kind == NUMBER))
         ends_in_gaps = any(len(cells) == width and not cells[needed - 1].strip() for cells in kept)
         self._shape = replace(shape, ends_in_gaps=ends_in_gaps)
         self.columns = [c for c in columns if not (c.unnamed and c.kind == EMPTY)]
-        if len(orders := {c.date_order for c in columns if c.kind == DATE and c.date_order}) == 1:
-            self.columns = [replace(c, date_order=min(orders)) for c in self.columns]
-        return [*tidied.records, *filter(None, [tidied.total])]
+        date_orders = {c.date_order for c in columns if c.kind == DATE and c.date_order}
+        if len(date_orders) == 1:
+            [date_order] = date_orders
+            self.columns = [replace(c, date_order=date_order) for c in self.columns]
+        if tidied.total:
+            return [*tidied.records, tidied.total]
+        return tidied.records
 
     def settle_first_row(self, request: Request) -> list[Note]:
         """This costs a pass, since the rows must be added up before any of them is used."""
         if self._opening_total is None or not request.numbers:
             return []
-        ((line, cells), lines, size), self._opening_total = self._opening_total, None
-        place, request = f"{self.name}, {self.unit} {self.first_line + line}", Request(request.numbers)
-        self._skip(lines, size)
-        sums, carry = Counter[str](), b""
+        total = self._opening_total
+        self._opening_total = None
+        place = f"{self.name}, {self.unit} {self.first_line + total.line}"
+        request = Request(request.numbers)
+        self._skip(total.lines_to_skip, total.bytes_to_skip)
         try:
-            for piece in self.pieces(request, 2**21):
-                parsed = piece.read(request, carry, keep_total=False)
-                sums.update(totals.column_sums(parsed.block))
-                carry = parsed.tail
+            sums = self._column_sums(request)
         except (LineError, CellError):
-            self._skip(-lines, -size)
+            self._skip(-total.lines_to_skip, -total.bytes_to_skip)
             return []  # the pass proper will report it, with its line
-        confirmed = totals.confirms_label(numbers_of_record(cells, self._layout, request), sums)
+        confirmed = totals.confirms_label(numbers_of_record(total.cells, self._layout, request), sums)
         if not confirmed:
-            self._skip(-lines, -size)
+            self._skip(-total.lines_to_skip, -total.bytes_to_skip)
         return [totals.labelled_note(place, confirmed, "below")]
 
+    def _column_sums(self, request: Request) -> totals.Sums:
+        sums, carry = Counter[str](), b""
+        for piece in self.pieces(request, 2**21):
+            parsed = piece.read(request, carry, keep_total=False)
+            sums.update(totals.column_sums(parsed.block))
+            carry = parsed.tail
+        return sums
+
     def _skip(self, lines: int, size: int) -> None:
+        """Move the start of the data on, or back."""
         self.first_line += lines
         self._offset += size
         if self.size is not None:
@@ -165,13 +199,31 @@ class Delimited(Table):
             yield from line_chunks(stream, size, self._newline, self.name)
 
     def _ranges(self, size: int) -> Iterator[ByteRange]:
-        """The same cuts as `_stretches` makes, found by looking only at the bytes around them."""
+        """The same cuts as `_stretches` makes, from a look only at the bytes around them."""
         assert isinstance(self._origin, File) and self.size is not None
         start, end = self._offset, self._offset + self.size
         with guarded(self.name), self._origin.open() as stream:
             while start < end:
-                cut = stream.seek(start + size - (start - self._offset) % size - 1)
+                next_multiple = start + size - (start - self._offset) % size
+                cut = stream.seek(next_multiple - 1)
                 rest = len(read_line(stream, self._newline, self.name))
                 stop = min(cut + max(rest, 1), end)
                 yield ByteRange(self._origin.path, start, stop)
                 start = stop
+
+
+def _line_end(head: bytes) -> bytes:
+    mostly_returns = head.count(b"\r") > 2 * head.count(b"\n") + 1
+    return b"\r" if mostly_returns or b"\n" not in head else b"\n"
+
+
+def _opening_total(
+    rows: Sequence[records.Record], shape: records.Shape, raw_lines: Sequence[bytes]
+) -> _OpeningTotal | None:
+    if not records.opens_with_total(rows, shape):
+        return None
+    line, cells = rows[0]
+    # With the dot, a line break at the very end of a cell counts too.
+    line_breaks = sum(len(records.split_lines(f"{cell}.")) - 1 for cell in cells)
+    next_line = line + 1 + line_breaks
+    return _OpeningTotal(line, cells, next_line, sum(map(len, raw_lines[:next_line])))

@@ -27,25 +27,26 @@ _PROBED_LINES = 120
 
 @dataclass(frozen=True)
 class Dialect:
+    """How a text lays out its table."""
+
     sep: str
     names: tuple[str, ...]
     has_header: bool
     first_line: int  # of the data, counted from 0
-    skipped: tuple[tuple[int, str], ...]
-    repeats: frozenset[tuple[str, ...]]
+    skipped: tuple[tuple[int, str], ...]  # the lines above the data, other than the header
+    repeats: frozenset[tuple[str, ...]]  # the fingerprints of the header and titles, which may come again
 
 
 def detect(lines: Sequence[str], reading: Reading) -> Dialect:
     start, sep = reading.skip or 0, _given_separator(reading.sep)
-    if declared := re.fullmatch(
-        r'"?sep=(.)"?[,;\t]*\r?\n?', "".join(lines[start : start + 1]), re.IGNORECASE
-    ):
+    opening_line = lines[start] if start < len(lines) else ""
+    if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*\r?\n?', opening_line, re.IGNORECASE):
         start, sep = start + 1, sep or _given_separator(declared[1])
     sep = sep or _separator(lines[start:])
     records = _records(lines, start, sep)
     if not records:
         return Dialect(sep, (), True, len(lines), (), frozenset())
-    shape = _shape(records, sep, reading)
+    shape = _shape(records, reading)
     header, first = _header(records, shape, reading, sep)
     names = [f"V{j + 1}" for j in range(shape.width)]
     if header is not None:
@@ -67,17 +68,20 @@ def _given_separator(sep: str | None) -> str | None:
 
 def _records(lines: Sequence[str], start: int, sep: str) -> list[Record]:
     """The first records that are not blank, reaching past however many comments come first."""
-    comments = next((i for i, line in enumerate(lines[start:]) if line.strip()[:1] not in "#"), 0)
+    comments = next((i for i, line in enumerate(lines[start:]) if line.strip()[:1] not in ("", "#")), 0)
     for count in (comments + _PROBED_LINES, len(lines)):
         records, unclosed = tokenize(lines[start : start + count], sep, strict=False)
         if unclosed is None or len(records) > comments + 5:
             break
-    found = [(start + line, cells) for line, cells in records if not is_blank(cells)]
-    # Keep an unclosed record in sight, so that the reader reaches it and can say what is wrong.
-    return found if unclosed is None else [*found, (start + unclosed, lines[start + unclosed].split(sep))]
+    filled = [(start + line, cells) for line, cells in records if not is_blank(cells)]
+    if unclosed is not None:
+        # Keep an unclosed record in sight, so that the reader reaches it and can say what is wrong.
+        filled.append((start + unclosed, lines[start + unclosed].split(sep)))
+    return filled
 
 
 def _is_value(cell: str) -> bool:
+    """A number or a date."""
     return numbers.is_number(cell) or bool(dates.days(cell, "dmy") or dates.days(cell, "mdy"))
 
 
@@ -86,38 +90,60 @@ def _body(records: Sequence[Record]) -> tuple[list[list[str]], int]:
     every = [cells for _, cells in records]
     plain = [cells for cells in every if not is_comment(cells)]
     # Where only such lines hold numbers, # starts a label and not a comment.
-    rows = [*filter(has_number, plain)] or [*filter(has_number, every)] or plain or every
+    rows = [cells for cells in plain if has_number(cells)]
+    if not rows:
+        rows = [cells for cells in every if has_number(cells)]
+    if not rows:
+        rows = plain or every
     widths = Counter(map(len, rows))
     return rows, max(widths, key=lambda width: (widths[width], width))
 
 
 def _separator(lines: Sequence[str]) -> str:
-    """The one that best cuts the lines into equal rows of clean cells under a header of the same width."""
-    text = "".join([line for line in lines[:1000] if not line.startswith("#")][:_PROBED_LINES])
+    """Of those that occur in the first lines, the one with the best score."""
+    uncommented = [line for line in lines[:1000] if not line.startswith("#")]
+    text = "".join(uncommented[:_PROBED_LINES])
     present = [sep for sep in SEPARATORS if sep in text]
     if len(present) == 1 and present != [" "]:
         return present[0]
-
-    def score(sep: str) -> float:
-        records = _records(lines, 0, sep)
-        if not records:
-            return 0
-        rows, width = _body(records)
-        even = [cells for cells in rows if len(cells) == width]
-        cells = [cell.strip() for row in even[-20:] for cell in row[:40]]
-        others = [other for other in SEPARATORS[:-1] if other != sep]
-        clean = sum(1 if numbers.is_number(c) else 0 if any(o in c for o in others) else 0.7 for c in cells)
-        headed = any(len(row) == width and not has_number(row) for _, row in records)
-        spread = sum(len(row) == width for _, row in records) / len(records)
-        quality = len(even) / len(rows) * (0.2 + clean / len(cells)) * (0.5 + spread) * (1.3 if headed else 1)
-        spaces = 0.8 if has_number(even[-1]) else 0.1  # between words, they are no separator
-        return quality * (0.3 if width == 1 else spaces if sep == " " else 1)
-
     # A separator that does not occur stands for a table of one column.
-    return max([*present, *[sep for sep in ",;\t" if sep not in present][:1]], key=score)
+    absent = [sep for sep in ",;\t" if sep not in present]
+    return max(present + absent[:1], key=lambda sep: _separator_score(lines, sep))
 
 
-def _shape(records: Sequence[Record], sep: str, reading: Reading) -> Shape:
+def _separator_score(lines: Sequence[str], sep: str) -> float:
+    """How well it cuts the lines into equal rows of clean cells under a header of the same width."""
+    records = _records(lines, 0, sep)
+    if not records:
+        return 0
+    rows, width = _body(records)
+    even = [cells for cells in rows if len(cells) == width]
+    cells = [cell.strip() for row in even[-20:] for cell in row[:40]]
+    others = [other for other in SEPARATORS[:-1] if other != sep]
+    cleanness = sum(_cleanness(cell, others) for cell in cells) / len(cells)
+    share_of_records = sum(len(row) == width for _, row in records) / len(records)
+    score = len(even) / len(rows) * (0.2 + cleanness) * (0.5 + share_of_records)
+    has_header = any(len(row) == width and not has_number(row) for _, row in records)
+    if has_header:
+        score *= 1.3
+    if width == 1:
+        score *= 0.3
+    elif sep == " ":
+        score *= 0.8 if has_number(even[-1]) else 0.1  # between words, spaces are no separator
+    return score
+
+
+def _cleanness(cell: str, other_separators: Sequence[str]) -> float:
+    """A number speaks most for the separator that cut it out, and a cell with another separator least."""
+    if numbers.is_number(cell):
+        return 1
+    if any(other in cell for other in other_separators):
+        return 0
+    return 0.7
+
+
+def _shape(records: Sequence[Record], reading: Reading) -> Shape:
+    """The usual width, and the columns in which at least half of the filled cells are values."""
     rows, width = _body(records)
     rows = [cells for cells in rows if len(cells) == width][-20:]
     gaps = Shape(width, width, (), na=frozenset(reading.na))
@@ -148,39 +174,35 @@ def _header(records: Sequence[Record], shape: Shape, reading: Reading, sep: str)
         return first - 1, first
     if first == len(rows):
         return 0, 1
-    if (
-        first == 1
-        and len(rows[0]) > 1
-        and not is_comment(rows[0])
-        and not is_blank(rows[0][1:])
-        and sep != " "
-    ):
+    if first == 1 and sep != " " and not is_comment(rows[0]) and not is_blank(rows[0][1:]):
         return 0, 1  # a header of the wrong width: the first row will be reported against it
-    return (first, first + 1) if reading.header or _heads_numbers(rows[first:], shape) else (None, first)
+    if reading.header or _heads_numbers(rows[first:], shape):
+        return first, first + 1
+    return None, first
 
 
 def _is_data(cells: Sequence[str], shape: Shape) -> bool:
+    """Whether a record has about the table's width, and mostly values where the numbers are."""
     if abs(len(cells) - shape.width) > 1 or (is_comment(cells) and 0 in shape.numeric):
         return False
     inside = [cells[j] for j in shape.numeric if j < len(cells)]
     values, gaps = sum(map(_is_value, inside)), sum(map(shape.is_gap, inside))
-    whole = len(cells) == shape.width or values == len(inside) > 1
-    return (
-        whole
-        and values > 0
-        and values > len(inside) - values - gaps
-        and not re.match(r"\s*(#|//|%)\s", cells[0])
-    )
+    words = len(inside) - values - gaps
+    whole = len(cells) == shape.width or (values == len(inside) and values > 1)
+    return whole and values > 0 and values > words and not re.match(r"\s*(#|//|%)\s", cells[0])
 
 
 def _could_head(cells: Sequence[str], shape: Shape) -> bool:
-    filled = sum(bool(cell.strip()) for cell in cells)
+    """Whether a record is wide and full enough to be the header."""
     fits = shape.width - 1 <= len(cells) and is_blank(cells[shape.width :])
-    enough = 2 * filled > shape.width or (
-        filled >= len(shape.numeric) and (filled > 1 or not cells[0].strip())
-    )
-    gaps = shape.numeric and all(shape.is_gap(cells[j]) for j in shape.numeric if j < len(cells))
-    return fits and enough and not (gaps or is_comment(cells) or is_rule(cells))
+    if not fits or is_comment(cells) or is_rule(cells):
+        return False
+    if shape.numeric and all(shape.is_gap(cells[j]) for j in shape.numeric if j < len(cells)):
+        return False
+    filled = sum(1 for cell in cells if cell.strip())
+    if 2 * filled > shape.width:
+        return True
+    return filled >= len(shape.numeric) and (filled > 1 or not cells[0].strip())
 
 
 def _best_header(candidates: list[int], records: Sequence[Record], shape: Shape) -> int:
@@ -190,17 +212,19 @@ def _best_header(candidates: list[int], records: Sequence[Record], shape: Shape)
         if records[run[0]][0] - records[i][0] > 1:
             break
         run.insert(0, i)
+    return max(run, key=lambda i: _header_score(records[i][1]))
 
-    def merit(i: int) -> tuple[float, int]:
-        cells = records[i][1]
-        names = {
-            cell for cell in cells if cell.strip() and not (_is_value(cell) or cell.rstrip().endswith(":"))
-        }
-        prose = any(len(cell.split()) > 4 or ": " in cell for cell in cells)
-        units = sum(cell.strip()[:1] in ("(", "[") for cell in cells)
-        return len(names) + (not cells[0].strip()) / 2 - prose - units, -i
 
-    return max(run, key=merit)
+def _header_score(cells: Sequence[str]) -> float:
+    """Different names count for a row, as does an empty corner. Units and prose count against it."""
+    names = {cell for cell in cells if cell.strip() and not (_is_value(cell) or cell.rstrip().endswith(":"))}
+    units = sum(cell.strip().startswith(("(", "[")) for cell in cells)
+    score: float = len(names) - units
+    if not cells[0].strip():
+        score += 0.5
+    if any(len(cell.split()) > 4 or ": " in cell for cell in cells):
+        score -= 1
+    return score
 
 
 def _is_subheading(cells: Sequence[str], below: Sequence[Sequence[str]], shape: Shape) -> bool:
@@ -244,6 +268,7 @@ def _uncommented(cells: Sequence[str]) -> list[str]:
 def _names(
     header: Record, rows: Sequence[Sequence[str]], width: int, sep: str, reading: Reading
 ) -> list[str]:
+    """The header's cells, with an empty name added where the rows have one column more."""
     line, names = header
     if is_comment(names) and len(_uncommented(names)) == width:
         names = _uncommented(names)
@@ -264,4 +289,5 @@ def _names(
             "Pass --sep ';' for the first reading, or --sep , for the second.",
         )
     # Row names, as R's write.table leaves them, never repeat.
-    return ["", *names] if len({cells[0] for cells in rows}) >= 0.9 * len(rows) else names
+    has_row_names = len({cells[0] for cells in rows}) >= 0.9 * len(rows)
+    return ["", *names] if has_row_names else names

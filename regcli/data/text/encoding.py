@@ -28,8 +28,12 @@ _LEGACY = [
     "gb18030",
     "cp949",
     "big5",
+    "euc_jp",
+    "koi8_r",
+    "mac_roman",
+    "cp850",
+    "cp866",
 ]
-_LEGACY += ["euc_jp", "koi8_r", "mac_roman", "cp850", "cp866"]
 
 
 def _as_windows_latin(error: UnicodeError) -> tuple[str, int]:
@@ -47,6 +51,7 @@ def decode(data: bytes, encoding: str = "utf-8") -> str:
 
 
 def checked(name: str) -> str:
+    """Python's name for an encoding that the user gave."""
     try:
         "a".encode(name).decode(name, "regcli.latin")
         return codecs.lookup(name).name.removesuffix("-sig")
@@ -60,7 +65,8 @@ def declared(head: bytes) -> str | None:
         if head.startswith(mark):
             return name
     even, odd = head[0:2000:2].count(0), head[1:2000:2].count(0)
-    if max(even, odd) > len(head[:2000]) / 5 > 4 * min(even, odd):
+    fifth = len(head[:2000]) / 5
+    if max(even, odd) > fifth and 4 * min(even, odd) < fifth:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
 
@@ -83,15 +89,14 @@ def _legacy(head: bytes) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    words = b" ".join(
-        dict.fromkeys(re.findall(rb'[^,;\t\r\n"]{0,40}[\x80-\xff][^,;\t\r\n"]*', head[:100_000]))
-    )
+    cells = re.findall(rb'[^,;\t\r\n"]{0,40}[\x80-\xff][^,;\t\r\n"]*', head[:100_000])
+    words = b" ".join(dict.fromkeys(cells))
     best = from_bytes(words, cp_isolation=_LEGACY).best()
     return best.encoding if best else "cp1252"
 
 
 def is_wide(encoding: str) -> bool:
-    """Whether line ends cannot be found in its bytes as they are."""
+    """Whether line ends cannot be looked for in its bytes as they are."""
     return "a\n".encode(encoding) != b"a\n"
 
 

@@ -15,28 +15,40 @@ def rows_of(lines: Iterable[str], name: str, unit: str = "line") -> Iterator[tup
     """Each row's cells and their values."""
     width = None
     for number, line in enumerate(lines, 1):
-        line = line.replace("−", "-").replace('"', "")
-        cells = (line.replace(",", ".").replace(";", " ") if ";" in line else line.replace(",", " ")).split()
+        cells = _cells(line)
         if not cells:
             continue
-        try:
-            values = np.array(cells, dtype=float)
-        except ValueError:
-            values = np.array(
-                [float(cell) if re.fullmatch(r"[-+]?\d*\.?\d+", cell) else np.nan for cell in cells]
-            )
+        values = _values(cells)
         if not np.isfinite(values).all():
             cell = quoted(cells[int(np.isfinite(values).argmin())])
             raise DataError(
                 f"{name}, {unit} {number}: {cell} is not a number.\nA matrix has numbers only, and no header."
             )
-        if len(cells) != (width := width or len(cells)):
+        if width is None:
+            width = len(cells)
+        if len(cells) != width:
             raise DataError(
                 f"{name}, {unit} {number}: this row has {len(cells)} numbers, but the first has {width}."
             )
         yield cells, values
     if width is None:
         raise DataError(f"{name} is empty.\nIt needs a matrix of numbers.")
+
+
+def _cells(line: str) -> list[str]:
+    """Commas part the cells, unless semicolons do: then they are decimal marks."""
+    line = line.replace("−", "-").replace('"', "")
+    if ";" in line:
+        return line.replace(",", ".").replace(";", " ").split()
+    return line.replace(",", " ").split()
+
+
+def _values(cells: list[str]) -> Matrix:
+    """With NaN for a cell that is no number."""
+    try:
+        return np.array(cells, dtype=float)
+    except ValueError:
+        return np.array([float(cell) if re.fullmatch(r"[-+]?\d*\.?\d+", cell) else np.nan for cell in cells])
 
 
 def file_rows(path: str) -> Iterator[tuple[list[str], Matrix]]:

@@ -19,13 +19,14 @@ def complete_records(data: bytes, sep: str) -> int | None:
     quotes = np.flatnonzero(text == _QUOTE)
     edge = np.zeros(256, dtype=bool)
     edge[[ord(sep), _QUOTE, _NEWLINE, _RETURN]] = True
-    before, after = text.take(quotes[::2] - 1, mode="clip"), text.take(quotes[1::2] + 1, mode="clip")
+    opening, closing = quotes[::2], quotes[1::2]
+    before, after = text.take(opening - 1, mode="clip"), text.take(closing + 1, mode="clip")
     if not (edge[before].all() and edge[after].all()):
         return None
-    if len(quotes) % 2 == 0:
+    if len(opening) == len(closing):
         return len(data)
     # The last line end between a closing quote and the next opening one.
-    for start, stop in zip(np.append(0, quotes[1::2])[::-1], quotes[::2][::-1]):
+    for start, stop in zip(np.append(0, closing)[::-1], opening[::-1]):
         if (end := data.rfind(b"\n", start, stop)) >= 0:
             return end + 1
     return 0
@@ -36,11 +37,13 @@ def single_spaced(data: bytes) -> bytes:
     text = np.frombuffer(data, np.uint8)
     blank = (text == _SPACE) | (text == _TAB)
     if b'"' in data:
-        blank &= ~np.logical_xor.accumulate(text == _QUOTE)
+        within_quotes = np.logical_xor.accumulate(text == _QUOTE)
+        blank &= ~within_quotes
     keep = ~(blank & _shifted(blank | (text == _NEWLINE), 1))
     text, blank = text[keep], blank[keep]
     text[blank] = _SPACE
-    return text[~(blank & _shifted((text == _NEWLINE) | (text == _RETURN), -1))].tobytes()
+    trailing = blank & _shifted((text == _NEWLINE) | (text == _RETURN), -1)
+    return text[~trailing].tobytes()
 
 
 def _shifted(mask: Array, step: int) -> Array:

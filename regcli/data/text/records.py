@@ -51,6 +51,8 @@ class Shape:
 
 @dataclass
 class Tidied:
+    """Records, sorted into rows of data and the rest."""
+
     records: list[Record] = field(default_factory=list)
     skipped: list[tuple[int, str]] = field(default_factory=list)
     total: Record | None = None
@@ -106,7 +108,9 @@ def _well_quoted(lines: Sequence[str], sep: str) -> bool:
 
 
 def fingerprint(cells: Sequence[str]) -> tuple[str, ...]:
-    return tuple(filter(None, (cell.strip('\ufeff" \t').lower() for cell in cells)))
+    """The filled cells without quotes or case, by which a header or title is known when it comes again."""
+    bare = (cell.strip('\ufeff" \t').lower() for cell in cells)
+    return tuple(cell for cell in bare if cell)
 
 
 def is_blank(cells: Sequence[str]) -> bool:
@@ -139,26 +143,32 @@ def tidy(
         if is_blank(cells):
             continue
         regular = shape.fits(cells)
-        first = (cells[0] or cells[1 % len(cells)]).strip('\ufeff" \t').lower()
-        comment = (
-            first[:1] in "#/%"
-            and is_comment(cells)
-            and (not regular or not has_number(cells) or 0 in shape.numeric)
-        )
-        repeat = first in openers and fingerprint(cells) in shape.repeats
-        if i >= end or comment or repeat or (not first[-1:].isalnum() and is_rule(cells)):
+        if i >= end or _holds_no_data(cells, shape, regular, openers):
             result.skipped.append((line, " ".join(cells).strip()))
         elif regular:
             result.records.append((line, cells + [""] * (shape.width - len(cells))))
             if len(cells) > shape.width:
                 result.padded.append(line)
         elif strict:
-            raise LineError(
-                line, _ragged(cells, shape, cut_off=last and not ends_line and i == len(records) - 1)
-            )
+            cut_off = last and not ends_line and i == len(records) - 1
+            raise LineError(line, _ragged_message(cells, shape, cut_off))
     if last and len(result.records) > 2 and _is_total(result.records[-1][1], shape):
         result.total = result.records.pop()
     return result
+
+
+def _holds_no_data(cells: Sequence[str], shape: Shape, regular: bool, openers: set[str]) -> bool:
+    """A comment, a repeated header or title, or a rule. Each test starts with a cheap look at one cell."""
+    first = cells[0]
+    if not first and len(cells) > 1:
+        first = cells[1]
+    first = first.strip('\ufeff" \t').lower()
+    comment = first[:1] in "#/%" and is_comment(cells)
+    if comment and (not regular or not has_number(cells) or 0 in shape.numeric):
+        return True
+    if first in openers and fingerprint(cells) in shape.repeats:
+        return True
+    return not first[-1:].isalnum() and is_rule(cells)
 
 
 def is_ordinary(cells: Sequence[str], shape: Shape) -> bool:
@@ -169,16 +179,13 @@ def is_ordinary(cells: Sequence[str], shape: Shape) -> bool:
 
 def opens_with_total(rows: Sequence[Record], shape: Shape) -> bool:
     """A label that comes again further down is a level, as in Total, Men, Women for each year."""
-    return (
-        len(rows) > 2
-        and _is_total(rows[0][1], shape)
-        and not any(
-            _TOTAL.match(cell)
-            for _, cells in rows[1:-1]
-            for cell, label in zip(cells, rows[0][1])
-            if _TOTAL.match(label)
-        )
-    )
+    if len(rows) <= 2:
+        return False
+    _, first_row = rows[0]
+    if not _is_total(first_row, shape):
+        return False
+    label_places = [j for j, cell in enumerate(first_row) if _TOTAL.match(cell)]
+    return not any(_TOTAL.match(cells[j]) for _, cells in rows[1:-1] for j in label_places if j < len(cells))
 
 
 def _is_total(cells: Sequence[str], shape: Shape) -> bool:
@@ -199,12 +206,9 @@ def _table_end(records: Sequence[Record], shape: Shape, ends_line: bool) -> int:
 
 
 def _is_footnote(cells: Sequence[str], shape: Shape, set_apart: bool, whole: bool) -> bool:
+    """`set_apart` says that a blank line lies above the record, and `whole` that its line is complete."""
     first = cells[0].strip()
-    if (
-        not first
-        or shape.is_gap(first)
-        or (0 in shape.numeric and (first[0].isdigit() or numbers.is_number(first)))
-    ):
+    if not first or shape.is_gap(first) or (0 in shape.numeric and _starts_as_number(first)):
         return set_apart and len(cells) < shape.needed and " " in first
     prose = set_apart or " " in first or ":" in first or not first[0].isalnum()
     if len(cells) < shape.needed or not is_blank(cells[shape.width :]):
@@ -212,12 +216,18 @@ def _is_footnote(cells: Sequence[str], shape: Shape, set_apart: bool, whole: boo
             return (prose or not shape.numbers_in(cells)) and any(map(str.isalpha, first))
         return set_apart or (not shape.numbers_in(cells) and (":" in first or (prose and whole)))
     if is_blank(cells[1:]):
-        return prose if 0 in shape.numeric else set_apart or ":" in first
+        if 0 in shape.numeric:
+            return prose
+        return set_apart or ":" in first
     words = [not (shape.is_gap(cells[j]) or numbers.is_number(cells[j])) for j in shape.numeric]
     return prose and any(words) and (set_apart or ":" in first) and 2 * sum(words) >= len(words)
 
 
-def _ragged(cells: Sequence[str], shape: Shape, cut_off: bool) -> str:
+def _starts_as_number(cell: str) -> bool:
+    return cell[0].isdigit() or numbers.is_number(cell)
+
+
+def _ragged_message(cells: Sequence[str], shape: Shape, cut_off: bool) -> str:
     fault = (
         f"this row has {counted(len(cells), 'field')}, but the table has {counted(shape.needed, 'column')}."
     )

@@ -35,7 +35,8 @@ class Extremes:
         candidates: Counter[float] = Counter()
         for _ in range(_MOST_AT_AN_END):
             low, high = float(values.min()), float(values.max())
-            if not (ends := set(filter(looks_like_code, (low, high)))):
+            ends = {end for end in (low, high) if looks_like_code(end)}
+            if not ends:
                 return Extremes(low, high, candidates)
             for end in ends:
                 candidates[end] = int(np.count_nonzero(values == end))
@@ -64,7 +65,10 @@ class Extremes:
 
 
 def _is_far(value: float, low: float, high: float) -> bool:
-    gap, width, size = max(low - value, value - high), high - low, max(abs(low), abs(high))
+    """Whether a value is far enough from the range low to high to be taken for a code."""
+    gap = max(low - value, value - high)
+    width = high - low
+    size = max(abs(low), abs(high))
     if abs(value) > _FILL_VALUE:
         return abs(value) > 1e6 * size
     if value > 0:

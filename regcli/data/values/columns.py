@@ -15,13 +15,15 @@ _GROUPED_OR_DECIMAL = re.compile(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}")
 
 @dataclass(frozen=True)
 class Column:
+    """What a column holds, and the rules by which its cells are read."""
+
     name: str
     position: int
     kind: str
     unnamed: bool = False
     distinct: int = 0  # values in the sample
     identifier: bool = False  # text with a different value in nearly every row
-    plain: bool = True  # Arrow's own number parser will do
+    plain: bool = True  # Arrow's number parser will do
     decimal: str | None = None  # None until something in the file shows the mark
     affix: str = ""  # the currency sign or unit that its numbers share
     date_order: str | None = None
@@ -40,10 +42,12 @@ class Column:
         """Whether rows beyond the sample could still tell more."""
         if self.kind == EMPTY:
             return not self.unnamed
-        return self.ambiguous and not (self.decimal if self.kind == NUMBER else self.date_order)
+        decided_by = self.decimal if self.kind == NUMBER else self.date_order
+        return self.ambiguous and not decided_by
 
 
 def named(name: str, position: int, kind: str = EMPTY) -> Column:
+    """A column of which only the header's cell is known. A blank one is named V1, V2, … by its place."""
     name = name.strip().strip("\ufeff")
     unnamed = bool(_UNNAMED.fullmatch(name))
     return Column(name or f"V{position + 1}", position, kind, unnamed)
@@ -79,16 +83,18 @@ def infer_all(
     columns = [infer(named(name, j), cells, reading) for j, (name, cells) in enumerate(zip(names, sample))]
     marks = {column.decimal for column in columns if column.decimal}
     if len(marks) == 1:
-        columns = [replace(column, decimal=column.decimal or min(marks)) for column in columns]
+        [mark] = marks
+        columns = [replace(column, decimal=column.decimal or mark) for column in columns]
     elif decimal and any(column.ambiguous and column.plain for column in columns):
         # Plain numbers such as 1.234 are decimals, unless semicolons hint at a continental file.
-        columns = [
-            replace(c, decimal=c.decimal or (decimal if c.plain or not marks else None)) for c in columns
-        ]
+        for j, column in enumerate(columns):
+            if not column.decimal and (column.plain or not marks):
+                columns[j] = replace(column, decimal=decimal)
     return tuple(columns)
 
 
 def infer(column: Column, cells: Iterable[str], reading: Reading) -> Column:
+    """The column with its kind and its rules, as these cells show them."""
     column = replace(column, decimal=reading.decimal or column.decimal, date_order=reading.date_order)
     counts = Counter(map(str.strip, cells))
     for mark in ("", "NA", *reading.na):
@@ -106,6 +112,7 @@ def infer(column: Column, cells: Iterable[str], reading: Reading) -> Column:
 
 
 def _plain(column: Column, cells: Iterable[str]) -> Column:
+    """For cells that are all plain numbers. 1.234 alone does not prove that the point is a decimal mark."""
     dotted = [cell for cell in cells if "." in cell]
     proven = not all(map(_GROUPED_OR_DECIMAL.fullmatch, dotted))
     decimal = column.decimal or ("." if proven else None)
@@ -117,18 +124,13 @@ def _numeric(column: Column, counts: dict[str, int]) -> Column | None:
     written = {cell: number for cell in counts if (number := numbers.parse(cell))}
     if not written:
         return replace(column, kind=NUMBER) if all(map(numbers.INFINITE.fullmatch, counts)) else None
-    affix, sharing = Counter(number.affix for number in written.values()).most_common(1)[0]
-    if affix:
-        # 4WD and 2WD beside AWD are levels; 5 kg beside 300 g, many times over, are a mistake.
-        numeric = sharing >= 0.8 * len(counts) or len(written) > max(12, len(counts) / 2)
-        numeric &= len(counts) > 2 or not affix.isalpha() or all(" " in cell for cell in written)
-    else:
-        rows = sum(counts[cell] for cell, number in written.items() if not number.affix)
-        numeric = 2 * sharing > len(counts) or 2 * rows > sum(counts.values()) + (len(counts) > 1)
-    if not numeric:
+    [(affix, sharing)] = Counter(number.affix for number in written.values()).most_common(1)
+    if not _mostly_numbers(counts, written, affix, sharing):
         return None
     proofs = Counter(number.decimal for number in written.values() if number.decimal)
-    decimal = column.decimal or (proofs.most_common(1)[0][0] if proofs else None)
+    decimal = column.decimal
+    if not decimal and proofs:
+        [(decimal, _)] = proofs.most_common(1)
     plain = all(
         numbers.PLAIN.fullmatch(cell.replace(",", ".") if decimal == "," else cell) for cell in written
     )
@@ -136,7 +138,25 @@ def _numeric(column: Column, counts: dict[str, int]) -> Column | None:
     return replace(column, kind=NUMBER, plain=plain, decimal=decimal, affix=affix, ambiguous=ambiguous)
 
 
+def _mostly_numbers(
+    counts: dict[str, int], written: dict[str, numbers.Written], affix: str, sharing: int
+) -> bool:
+    """`written` has the cells that are numbers, and `sharing` of them carry the commonest affix."""
+    distinct = len(counts)
+    if affix:
+        # 4WD and 2WD beside AWD are levels; 5 kg beside 300 g, many times over, are a mistake.
+        enough = sharing >= 0.8 * distinct or len(written) > max(12, distinct / 2)
+        like_levels = distinct <= 2 and affix.isalpha() and not all(" " in cell for cell in written)
+        return enough and not like_levels
+    if 2 * sharing > distinct:
+        return True
+    bare_rows = sum(counts[cell] for cell, number in written.items() if not number.affix)
+    margin = 1 if distinct > 1 else 0
+    return 2 * bare_rows > sum(counts.values()) + margin
+
+
 def _dated(column: Column, counts: dict[str, int]) -> Column | None:
+    """A column of dates, if most of its different cells are dates."""
     if not any(dates.days(cell, order) for cell in list(counts)[:5] for order in ("dmy", "mdy")):
         return None
     readings = [(dates.days(cell, "dmy"), dates.days(cell, "mdy")) for cell in counts]

@@ -16,9 +16,8 @@ def as_labels(new: Column, fitted: Column) -> Column:
 def as_numbers(new: Column, fitted: Column, place: str, typed: bool) -> Column:
     """`typed` values, such as 5k on the command line, may not bring a unit that the data did not have."""
     if new.kind == DATE and fitted.kind == NUMBER:
-        return replace(
-            new, kind=NUMBER, plain=False
-        )  # so that the pass names the first cell that is no number
+        # So that the pass names the first cell that is no number.
+        return replace(new, kind=NUMBER, plain=False)
     if new.duration and not fitted.duration and fitted.affix != UNKNOWN_UNIT:
         raise DataError(
             f"{place}: {printable(new.name)} holds durations, but the model was not fitted to durations.\n"

@@ -34,9 +34,7 @@ def assemble(
                 plain = _plain_numbers(texts[name], columns[name], marks)
                 doubles[name] = texts[name].lookup(list(map(float, plain)), np.nan, float)
                 if request.exact:
-                    from regcli.core.algebra import extended
-
-                    exact[name] = extended.array(np.array([*plain, "nan"], dtype=object))[texts[name].codes]
+                    exact[name] = _in_extended_precision(plain, texts[name])
             doubles[name] = _checked(doubles[name], name, marks)
         except CellError as fault:
             faults.append(fault)
@@ -47,7 +45,16 @@ def assemble(
     return Block(np.arange(n), doubles, labels, as_written, exact if request.exact else None)
 
 
+def _in_extended_precision(plain: list[str], cells: Text) -> Vector:
+    """A number for each row, from the decimal text of each level."""
+    from regcli.core.algebra import extended
+
+    by_level = extended.array(np.array([*plain, "nan"], dtype=object))
+    return by_level[cells.codes]
+
+
 def _checked(values: Vector, name: str, marks: frozenset[str]) -> Vector:
+    """With NaN for the numbers that --na names. An infinite value is refused."""
     for mark in marks:
         if numbers.PLAIN.fullmatch(mark):
             values = np.where(values == float(mark), np.nan, values)
@@ -77,14 +84,17 @@ def _plain_numbers(cells: Text, column: Column, marks: frozenset[str]) -> list[s
         except _Refused as fault:
             plain.append("nan")
             refused[code] = str(fault)
-    if refused and (rows := np.flatnonzero(np.isin(cells.codes, list(refused)))).size:
-        code = cells.codes[rows[0]]
-        cell = quoted(cells.levels[code].strip())
-        raise CellError(rows[0], f"column {printable(column.name)} holds {cell}, {refused[code]}")
+    if refused:
+        rows = np.flatnonzero(np.isin(cells.codes, list(refused)))
+        if rows.size:
+            code = cells.codes[rows[0]]
+            cell = quoted(cells.levels[code].strip())
+            raise CellError(rows[0], f"column {printable(column.name)} holds {cell}, {refused[code]}")
     return plain
 
 
 def _number(cell: str, column: Column, decimal: str | None, marks: frozenset[str]) -> str:
+    """One cell as plain decimal text, or "nan"."""
     cell = cell.strip()
     if cell in marks or numbers.is_missing(cell):
         return "nan"
@@ -93,23 +103,26 @@ def _number(cell: str, column: Column, decimal: str | None, marks: frozenset[str
     number = numbers.parse(cell)
     if number is None:
         if numbers.INFINITE.fullmatch(cell):
-            raise _Refused(f"which is infinite.\n{_mend(cell)}.")
+            raise _Refused(f"which is infinite.\n{_remedy(cell)}.")
         if column.kind == TEXT:
-            raise _Refused(f"where a number is needed.\n{_mend(cell)}.")
+            raise _Refused(f"where a number is needed.\n{_remedy(cell)}.")
         raise _Refused(
-            f"but its other values are numbers.\n{_mend(cell)}.\nIf they are categories, use --factor."
+            f"but its other values are numbers.\n{_remedy(cell)}.\nIf they are categories, use --factor."
         )
     if number.ambiguous and decimal is None:
         raise _Refused(
             f"which could be {number.point} or {number.comma}, and nothing else in the file decides.\n"
             "Pass --decimal . for the first reading, or --decimal , for the second."
         )
-    plain = {".": number.point, ",": number.comma, None: number.point or number.comma}[decimal]
+    if decimal is None:
+        plain = number.point or number.comma
+    else:
+        plain = number.comma if decimal == "," else number.point
     if plain is None:
         raise _Refused(f'but the decimal mark here is "{decimal}".\nCorrect the cell, or pass --decimal.')
     if number.affix != column.affix and float(plain) != 0:
         others = f"carry {quoted(column.affix)}" if column.affix else "are bare numbers"
-        raise _Refused(f"but its other values {others}.\n{_mend(cell)}.")
+        raise _Refused(f"but its other values {others}.\n{_remedy(cell)}.")
     return plain
 
 
@@ -125,22 +138,22 @@ def number_in(cell: str, column: Column) -> str | None:
 
 
 def _date(cell: str, column: Column) -> str:
-    readings = {
-        dates.days(cell, order) for order in ([column.date_order] if column.date_order else ["dmy", "mdy"])
-    }
+    orders = [column.date_order] if column.date_order else ["dmy", "mdy"]
+    readings = {dates.days(cell, order) for order in orders}
     if len(readings) > 1:
         raise _Refused("whose day and month could be swapped.\nPass --date-order dmy or --date-order mdy.")
     day = readings.pop()
     if day is None:
-        raise _Refused(f"but its other values are dates.\n{_mend(cell)}.")
+        raise _Refused(f"but its other values are dates.\n{_remedy(cell)}.")
     return day
 
 
-def _mend(cell: str) -> str:
+def _remedy(cell: str) -> str:
     return f"Correct the cell, or pass --na {shell_word(cell)} to treat it as missing"
 
 
 def _labels(cells: Text, column: Column, marks: frozenset[str]) -> Text:
+    """Cells as categories: one label for each value, however it is spelt."""
     if column.kind == NUMBER and not column.verbatim:
         return cells.relabelled(_number_labels(column, marks).__getitem__)
     spellings = {spelling.lower(): spelling for spelling in column.spellings}
@@ -156,6 +169,7 @@ def _labels(cells: Text, column: Column, marks: frozenset[str]) -> Text:
 
 
 def composed(cell: str) -> str:
+    """With each accented letter as one character, since Unicode has two ways to write it."""
     import unicodedata
 
     return unicodedata.normalize("NFC", cell)
@@ -171,9 +185,9 @@ class _NumberLabels(dict[str, str | None]):
         label: str | None = cell.strip()
         with suppress(_Refused):
             plain = _number(cell, self.column, self.column.decimal or ".", self.marks)
-            label = (
-                None if plain == "nan" or numbers.canonical(plain) in self.marks else numbers.canonical(plain)
-            )
+            label = None if plain == "nan" else numbers.canonical(plain)
+            if label in self.marks:
+                label = None
         if len(self) < 50_000:
             self[cell] = label
         return label

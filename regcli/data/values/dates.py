@@ -18,7 +18,7 @@ _DAYS = (
 _PATTERNS = [*(rf"{day}(?:(?:t|,? ){_TIME})?" for day in _DAYS), _TIME]
 _EPOCH = date(1970, 1, 1).toordinal()
 # All arithmetic goes through this, and none of it is left to the caller's settings for `decimal`.
-_LONG = Context(prec=60, rounding=ROUND_HALF_EVEN, Emin=-999, Emax=999, capitals=1, clamp=0, traps=[])
+_EXTENDED = Context(prec=60, rounding=ROUND_HALF_EVEN, Emin=-999, Emax=999, capitals=1, clamp=0, traps=[])
 
 
 def days(cell: str, order: str) -> str | None:
@@ -30,9 +30,9 @@ def days(cell: str, order: str) -> str | None:
         if match := re.fullmatch(pattern, text, re.ASCII):
             parts = {name: value for name, value in match.groupdict().items() if value}
             try:
-                return _LONG.to_sci_string(
-                    _LONG.add(_day(parts, order), _LONG.divide(_seconds(parts), 86400))
-                )
+                whole_days = _day(parts, order)
+                fraction = _EXTENDED.divide(_seconds(parts), 86400)
+                return _EXTENDED.to_sci_string(_EXTENDED.add(whole_days, fraction))
             except (ValueError, StopIteration):
                 return None
     return None
@@ -50,19 +50,24 @@ def _day(parts: dict[str, str], order: str) -> int:
     elif "first" in parts:
         # No country writes month.day.year with dots.
         day_first = order == "dmy" or parts["mark"] == "."
-        day, month = (int(parts[key]) for key in (("first", "next") if day_first else ("next", "first")))
+        first, second = int(parts["first"]), int(parts["next"])
+        day, month = (first, second) if day_first else (second, first)
     else:
         month, day = int(parts["month"]), int(parts["day"])
     return date(year, month, day).toordinal() - _EPOCH
 
 
 def _seconds(parts: dict[str, str]) -> Decimal:
+    """Since midnight, in UTC."""
     hour, minute = int(parts.get("hour", 0)), int(parts.get("minute", 0))
     if hour > 24 or minute > 59:
         raise ValueError
     if "half" in parts:
-        hour = hour % 12 + 12 * (parts["half"] == "pm")
+        hour %= 12
+        if parts["half"] == "pm":
+            hour += 12
     zone = parts.get("zone", "+0")
-    shift = int(zone) * 60 + int(zone[0] + parts.get("zone_minute", "0"))
+    sign = zone[0]
+    shift = int(zone) * 60 + int(sign + parts.get("zone_minute", "0"))
     second = Decimal(parts.get("second", "0").replace(",", "."))
-    return _LONG.add((hour * 60 + minute - shift) * 60, second)
+    return _EXTENDED.add((hour * 60 + minute - shift) * 60, second)

@@ -46,7 +46,11 @@ class Written:
     @property
     def decimal(self) -> str | None:
         """The decimal mark that this number proves."""
-        return "." if self.comma is None else "," if self.point is None else None
+        if self.comma is None:
+            return "."
+        if self.point is None:
+            return ","
+        return None
 
     @property
     def ambiguous(self) -> bool:
@@ -58,6 +62,7 @@ def is_missing(cell: str) -> bool:
 
 
 def parse(cell: str) -> Written | None:
+    """The ways in which a cell can be read as a number; None if there is none."""
     text = cell.strip()
     if len(text) > 1000:
         return None
@@ -66,26 +71,33 @@ def parse(cell: str) -> Written | None:
             return Written(text, text)
     else:
         text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
-    negative = text.startswith("(") and text.endswith(")")
-    match = _DECORATED.fullmatch(text[1:-1].strip() if negative else text)
+    in_brackets = text.startswith("(") and text.endswith(")")
+    match = _DECORATED.fullmatch(text[1:-1].strip() if in_brackets else text)
     if not match or bool(match["open"]) != bool(match["close"]):
         return None
-    signs = (
-        "-" * negative + "-" * bool(match["open"]) + match["sign"] + match["late_sign"] + match["end_sign"]
-    )
-    if len(signs) > 1:
+    sign = match["sign"] + match["late_sign"] + match["end_sign"]
+    # Accountants put a negative number in brackets, with its currency inside or outside them.
+    if in_brackets:
+        sign += "-"
+    if match["open"]:
+        sign += "-"
+    if len(sign) > 1:
         return None
-    readings = []
-    for pattern in _BODIES.values():
-        body = pattern.fullmatch(match["body"])
-        if body:
-            whole = body["whole"].replace(body["mark"], "") if body["mark"] else body["whole"]
-            fraction = "." + body["fraction"] if body["fraction"] else ""
-            readings.append(signs + whole + fraction + (match["exponent"] or ""))
-        else:
-            readings.append("")
+    point, comma = _reading(match, sign, "."), _reading(match, sign, ",")
+    if point is None and comma is None:
+        return None
     affix = (match["prefix"] or "") + (match["suffix"] or "")
-    return Written(readings[0] or None, readings[1] or None, affix) if any(readings) else None
+    return Written(point, comma, affix)
+
+
+def _reading(number: re.Match[str], sign: str, decimal: str) -> str | None:
+    """The number as plain text under one decimal mark, if its digits are grouped as that mark allows."""
+    body = _BODIES[decimal].fullmatch(number["body"])
+    if not body:
+        return None
+    whole = body["whole"].replace(body["mark"], "") if body["mark"] else body["whole"]
+    fraction = "." + body["fraction"] if body["fraction"] else ""
+    return sign + whole + fraction + (number["exponent"] or "")
 
 
 def is_number(cell: str) -> bool:

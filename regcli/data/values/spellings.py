@@ -23,7 +23,9 @@ def labels_of_cells(cells: Text, labels: Text) -> dict[str, str]:
 def _telling_digits(cell: str, column: Column) -> tuple[int, str]:
     """The leading zeros and the fraction: they tell 01 from 1 and 3.10 from 3.1, but not 1.0 from 1."""
     number = numbers.parse(cell)
-    plain = number and (number.comma if column.decimal == "," else number.point)
+    if number is None:
+        return 0, ""
+    plain = number.comma if column.decimal == "," else number.point
     if not plain or "e" in plain.lower():
         return 0, ""
     whole, _, fraction = plain.lstrip("+-").partition(".")

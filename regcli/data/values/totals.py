@@ -13,14 +13,16 @@ _FEWEST_ROWS = 6
 
 
 def column_sums(block: Block) -> dict[str, float]:
-    totals = {name: values.sum() for name, values in block.numbers.items()}
-    return {
-        name: float(np.nansum(block.numbers[name]) if np.isnan(total) else total)
-        for name, total in totals.items()
-    }
+    """Missing values count as 0."""
+    sums = {}
+    for name, values in block.numbers.items():
+        total = values.sum()  # faster than `nansum`, which most columns do not need
+        sums[name] = float(np.nansum(values) if np.isnan(total) else total)
+    return sums
 
 
 def _agreeing(row: Sums, others: Sums, tolerance: float) -> list[float]:
+    """The row's values, other than 0, that equal the sum of the others to a relative tolerance."""
     return [
         value for name, value in row.items() if value and abs(value - others[name]) <= tolerance * abs(value)
     ]
@@ -41,8 +43,10 @@ def labelled_note(place: str, confirmed: bool, others: str) -> Note:
 
 def unlabelled_notes(table: str, ends: Mapping[str, Sums], sums: Sums, rows: int) -> list[Note]:
     """For a first or last row such as "World", which only its numbers give away. `sums` include it."""
+    if rows < _FEWEST_ROWS:
+        return []
     notes = []
-    for end, row in ends.items() if rows >= _FEWEST_ROWS else ():
+    for end, row in ends.items():
         others = {name: sums[name] - value for name, value in row.items()}
         # Dummies, small counts and round numbers such as doses add up by chance.
         nearly = [value for value in _agreeing(row, others, _ROUNDING) if abs(value) > 10]
