@@ -1,1 +1,1 @@
-"""QR factors, their merging, and extended precision."""
+"""R factors, their merging, and extended precision."""

@@ -30,7 +30,7 @@ def added_columns(r_factor: Matrix, given: int, n: int) -> FTest:
     basis = decompose(columns, 1e-7 * norm(columns, axis=0), r_factor[:, -1:])
     added = basis.kept >= given
     return FTest(
-        SumOfSquares(norm(basis.inside[added, 0]), int(added.sum())),
+        SumOfSquares(norm(basis.inside[added, 0]), int(np.count_nonzero(added))),
         SumOfSquares(norm(basis.outside[:, 0]), n - basis.rank),
     )
 

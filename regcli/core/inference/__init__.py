@@ -1,1 +1,1 @@
-"""Least squares from a factor, and its tests, intervals and covariances."""
+"""Least squares from an R factor, and its tests, intervals and covariances."""

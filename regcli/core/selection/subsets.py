@@ -32,7 +32,7 @@ class Subsets:
     sizes: Array
     ranks: Array
 
-    def __getitem__(self, rows: Array | tuple[Array | int, ...]) -> "Subsets":
+    def __getitem__(self, rows: Array | slice | tuple[Array | int, ...]) -> "Subsets":
         return Subsets(self.masks[rows], self.sse[rows], self.sizes[rows], self.ranks[rows])
 
     @staticmethod
