@@ -19,8 +19,10 @@ class Result:
     @property
     def sections(self) -> list[str]:
         """The names of this result's attributes."""
-        has_model = any(part.model for _, part in self._report.parts())
-        return [*self._report.section_names(), *["model"] * has_model, "notes"]
+        names = self._report.section_names()
+        if any(part.model for _, part in self._report.parts()):
+            names.append("model")
+        return [*names, "notes"]
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in self.sections:

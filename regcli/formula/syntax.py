@@ -251,7 +251,8 @@ class _Parser:
         if self.operator or self.token.kind == "end":
             raise self.unexpected()
         leaf = self.advance()
-        if leaf.kind == "name" and self.operator == "(":
+        opens_bracket = self.token.kind == "operator" and self.token.text == "("
+        if leaf.kind == "name" and opens_bracket:
             return Node("call", leaf.text, self.source, leaf.at, self.arguments())
         return leaf
 

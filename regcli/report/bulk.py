@@ -3,11 +3,14 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from regcli.report.types import Cells, Coded, values_of
+from regcli.report.types import Array, Cells, Coded, Value, values_of
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 LONG = 2_000  # rows, above which this repays the import of Arrow's kernels
 Item = TypeVar("Item")
@@ -17,9 +20,9 @@ Item = TypeVar("Item")
 class Notation:
     """How a format writes a value, and which texts it can write as they are."""
 
-    write: Callable[[Any], str]
+    write: Callable[[Value], str]
     separator: str
-    plain_text: str  # a pattern
+    plain_text: str  # a pattern for texts that need no escaping
     quote: str = ""
     plain_value: str | None = None  # in a format with types: a pattern for texts that are their own values
 
@@ -42,18 +45,24 @@ def lines(columns: Sequence[Cells], labels: Sequence[str], notation: Notation) -
     import pyarrow.compute as pc
 
     missing = {"null_handling": "replace", "null_replacement": notation.write(None)}
-    *glue, nothing, separator = _strings([*labels, "", notation.separator])
+    *prefixes, ending, nothing, separator = _strings([*labels, "", notation.separator])
     fields = []
     for i, cells in enumerate(columns):
-        before, after = [glue[i]] * bool(labels[i]), glue[-1:] * (i == len(columns) - 1)
-        parts = [*before, _formatted(cells, notation), *after]
+        parts = [_formatted(cells, notation)]
+        if labels[i]:
+            parts.insert(0, prefixes[i])
+        if i == len(columns) - 1:
+            parts.append(ending)
         fields.append(pc.binary_join_element_wise(*parts, nothing, **missing) if len(parts) > 1 else parts[0])
     rows = pc.binary_join_element_wise(*fields, separator, **missing)
     _, offsets, data = rows.buffers()
-    return data[: int(np.frombuffer(offsets, np.int64)[len(rows)])].to_pybytes()
+    # Arrow keeps the rows end to end in one buffer, which is thus the text.
+    end = int(np.frombuffer(offsets, np.int64)[len(rows)])
+    return data[:end].to_pybytes()
 
 
-def _formatted(cells: Cells, notation: Notation) -> Any:
+def _formatted(cells: Cells, notation: Notation) -> "pa.Array":
+    """A column's cells as the notation writes them, or null where they are missing."""
     import pyarrow as pa
 
     if isinstance(cells, list) and set(map(type, cells)) <= {float, type(None)}:
@@ -61,29 +70,35 @@ def _formatted(cells: Cells, notation: Notation) -> Any:
     if isinstance(cells, Coded):
         return _texts(cells, notation).take(_numbers(cells.codes, cells.codes >= 0))
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "fi":
+        # Adding zero turns -0.0 into 0.0.
         return _numbers(cells + 0, np.isfinite(cells)).cast(pa.large_string())
     return _strings(list(map(notation.write, values_of(cells))))
 
 
-def _texts(cells: Coded, notation: Notation) -> Any:
+def _texts(cells: Coded, notation: Notation) -> "pa.Array":
+    """Each distinct text as the notation writes it. Only the awkward ones go through Python."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
     # A reader's cells may still be in Arrow's memory.
-    held = getattr(cells.texts, "array", None)
-    texts = _strings(cells.texts) if held is None else held.cast(pa.large_string())
-    typed = cells.value if notation.plain_value else None
-    pattern, quote = (notation.plain_value, "") if typed else (notation.plain_text, notation.quote)
+    in_arrow = getattr(cells.texts, "array", None)
+    texts = _strings(cells.texts) if in_arrow is None else in_arrow.cast(pa.large_string())
+    to_value = cells.value if notation.plain_value else None
+    if to_value:
+        pattern, quote = notation.plain_value, ""
+    else:
+        pattern, quote = notation.plain_text, notation.quote
     awkward = pc.invert(pc.match_substring_regex(texts, f"^(?:{pattern})$"))
-    mended = [notation.write(typed(text) if typed else text) for text in texts.filter(awkward).to_pylist()]
+    awkward_texts = texts.filter(awkward).to_pylist()
+    rewritten = [notation.write(to_value(text) if to_value else text) for text in awkward_texts]
     if quote:
         mark, nothing = _strings([quote, ""])
         texts = pc.binary_join_element_wise(mark, texts, mark, nothing)
-    return pc.replace_with_mask(texts, awkward, _strings(mended)) if mended else texts
+    return pc.replace_with_mask(texts, awkward, _strings(rewritten)) if rewritten else texts
 
 
-# Built from buffers, because pyarrow.array imports pandas.
-def _strings(texts: Sequence[str]) -> Any:
+def _strings(texts: Sequence[str]) -> "pa.Array":
+    """An Arrow array of the texts. It is built from buffers, because pyarrow.array imports pandas."""
     import pyarrow as pa
 
     encoded = [text.encode(errors="replace") for text in texts]
@@ -92,7 +107,8 @@ def _strings(texts: Sequence[str]) -> Any:
     return pa.Array.from_buffers(pa.large_string(), len(texts), buffers)
 
 
-def _numbers(values: Any, valid: Any) -> Any:
+def _numbers(values: Array, valid: Array) -> "pa.Array":
+    """An Arrow array of the values, null where they are not valid."""
     import pyarrow as pa
 
     validity = None if valid.all() else pa.py_buffer(np.packbits(valid, bitorder="little"))

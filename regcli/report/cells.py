@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import cast
 
 from regcli.errors import counted, printable
 from regcli.report.types import (
@@ -14,6 +14,7 @@ from regcli.report.types import (
     Record,
     Report,
     Table,
+    Value,
     as_table,
     plain,
     row_count,
@@ -67,22 +68,34 @@ _WORDS = {
     "reset": "Linearity (RESET)",
     "outlier": "Largest outlier (Bonferroni)",
 }
+# Sums of squares and their like, which are read to two decimals where the digits allow.
 _SUMS = {"ss", "ms", "sse", "ms_residual", "aic", "bic", "log_likelihood"}
+# These have the same number of decimals all down a column, where their sizes allow.
 _LINED_UP = {"estimate", "std_error", *_SUMS}
 # These must show at least the digits that their standard error resolves.
 _LOCATED = {"estimate", "fit", "lower", "upper", "mean_lower", "mean_upper"}
-_EXTRA = 3
+_EXTRA_DIGITS = 3  # beyond those asked for, before a number gets an exponent
+_NO_LEAST_PLACES = -400  # fewer decimals than any double needs
 
 
 @dataclass(frozen=True)
 class Shown:
+    """A column as it is shown: its heading, and its cells as text."""
+
     heading: str
     cells: list[str]
     numeric: bool
 
 
-def heading(name: str, own: Mapping[str, str]) -> str:
-    return printable(own[name]) if name in own else HEADINGS.get(name) or name.replace("_", " ").capitalize()
+def heading(name: str, headings: Mapping[str, str]) -> str:
+    """A field's heading: the section's choice, or the usual one, or the name in words."""
+    if name in headings:
+        return printable(headings[name])
+    return HEADINGS.get(name) or _in_words(name)
+
+
+def _in_words(name: str) -> str:
+    return name.replace("_", " ").capitalize()
 
 
 @cache
@@ -96,25 +109,29 @@ def _places(value: float, digits: int) -> int:
     return digits - 1 - math.floor(math.log10(abs(value)) + _rounding_up(digits))
 
 
-def number(value: float, digits: int, least_places: int = -400) -> str:
+def number(value: float, digits: int, least_places: int = _NO_LEAST_PLACES) -> str:
+    """Rounded to so many significant digits, or to `least_places` decimals if that shows more."""
     if value == 0:
         return "0"
     size = abs(value)
     places = _places(value, digits)
     if least_places > places:
         places = min(least_places, places + 15 - digits)
-    if 1e-4 <= size < 10.0 ** (digits + _EXTRA) or (1 <= size < 1e15 and places >= -1):
+    if 1e-4 <= size < 10.0 ** (digits + _EXTRA_DIGITS) or (1 <= size < 1e15 and places >= -1):
         return f"{value:.{max(places, 0)}f}"
-    return f"{value:.{places - _places(value, digits) + digits - 1}e}"
+    added_places = places - _places(value, digits)
+    return f"{value:.{digits - 1 + added_places}e}"
 
 
 def probability(p: float, digits: int) -> str:
+    """A p-value as text."""
     if p == 0:
         return "<1e-300"
     return f"{p:.{max(digits - 3, 1)}e}" if p < 0.001 else f"{p:.{max(digits - 1, 3)}f}"
 
 
-def text_of(name: str, value: Any, digits: int) -> str:
+def text_of(name: str, value: Value, digits: int) -> str:
+    """One value as text, in the style of the field that it belongs to."""
     if value is None:
         return ""
     if isinstance(value, bool):
@@ -122,36 +139,50 @@ def text_of(name: str, value: Any, digits: int) -> str:
     if isinstance(value, float):
         if name == "p_value":
             return probability(value, digits)
-        return number(
-            value, digits, min(2, _places(value, digits + _EXTRA)) if name in _SUMS and value else -400
-        )
+        if name in _SUMS and value != 0:
+            return number(value, digits, min(2, _places(value, digits + _EXTRA_DIGITS)))
+        return number(value, digits)
     if isinstance(value, list):
         return printable(" + ".join(value)) or "none"
     return printable(str(value))
 
 
-def _floats(name: str, values: Sequence[float | None], digits: int, errors: Sequence[Any]) -> list[str]:
-    if (
-        name in _LOCATED
-        and errors
-        and any(v and e and abs(v) > e * 10 ** (digits - 1) for v, e in zip(values, errors))
-    ):
+def _floats(
+    name: str, values: Sequence[float | None], digits: int, errors: Sequence[float | None]
+) -> list[str]:
+    """A column of floats as text. `errors` are the standard errors in its table, if there are any."""
+    if name in _LOCATED and _errors_resolve_more(values, errors, digits):
         return [
-            "" if v is None else number(v, digits, _places(e, 2) if e else -400)
-            for v, e in zip(values, errors)
+            "" if value is None else number(value, digits, _places(error, 2) if error else _NO_LEAST_PLACES)
+            for value, error in zip(values, errors)
         ]
-    sizes = [abs(value) for value in values if value]
-    if name in _LINED_UP and sizes and min(sizes) >= 1e-4:
-        needed, room = max(_places(min(sizes), digits), 0), _places(max(sizes), digits + _EXTRA)
-        # Sums of squares differ by orders of magnitude, and are read by adding them up.
-        if needed <= room + (5 if name in _SUMS else 0):
-            places = max(needed, min(2, room)) if name in _SUMS else needed
-            return ["" if value is None else f"{value:.{places}f}" for value in values]
+    if name in _LINED_UP and (places := _common_places(name, values, digits)) is not None:
+        return ["" if value is None else f"{value:.{places}f}" for value in values]
     return [text_of(name, value, digits) for value in values]
 
 
+def _errors_resolve_more(values: Sequence[float | None], errors: Sequence[float | None], digits: int) -> bool:
+    """Whether some value is known to more digits than would be shown."""
+    ratio = 10 ** (digits - 1)
+    return any(abs(value) > error * ratio for value, error in zip(values, errors) if value and error)
+
+
+def _common_places(name: str, values: Sequence[float | None], digits: int) -> int | None:
+    """The number of decimals that suits a whole column, if one does."""
+    sizes = [abs(value) for value in values if value]
+    if not (sizes and min(sizes) >= 1e-4):
+        return None
+    needed = max(_places(min(sizes), digits), 0)
+    allowed = _places(max(sizes), digits + _EXTRA_DIGITS)
+    if name not in _SUMS:
+        return needed if needed <= allowed else None
+    # Sums of squares differ by orders of magnitude, and are read by adding them up.
+    return max(needed, min(2, allowed)) if needed <= allowed + 5 else None
+
+
 def shown_chunk(table: Table, chunk: Chunk, digits: int) -> list[Shown]:
-    errors = values_of(chunk["std_error"]) if "std_error" in chunk else []
+    """A chunk's columns as text, without the minor ones."""
+    errors = cast("Sequence[float | None]", values_of(chunk.get("std_error", [])))
     columns = []
     for name, cells in chunk.items():
         if name in table.minor:
@@ -161,9 +192,9 @@ def shown_chunk(table: Table, chunk: Chunk, digits: int) -> list[Shown]:
         if isinstance(cells, Coded) and kinds != {bool}:
             texts = cells.spread(list(map(printable, cells.texts)), "")
         elif kinds == {float}:
-            texts = _floats(name, values, digits, errors)
+            texts = _floats(name, cast("Sequence[float | None]", values), digits, errors)
         elif name in ("source", "test") and name not in table.headings:
-            texts = [_WORDS.get(value) or value.replace("_", " ").capitalize() for value in values]
+            texts = [_WORDS.get(key) or _in_words(key) for key in map(str, values)]
         else:
             texts = [text_of(name, value, digits) for value in values]
         columns.append(Shown(heading(name, table.headings), texts, kinds <= {int, float}))
@@ -171,11 +202,13 @@ def shown_chunk(table: Table, chunk: Chunk, digits: int) -> list[Shown]:
 
 
 def shown_chunks(section: Table | Matrix, digits: int) -> Iterator[list[Shown]]:
+    """The columns as text, for each chunk that has rows."""
     table = as_table(section)
     return (shown_chunk(table, chunk, digits) for chunk in table.chunks() if row_count(chunk))
 
 
 def shown_fields(record: Record, digits: int) -> list[tuple[str, str]]:
+    """The heading and the text of each field that is neither minor nor missing."""
     fields = ((name, plain(value)) for name, value in record.fields.items() if name not in record.minor)
     return [
         (heading(name, record.headings), text_of(name, value, digits))
@@ -192,8 +225,14 @@ def shown_tables(section: Table | Record | Matrix, digits: int) -> Iterator[list
         numeric = not any(isinstance(value, str | list) for value in section.fields.values())
         yield [
             Shown("Quantity", [name for name, _ in fields], False),
-            Shown("Value", [v for _, v in fields], numeric),
+            Shown("Value", [text for _, text in fields], numeric),
         ]
+
+
+def findings(table: Table) -> list[tuple[str, str]]:
+    """Each message of a table of findings, with the command that it suggests."""
+    messages, suggestions = values_of(table.columns["message"]), values_of(table.columns["suggestion"])
+    return [(str(message), str(suggestion)) for message, suggestion in zip(messages, suggestions)]
 
 
 def model_line(report: Report) -> tuple[str, str]:
@@ -201,15 +240,16 @@ def model_line(report: Report) -> tuple[str, str]:
     if not report.model:
         return "", ""
     model = report.model
-    facts = [counted(model["n"], "row")]
+    facts = [counted(cast(int, model["n"]), "row")]
     if model.get("weights"):
         facts.append(f"weights {model['weights']}")
-    if model.get("method", "ols") not in ("ols", "wls"):
-        facts.append(model["method"].upper() if model["method"] != "ridge" else "ridge")
+    method = str(model.get("method", "ols"))
+    if method not in ("ols", "wls"):
+        facts.append("ridge" if method == "ridge" else method.upper())
     if model.get("rho") is not None:
         facts.append(f"ρ = {model['rho']:.4g}")
     if model.get("vcov", "classical") != "classical":
         facts.append(f"{model['vcov']} errors")
     if clusters := model.get("clusters"):
-        facts.append(counted(clusters, "cluster"))
-    return printable(model["formula"]), printable(", ".join(facts))
+        facts.append(counted(cast(int, clusters), "cluster"))
+    return printable(str(model["formula"])), printable(", ".join(facts))

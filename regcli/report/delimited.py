@@ -5,24 +5,37 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
-from typing import Any
 
 from regcli.report import bulk
-from regcli.report.types import Cells, Chunk, Coded, Plot, Report, as_table, distinct, row_count, values_of
+from regcli.report.types import (
+    Cells,
+    Chunk,
+    Coded,
+    Report,
+    Value,
+    as_table,
+    group_column_name,
+    row_count,
+    values_of,
+)
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9][0-9.,]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?%?")
 
 
 @dataclass(frozen=True)
 class Style:
+    """How cells are written. With `raw_text`, text is not guarded against spreadsheets."""
+
     sep: str
     raw_text: bool
 
-    def field(self, value: Any) -> str:
+    def field(self, value: Value) -> str:
         if isinstance(value, float):
             return repr(value)
-        if value is None or isinstance(value, bool):
-            return "" if value is None else str(value).lower()
+        if value is None:
+            return ""
+        if isinstance(value, bool):
+            return "true" if value else "false"
         text = " + ".join(value) if isinstance(value, list) else str(value)
         # A spreadsheet would run such a cell as a formula.
         if text[:1] in "=+-@\t\r" and text and not self.raw_text and not _NUMBER.fullmatch(text):
@@ -39,20 +52,20 @@ class Style:
 def render(report: Report, style: Style) -> Iterator[bytes]:
     """The report must have one section."""
     tables = [
-        (g, as_table(s)) for g, part in report.parts() for s in part.sections if not isinstance(s, Plot)
+        (group, as_table(section)) for group, part in report.parts() for section in part.without_plots()
     ]
     names = list(dict.fromkeys(name for _, table in tables for name in table.columns))
-    header = names if report.by is None else [distinct([*names, report.by], "_group")[-1], *names]
+    header = names if report.by is None else [group_column_name(report.by, names), *names]
     yield _encoded(style.sep.join(map(style.field, header)) + "\n")
-
-    def filled(group: str | None, chunk: Chunk) -> list[Cells]:
-        count = row_count(chunk)
-        return [[group] * count] * (group is not None) + [
-            chunk[n] if n in chunk else [None] * count for n in names
-        ]
-
-    chunks = (filled(group, chunk) for group, table in tables for chunk in table.chunks())
+    chunks = (_filled(chunk, names, group) for group, table in tables for chunk in table.chunks())
     yield from bulk.on_threads(partial(_lines, style), _batched(chunks))
+
+
+def _filled(chunk: Chunk, names: Sequence[str], group: str | None) -> list[Cells]:
+    """The column of the group, if there is one, then a column for each name, empty if the chunk lacks it."""
+    count = row_count(chunk)
+    columns: list[Cells] = [chunk[name] if name in chunk else [None] * count for name in names]
+    return columns if group is None else [[group] * count, *columns]
 
 
 def _encoded(text: str) -> bytes:
@@ -61,22 +74,27 @@ def _encoded(text: str) -> bytes:
 
 def _batched(chunks: Iterable[Sequence[Cells]]) -> Iterator[Sequence[Cells]]:
     """Many short chunks, as of groups, joined into fewer."""
-    short: list[Sequence[Cells]] = []
-    for columns in chain(chunks, [None]):
-        small = (
-            columns is not None and len(columns[0]) < 100 and not any(isinstance(c, Coded) for c in columns)
-        )
-        if short and (not small or len(short) > 2_000):
-            yield [[*chain.from_iterable(map(values_of, parts))] for parts in zip(*short)]
-            short = []
-        if columns is not None and small:
-            short.append(columns)
-        elif columns is not None:
+    waiting: list[Sequence[Cells]] = []
+    for columns in chunks:
+        is_short = len(columns[0]) < 100 and not any(isinstance(cells, Coded) for cells in columns)
+        if waiting and (not is_short or len(waiting) > 2_000):
+            yield _joined(waiting)
+            waiting = []
+        if is_short:
+            waiting.append(columns)
+        else:
             yield columns
+    if waiting:
+        yield _joined(waiting)
+
+
+def _joined(chunks: Sequence[Sequence[Cells]]) -> list[Cells]:
+    return [list(chain.from_iterable(map(values_of, parts))) for parts in zip(*chunks)]
 
 
 def _lines(style: Style, columns: Sequence[Cells]) -> bytes:
     if len(columns[0]) > bulk.LONG:
-        plain = rf'-?[0-9][0-9.]*|[^-=+@"{style.sep}\t\r\n][^"{style.sep}\r\n]*'
-        return bulk.lines(columns, [*[""] * len(columns), "\n"], bulk.Notation(style.field, style.sep, plain))
+        plain_text = rf'-?[0-9][0-9.]*|[^-=+@"{style.sep}\t\r\n][^"{style.sep}\r\n]*'
+        no_labels = [""] * len(columns)
+        return bulk.lines(columns, [*no_labels, "\n"], bulk.Notation(style.field, style.sep, plain_text))
     return _encoded("".join(style.sep.join(row) + "\n" for row in zip(*map(style.fields, columns))))

@@ -5,10 +5,11 @@ import math
 import textwrap
 import threading
 from collections.abc import Sequence
-from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from regcli.errors import LimitError, ModelError, printable
@@ -41,21 +42,23 @@ _STYLE = {
 }
 # matplotlib's settings belong to the whole process, so figures are drawn one at a time.
 _DRAWING = threading.Lock()
-_NOISY = r"matplotlib|regcli\.report\.figures"  # it lays some of its warnings at its caller's door
+_NOISY = r"matplotlib|regcli\.report\.figures"  # matplotlib attributes some warnings to its caller
 
 
 def image(plots: Sequence[Plot], kind: str) -> bytes:
+    """The plots side by side in one file, whose `kind` is png, svg or pdf."""
     if not plots:
         raise ModelError("This model has nothing to plot.\nLeave --plot out, or add a term.")
     if len(plots) > MOST_PLOTS:
         raise LimitError(
             f"--plot draws at most {MOST_PLOTS} plots, the limit.\nTake fewer groups with --where."
         )
-    across = 1 if len(plots) == 1 else 2 if len(plots) in (2, 4) else 3
+    across = _plots_across(len(plots))
     down = math.ceil(len(plots) / across)
-    height = max(4.2 if len(plots) == 1 else 3.5, *(0.22 * len(plot.y_names) + 1 for plot in plots))
+    width, least_height = (6.4, 4.2) if len(plots) == 1 else (4.6, 3.5)
+    height = max(least_height, *(0.22 * len(plot.y_names) + 1 for plot in plots))
     with _DRAWING, matplotlib.rc_context(_STYLE), silencing_log("matplotlib"), ignoring_warnings(_NOISY):
-        figure = Figure(figsize=(across * (6.4 if across == 1 else 4.6), down * height), layout="constrained")
+        figure = Figure(figsize=(across * width, down * height), layout="constrained")
         for place, plot in enumerate(plots, 1):
             _draw(figure.add_subplot(down, across, place), plot)
         stream = io.BytesIO()
@@ -63,11 +66,17 @@ def image(plots: Sequence[Plot], kind: str) -> bytes:
     return stream.getvalue()
 
 
-def _short(text: str, most: int = 48) -> str:
+def _plots_across(count: int) -> int:
+    if count == 1:
+        return 1
+    return 2 if count in (2, 4) else 3
+
+
+def _shortened(text: str, most: int = 48) -> str:
     return printable(text if len(text) <= most else text[: most - 1] + "…")
 
 
-def _draw(axes: Any, plot: Plot) -> None:
+def _draw(axes: Axes, plot: Plot) -> None:
     if plot.log_x:
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter("{x:g}")
@@ -76,28 +85,29 @@ def _draw(axes: Any, plot: Plot) -> None:
     for layer in plot.layers:
         if layer.kind == "guide":  # it never widens the view
             axes.autoscale_view()
-            limits = axes.get_xlim(), axes.get_ylim()
-            artist = _layer(axes, layer)
-            axes.set(xlim=limits[0], ylim=limits[1])
+            x_limits, y_limits = axes.get_xlim(), axes.get_ylim()
+            artist = _draw_layer(axes, layer)
+            axes.set(xlim=x_limits, ylim=y_limits)
         else:
-            artist = _layer(axes, layer)
+            artist = _draw_layer(axes, layer)
         if layer.label:
-            legend[_short(layer.label, 30)] = artist
+            legend[_shortened(layer.label, 30)] = artist
     if plot.y_names:
-        axes.set_yticks(range(len(plot.y_names)), [_short(name, 32) for name in plot.y_names])
+        axes.set_yticks(range(len(plot.y_names)), [_shortened(name, 32) for name in plot.y_names])
         axes.set_ylim(len(plot.y_names) - 0.5, -0.5)
     captions = [line for remark in plot.remarks for line in textwrap.wrap(printable(remark), 60)]
     axes.set(
-        title=_short(plot.title),
-        xlabel="\n".join([_short(plot.x_label), *captions]),
-        ylabel=_short(plot.y_label, 40),
+        title=_shortened(plot.title),
+        xlabel="\n".join([_shortened(plot.x_label), *captions]),
+        ylabel=_shortened(plot.y_label, 40),
     )
     if 0 < len(legend) <= 14:
         beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(legend) > 3 else {}
         axes.legend(list(legend.values()), list(legend), fontsize=8, **beside)
 
 
-def _layer(axes: Any, layer: Layer) -> Any:
+def _draw_layer(axes: Axes, layer: Layer) -> Artist | None:
+    """Draw it, and give what stands for it in a legend."""
     colour, x, y = _COLOURS[layer.colour % len(_COLOURS)], layer.x, layer.y
     if layer.kind == "points":
         crowded = len(x) > 500
@@ -115,5 +125,5 @@ def _layer(axes: Any, layer: Layer) -> Any:
     if layer.kind == "intervals":
         return axes.hlines(y, x, layer.y2, color=colour, lw=1.6)
     for text, point in zip(layer.texts, np.column_stack([x, y])):
-        axes.annotate(_short(text, 24), point, xytext=(4, 3), textcoords="offset points", fontsize=8)
+        axes.annotate(_shortened(text, 24), point, xytext=(4, 3), textcoords="offset points", fontsize=8)
     return None

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from regcli.errors import printable
 from regcli.report import cells
-from regcli.report.types import Matrix, Plot, Record, Report, Table, values_of
+from regcli.report.types import Matrix, Plot, Record, Report, Table
 
 _STYLE = """
 .regcli { font: 15px/1.5 system-ui, sans-serif; max-width: 64rem; margin: 1.5rem auto; padding: 0 1rem }
@@ -27,6 +27,7 @@ _STYLE = """
   grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)) }
 .regcli img { width: 100% }
 """
+_MOST_PLOTS = 60  # once a page has so many, later groups get none
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
@@ -50,8 +51,9 @@ def render(report: Report, digits: int) -> Iterator[str]:
 
 
 def fragment(report: Report, digits: int) -> Iterator[str]:
+    """The report with its style, to be put inside a page or a notebook."""
     yield f'<style>{_STYLE}</style>\n<div class="regcli">\n'
-    plots_left = 60
+    plots_left = _MOST_PLOTS
     if report.by is not None:
         yield f"<h1>regcli {report.command} by {escaped(report.by)}</h1>\n"
         yield from _notes(report, 0)
@@ -59,23 +61,28 @@ def fragment(report: Report, digits: int) -> Iterator[str]:
         if group is not None:
             yield f"<h2>{escaped(report.heading(group))}</h2>\n"
         formula, facts = cells.model_line(part)
+        title = formula or f"regcli {report.command}"
         tag = "h1" if group is None else "p"
-        yield (
-            f"<{tag}>{escaped(formula or f'regcli {report.command}')}</{tag}>\n"
-            f'<p class="facts">{escaped(facts)}</p>\n'
-        )
-        early = list(part.notes)
-        yield from _notes(part, 0)
-        for section in part.sections:
-            if not isinstance(section, Plot):
-                yield from _section(section, digits)
-        yield from _notes(part, len(early))
+        yield f'<{tag}>{escaped(title)}</{tag}>\n<p class="facts">{escaped(facts)}</p>\n'
+        yield from _sections_and_notes(part, digits)
         if plots := [section for section in part.sections if isinstance(section, Plot)]:
             yield '<h3>Plots</h3>\n<div class="plots">\n'
-            yield from map(_image, plots) if plots_left > 0 else ["<p>Left out: the page has too many.</p>\n"]
+            if plots_left > 0:
+                yield from map(_image, plots)
+            else:
+                yield "<p>Left out: the page has too many.</p>\n"
             yield "</div>\n"
             plots_left -= len(plots)
     yield "</div>\n"
+
+
+def _sections_and_notes(report: Report, digits: int) -> Iterator[str]:
+    """Notes come first, except those that a table adds while it streams."""
+    early_notes = len(report.notes)
+    yield from _notes(report, 0)
+    for section in report.without_plots():
+        yield from _section(section, digits)
+    yield from _notes(report, early_notes)
 
 
 def _notes(report: Report, start: int) -> Iterator[str]:
@@ -85,30 +92,34 @@ def _notes(report: Report, start: int) -> Iterator[str]:
 def _section(section: Table | Record | Matrix, digits: int) -> Iterator[str]:
     yield f"<h3>{escaped(section.title)}</h3>\n"
     if isinstance(section, Table) and section.name == "findings":
-        findings = zip(values_of(section.columns["message"]), values_of(section.columns["suggestion"]))
-        yield (
-            "<ol>\n"
-            + "".join(f"<li>{escaped(m)}<pre>{escaped(s)}</pre></li>\n" for m, s in findings)
-            + "</ol>\n"
-        )
+        yield _findings(section)
     else:
-        started = False
-        for columns in cells.shown_tables(section, digits):
-            kinds = [' class="number"' * column.numeric for column in columns]
-            if not started:
-                heading = "".join(
-                    f"<th{kind}>{escaped(column.heading)}</th>" for kind, column in zip(kinds, columns)
-                )
-                yield f'<div class="scroll"><table>\n<thead><tr>{heading}</tr></thead>\n<tbody>\n'
-                started = True
-            for row in zip(*(column.cells for column in columns)):
-                yield (
-                    "<tr>"
-                    + "".join(f"<td{kind}>{escaped(cell)}</td>" for kind, cell in zip(kinds, row))
-                    + "</tr>\n"
-                )
-        yield "</tbody>\n</table></div>\n" if started else "<p>None.</p>\n"
+        yield from _table(section, digits)
     yield from (f"<p>{escaped(remark)}</p>\n" for remark in section.remarks)
+
+
+def _findings(table: Table) -> str:
+    items = [
+        f"<li>{escaped(message)}<pre>{escaped(suggestion)}</pre></li>\n"
+        for message, suggestion in cells.findings(table)
+    ]
+    return "<ol>\n" + "".join(items) + "</ol>\n"
+
+
+def _table(section: Table | Record | Matrix, digits: int) -> Iterator[str]:
+    started = False
+    for columns in cells.shown_tables(section, digits):
+        classes = [' class="number"' if column.numeric else "" for column in columns]
+        if not started:
+            heading = "".join(
+                f"<th{css}>{escaped(column.heading)}</th>" for css, column in zip(classes, columns)
+            )
+            yield f'<div class="scroll"><table>\n<thead><tr>{heading}</tr></thead>\n<tbody>\n'
+            started = True
+        for row in zip(*(column.cells for column in columns)):
+            data = "".join(f"<td{css}>{escaped(cell)}</td>" for css, cell in zip(classes, row))
+            yield f"<tr>{data}</tr>\n"
+    yield "</tbody>\n</table></div>\n" if started else "<p>None.</p>\n"
 
 
 def _image(plot: Plot) -> str:

@@ -3,17 +3,16 @@
 import json
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
-from typing import Any
 
 from regcli.report import bulk
 from regcli.report.types import (
     SCHEMA,
     Chunk,
     Matrix,
-    Plot,
     Record,
     Report,
     Table,
+    Value,
     plain,
     row_count,
     values_of,
@@ -21,7 +20,11 @@ from regcli.report.types import (
 
 _encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
 _NOTATION = bulk.Notation(
-    _encode, ", ", r"[ !#-\[\]-~]*", '"', r"-?(?:0|[1-9][0-9]{0,17})(?:\.[0-9]+)?|true|false"
+    write=_encode,
+    separator=", ",
+    plain_text=r"[ !#-\[\]-~]*",
+    quote='"',
+    plain_value=r"-?(?:0|[1-9][0-9]{0,17})(?:\.[0-9]+)?|true|false",
 )
 
 
@@ -38,37 +41,43 @@ def render(report: Report) -> Iterator[str]:
     # Last, because a streamed table may add to them.
     yield ',\n  "notes": '
     notes = report.all_notes()
-    yield from _list(
-        [{name: [getattr(note, name) for note in notes] for name in ("code", "level", "message")}]
-    )
+    columns = {name: [getattr(note, name) for note in notes] for name in ("code", "level", "message")}
+    yield from _list([columns])
     yield "\n}\n"
 
 
-def _group(head: dict[str, Any], part: Report) -> Iterator[str]:
+def _group(head: dict[str, object], part: Report) -> Iterator[str]:
+    """One group's object, which starts with the members of `head`."""
     if any(isinstance(section, Table) and section.more for section in part.sections):
-        yield _encode(head)[:-1]
+        yield _encode(head).removesuffix("}")
         yield from _members(part)
         yield f', "notes": {_encode(list(map(asdict, part.notes)))}}}'
     else:  # one call of the encoder for the whole group, of which there may be very many
-        sections = {s.name: value_of(s) for s in part.sections if not isinstance(s, Plot)}
+        sections = {section.name: value_of(section) for section in part.without_plots()}
         model = {"model": part.model} if part.model else {}
         yield _encode({**head, **model, **sections, "notes": list(map(asdict, part.notes))})
 
 
 def _members(report: Report) -> Iterator[str]:
+    """The model and the sections, each after a comma."""
     if report.model:
         yield f',\n  "model": {_encode(report.model)}'
-    for section in report.sections:
-        if not isinstance(section, Plot) and section.name != "model":
-            yield f",\n  {_encode(section.name)}: "
-            yield from (
-                _list(section.chunks()) if isinstance(section, Table) else [_encode(value_of(section))]
-            )
+    for section in report.without_plots():
+        if section.name == "model":
+            continue
+        yield f",\n  {_encode(section.name)}: "
+        if isinstance(section, Table):
+            yield from _list(section.chunks())
+        else:
+            yield _encode(value_of(section))
 
 
 def _list(chunks: Iterable[Chunk]) -> Iterator[str]:
+    """The rows of the chunks as a list of objects."""
     started = False
-    for text in bulk.on_threads(_lines, filter(row_count, chunks)):
+    with_rows = (chunk for chunk in chunks if row_count(chunk))
+    for text in bulk.on_threads(_lines, with_rows):
+        # The first row has the opening bracket in place of its comma.
         yield text.decode() if started else "[" + text[1:].decode()
         started = True
     yield "\n  ]" if started else "[]"
@@ -82,11 +91,12 @@ def _lines(chunk: Chunk) -> bytes:
     return bulk.lines(list(chunk.values()), [",\n    {" + keys[0], *keys[1:], "}"], _NOTATION)
 
 
-def _rows(chunk: Chunk) -> list[dict[str, Any]]:
+def _rows(chunk: Chunk) -> list[dict[str, Value]]:
     return [dict(zip(chunk, row)) for row in zip(*map(values_of, chunk.values()))]
 
 
-def value_of(section: Table | Record | Matrix) -> Any:
+def value_of(section: Table | Record | Matrix) -> object:
+    """A whole section, in the types that the encoder takes."""
     if isinstance(section, Table):
         return [row for chunk in section.chunks() for row in _rows(chunk)]
     if isinstance(section, Record):

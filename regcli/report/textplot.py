@@ -1,21 +1,22 @@
 """A plot drawn with characters."""
 
 import re
-from typing import Any
 
 import numpy as np
 
 from regcli.errors import printable
-from regcli.report.types import Plot
+from regcli.report.types import Array, Plot
 
 
-def _unit(values: Any, label: str) -> tuple[float, str]:
+def _unit(values: Array, label: str) -> tuple[float, str]:
     """A power of ten that keeps the tick labels short, and the axis' label with it."""
-    power = int(np.floor(np.log10(abs(values).max() or 1)))
+    largest = abs(values).max()
+    power = 0 if largest == 0 else int(np.floor(np.log10(largest)))
     return (1.0, label) if -3 <= power <= 5 else (10.0**power, f"{label}, in units of 1e{power}")
 
 
 def draw(plot: Plot, width: int) -> list[str]:
+    """The lines of a picture of the plot's points and sloping guides."""
     from uniplot import plot_to_string
 
     points = next(layer for layer in plot.layers if layer.kind == "points")
@@ -26,7 +27,9 @@ def draw(plot: Plot, width: int) -> list[str]:
     # The guide is dotted, so that it can be told from the points without colour.
     series = [np.linspace([line.x[0], line.y[0]], [line.x[-1], line.y[-1]], 12).T for line in lines]
     series.append(np.array([points.x[finite], points.y[finite]]))
-    (x_unit, across), (y_unit, up) = map(_unit, series[-1], (plot.x_label, plot.y_label))
+    x_values, y_values = series[-1]
+    x_unit, across = _unit(x_values, plot.x_label)
+    y_unit, up = _unit(y_values, plot.y_label)
     text = plot_to_string(
         xs=[x / x_unit for x, _ in series],
         ys=[y / y_unit for _, y in series],

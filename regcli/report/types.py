@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,14 +13,21 @@ from regcli.notes import Note
 
 SCHEMA = 1
 
+Array = NDArray[Any]  # of floats, integers, booleans or objects
+# What a cell holds. None is missing, and a list holds the terms of a model.
+Value = str | int | float | bool | Sequence[str] | None
+# A value that may still be in one of numpy's types.
+Field = Value | np.generic | Array
+Item = TypeVar("Item")
+
 
 @dataclass(frozen=True)
 class Coded:
     """A long column of text, each value stored once. A code of -1 is missing."""
 
-    codes: NDArray[Any]
+    codes: Array
     texts: Sequence[str]
-    value: Callable[[str], Any] | None = None  # what a text stands for, where a format has types
+    value: Callable[[str], Value] | None = None  # what a text stands for, where a format has types
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -28,17 +35,20 @@ class Coded:
     def __getitem__(self, rows: slice) -> "Coded":
         return replace(self, codes=self.codes[rows])
 
-    def spread(self, items: Sequence[Any], missing: Any = None) -> list[Any]:
+    def spread(self, items: Sequence[Item], missing: Item) -> list[Item]:
+        """An item for each row, from one for each text."""
         return np.array([*items, missing], dtype=object)[self.codes].tolist()
 
 
 # An array, in which NaN is missing; or a list of plain Python values, in which None is.
-Cells = NDArray[Any] | list[Any] | Coded
+Cells = Array | Sequence[Value] | Coded
 Chunk = Mapping[str, Cells]
 
 
 @dataclass(frozen=True)
 class Table:
+    """Named columns of equal length."""
+
     name: str
     title: str
     columns: Chunk
@@ -54,9 +64,11 @@ class Table:
 
 @dataclass(frozen=True)
 class Record:
+    """Named single values."""
+
     name: str
     title: str
-    fields: Mapping[str, Any]
+    fields: Mapping[str, Field]
     headings: Mapping[str, str] = field(default_factory=dict)
     remarks: Sequence[str] = ()
     minor: Sequence[str] = ()
@@ -64,19 +76,23 @@ class Record:
 
 @dataclass(frozen=True)
 class Matrix:
+    """A square matrix, whose rows and columns have the same names."""
+
     name: str
     title: str
     names: Sequence[str]
-    values: NDArray[Any]
+    values: Array
     remarks: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class Layer:
+    """One series of a plot."""
+
     kind: str  # points, marks, line, guide, band (y to y2), intervals (x to y2 at height y), labels
-    x: NDArray[Any]
-    y: NDArray[Any]
-    y2: NDArray[Any] | None = None
+    x: Array
+    y: Array
+    y2: Array | None = None
     label: str = ""
     texts: Sequence[str] = ()
     colour: int = 0
@@ -100,10 +116,12 @@ Section = Table | Record | Matrix | Plot
 
 @dataclass
 class Report:
+    """A command's sections and notes; with `by`, a report for each group."""
+
     command: str
     sections: list[Section] = field(default_factory=list)  # the main table first
     notes: list[Note] = field(default_factory=list)  # may grow while a table streams
-    model: Mapping[str, Any] | None = None
+    model: Mapping[str, Value] | None = None
     by: str | None = None
     groups: dict[str, "Report"] = field(default_factory=dict)
 
@@ -112,17 +130,20 @@ class Report:
         return self.groups.items() if self.by is not None else [(None, self)]
 
     def heading(self, group: str) -> str:
+        """A group's heading, such as "type = prof"."""
         return printable(f"{self.by} = {group}")
 
     def all_notes(self) -> list[Note]:
-        own = [
+        """The report's notes, then each group's under its heading."""
+        of_groups = [
             replace(note, message=f"{self.heading(group)}: {note.message}")
             for group, part in self.groups.items()
             for note in part.notes
         ]
-        return self.notes + own
+        return self.notes + of_groups
 
     def plots(self) -> list[Plot]:
+        """The plots of every group, each with its group in its title."""
         return [
             section if group is None else replace(section, title=f"{section.title}: {self.heading(group)}")
             for group, part in self.parts()
@@ -131,11 +152,12 @@ class Report:
         ]
 
     def section_names(self) -> list[str]:
-        return list(
-            dict.fromkeys(
-                s.name for _, part in self.parts() for s in part.sections if not isinstance(s, Plot)
-            )
-        )
+        """Each name once, without the plots."""
+        names = (section.name for _, part in self.parts() for section in part.without_plots())
+        return list(dict.fromkeys(names))
+
+    def without_plots(self) -> list[Table | Record | Matrix]:
+        return [section for section in self.sections if not isinstance(section, Plot)]
 
     def abridged(self, most: int = 60) -> "Report":
         """For a notebook: the first groups, and the first rows of long tables. No table may still stream."""
@@ -162,13 +184,19 @@ class Report:
         return chosen
 
     def _only(self, name: str) -> "Report":
-        found = [
-            section for section in self.sections if section.name == name and not isinstance(section, Plot)
-        ]
+        sections: list[Section]
         if name == "model" and self.model:
-            found = [Record("model", "Model", self.model)]
-        whole = [replace(s, minor=()) if isinstance(s, Table | Record) and s.minor else s for s in found]
-        return Report(self.command, list(whole), self.notes, self.model)
+            sections = [Record("model", "Model", self.model)]
+        else:
+            sections = [_in_full(section) for section in self.without_plots() if section.name == name]
+        return Report(self.command, sections, self.notes, self.model)
+
+
+def _in_full(section: Table | Record | Matrix) -> Section:
+    """The section with its minor fields shown too."""
+    if isinstance(section, Matrix) or not section.minor:
+        return section
+    return replace(section, minor=())
 
 
 def _first_rows(table: Table, most: int) -> Table:
@@ -184,22 +212,32 @@ def _first_rows(table: Table, most: int) -> Table:
     )
 
 
-def plain(value: Any) -> Any:
+def plain(value: Field) -> Value:
     """As a Python value, with None for what is undefined or infinite."""
-    if isinstance(value, np.generic | np.ndarray):
-        value = value.item()
-    return (value + 0.0 if math.isfinite(value) else None) if isinstance(value, float) else value
+    item: Value = value.item() if isinstance(value, np.generic | np.ndarray) else value
+    if not isinstance(item, float):
+        return item
+    return item + 0.0 if math.isfinite(item) else None  # adding zero turns -0.0 into 0.0
 
 
-def values_of(cells: Cells) -> list[Any]:
-    if isinstance(cells, list):
-        return cells
+@overload
+def values_of(cells: Array) -> list[Any]: ...  # as numpy's tolist: a matrix gives a list of rows
+@overload
+def values_of(cells: Cells) -> Sequence[Value]: ...
+def values_of(cells: Cells) -> Sequence[Value]:
+    """A column as Python values, with None for what is missing or infinite."""
     if isinstance(cells, Coded):
-        return cells.spread(list(map(cells.value, cells.texts)) if cells.value else cells.texts)
+        values: Sequence[Value] = list(map(cells.value, cells.texts)) if cells.value else cells.texts
+        return cells.spread(values, None)
+    if not isinstance(cells, np.ndarray):
+        return cells
     if cells.dtype.kind != "f":
         return cells.tolist()
     finite = np.isfinite(cells)
-    return (cells + 0.0 if finite.all() else np.where(finite, cells + 0.0, np.array(None))).tolist()
+    numbers = cells + 0.0  # adding zero turns -0.0 into 0.0
+    if finite.all():
+        return numbers.tolist()
+    return np.where(finite, numbers, np.array(None)).tolist()
 
 
 def row_count(chunk: Chunk) -> int:
@@ -207,6 +245,7 @@ def row_count(chunk: Chunk) -> int:
 
 
 def as_table(section: Table | Record | Matrix) -> Table:
+    """A record as one row, or a matrix with its names as the first column."""
     if isinstance(section, Table):
         return section
     if isinstance(section, Record):
@@ -223,9 +262,14 @@ def as_table(section: Table | Record | Matrix) -> Table:
 
 def distinct(names: Iterable[str], suffix: str = "_") -> list[str]:
     """The names, with a suffix on any that is taken."""
-    found: dict[str, None] = {}
+    taken: dict[str, None] = {}
     for name in names:
-        while name in found:
+        while name in taken:
             name += suffix
-        found[name] = None
-    return list(found)
+        taken[name] = None
+    return list(taken)
+
+
+def group_column_name(by: str, columns: Iterable[str]) -> str:
+    """The name of the column of groups, changed if one of the table's columns has it."""
+    return distinct([*columns, by], "_group")[-1]
