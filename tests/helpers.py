@@ -15,17 +15,20 @@ HOUSES, PENGUINS = (str(ROOT / "sample_data" / f"{name}.csv") for name in ("hous
 REGCLI = [sys.executable, "-m", "regcli"]
 
 
-def analyse(command, data=None, block_bytes=None, progress=None, **options):
-    """The command's JSON. Blocks under a twentieth of a small file send it down the paths of a large one."""
+def report_of(command, data=None, block_bytes=None, progress=None, **options):
+    """Blocks under a twentieth of a small file send it down the paths of a large one."""
     invocation = calling.invocation_of(command, data, options)
     runtime = replace(
         invocation.job.runtime,
         block_bytes=block_bytes or invocation.job.runtime.block_bytes,
         progress=progress,
     )
-    return Result(
-        calling.report_of(replace(invocation, job=replace(invocation.job, runtime=runtime)))
-    ).to_dict()
+    return calling.report_of(replace(invocation, job=replace(invocation.job, runtime=runtime)))
+
+
+def analyse(command, data=None, **options):
+    """The command's JSON."""
+    return Result(report_of(command, data, **options)).to_dict()
 
 
 def process(*arguments, **settings):

@@ -6,10 +6,9 @@ import re
 import numpy as np
 import pytest
 from cases import CASES, HERE, RELATIVE, differences, long_table, matches
-from helpers import ROOT, analyse
+from helpers import ROOT, analyse, report_of
 
 import regcli
-from regcli.api import calling
 from regcli.core.algebra.partial import Merger
 from regcli.core.inference.distributions import f_log_p_value
 
@@ -159,8 +158,7 @@ def test_numbers_that_only_sentences_have(case, data):
 
 @for_cases(lambda case: "draws" in case.expected)
 def test_numbers_that_only_pictures_have(case, data):
-    options = calling._options(case.command, case.options) | {"block_bytes": tiny(data)}
-    plots = calling._report(case.command, data, options).plots()
+    plots = report_of(case.command, data, block_bytes=tiny(data), **case.options).plots()
 
     def is_drawn(want):
         axes = want.keys() & {"x", "y", "y2"}
