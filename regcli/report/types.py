@@ -214,7 +214,7 @@ def _first_rows(table: Table, most: int) -> Table:
 
 def plain(value: Field) -> Value:
     """As a Python value, with None for what is undefined or infinite."""
-    item: Value = value.item() if isinstance(value, np.generic | np.ndarray) else value
+    item: Value = value.item() if isinstance(value, (np.generic, np.ndarray)) else value
     if not isinstance(item, float):
         return item
     return item + 0.0 if math.isfinite(item) else None  # adding zero turns -0.0 into 0.0
@@ -226,11 +226,11 @@ def values_of(cells: Array) -> list[Any]: ...  # as numpy's tolist: a matrix giv
 def values_of(cells: Cells) -> Sequence[Value]: ...
 def values_of(cells: Cells) -> Sequence[Value]:
     """A column as Python values, with None for what is missing or infinite."""
+    if not isinstance(cells, (np.ndarray, Coded)):
+        return cells
     if isinstance(cells, Coded):
         values: Sequence[Value] = list(map(cells.value, cells.texts)) if cells.value else cells.texts
         return cells.spread(values, None)
-    if not isinstance(cells, np.ndarray):
-        return cells
     if cells.dtype.kind != "f":
         return cells.tolist()
     finite = np.isfinite(cells)
