@@ -1,9 +1,9 @@
 """Write regcli/api/functions.py from the commands' declarations, so that editors see every keyword."""
 
+import sys
 import textwrap
+import types
 from pathlib import Path
-
-from regcli.commands import all_commands
 
 PATH = Path(__file__).parents[1] / "regcli" / "api" / "functions.py"
 HEAD = '''"""A function for each command. Written by scripts/generate.py: do not edit."""
@@ -11,10 +11,10 @@ HEAD = '''"""A function for each command. Written by scripts/generate.py: do not
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Never
 
-from regcli.api.arguments import Data, Path, Point, run
+from regcli.api.arguments import Data, Path, checking_keywords, run
 from regcli.api.result import Result
+from regcli.options.shared import Point
 '''
 DATA = "A path, a pandas or Polars frame, an Arrow table, or a list of those."
 
@@ -27,28 +27,41 @@ def annotation(option):
     return "Path" if option.path else option.kind.__name__
 
 
+def parameter(option):
+    """None stands for an option's default."""
+    declared = f"{option.name}: {annotation(option)}"
+    return declared if option.required else f"{declared} | None = None"
+
+
+def help_of(option):
+    return option.python.help if option.python and option.python.help else option.help
+
+
 def described(name, text):
     return textwrap.wrap(f"{name}: {text}", 104, initial_indent=" " * 4, subsequent_indent=" " * 8)
 
 
 def function(command):
-    """None stands for an option's default. `unknown` lets a misspelt keyword get a UsageError with a hint."""
-    parameters = ["*", *(f"{option.name}: {annotation(option)} | None = None" for option in command.options)]
-    parameters.append("**unknown: Never")
-    arguments = [line for option in command.options for line in described(option.name, option.help)]
+    parameters = ["*", *map(parameter, command.options)]
+    arguments = [line for option in command.options for line in described(option.name, help_of(option))]
     if command.reads_data:
         takes_saved_model = any(option.name == "model" for option in command.options)
         parameters.insert(0, "data: Data = None" if takes_saved_model else "data: Data")
         arguments[:0] = described("data", DATA)
     doc = [f'"""{command.summary}', "", *textwrap.wrap(command.details, 104), "", "Args:", *arguments, '"""']
     body = textwrap.indent("\n".join([*doc, f'return run("{command.name}", locals())']), " " * 4)
-    signature = "".join(f"    {parameter},\n" for parameter in parameters)
-    return f"def {command.name}(\n{signature}) -> Result:\n{body}\n"
+    signature = "".join(f"    {text},\n" for text in parameters)
+    return f"@checking_keywords\ndef {command.name}(\n{signature}) -> Result:\n{body}\n"
 
 
 def text():
+    from regcli.commands import all_commands
+
     return "\n\n".join([HEAD, *map(function, all_commands())])
 
 
 if __name__ == "__main__":
+    # The package's own __init__ imports the file that is about to be mended, so it must not run.
+    sys.modules["regcli"] = package = types.ModuleType("regcli")
+    package.__path__ = [str(PATH.parents[1])]
     PATH.write_text(text(), encoding="utf-8")

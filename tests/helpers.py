@@ -26,9 +26,9 @@ def report_of(command, data=None, block_bytes=None, progress=None, **options):
     return calling.report_of(replace(invocation, job=replace(invocation.job, runtime=runtime)))
 
 
-def analyse(command, data=None, **options):
+def analyse(command, data=None, block_bytes=None, **options):
     """The command's JSON."""
-    return Result(report_of(command, data, **options)).to_dict()
+    return Result(report_of(command, data, block_bytes, **options)).to_dict()
 
 
 def process(*arguments, **settings):

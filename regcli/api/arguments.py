@@ -1,19 +1,42 @@
 """What the generated functions have in common: the types of their arguments, and the way to a command."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import wraps
 from os import PathLike
-from typing import cast
+from typing import ParamSpec
 
 from regcli.api.result import Result
+from regcli.errors import UsageError, nearest
 
 Path = str | PathLike[str]
 Data = object  # a path, a pandas or Polars frame, an Arrow table, or a list of those
-Point = str | Mapping[str, object]
+Arguments = ParamSpec("Arguments")
+
+
+def checking_keywords(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A missing or misspelt keyword gets a UsageError with a hint, in place of Python's TypeError."""
+
+    @wraps(function)
+    def checked(*positional: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        from regcli.commands import command_named
+
+        command = command_named(function.__name__)
+        required = sorted(option.name for option in command.options if option.required)
+        if lacking := [name for name in required if keywords.get(name) is None]:
+            raise UsageError(f"{command.name}() needs {', '.join(lacking)}.")
+        names = [option.name for option in command.options]
+        for name in keywords:
+            if name not in names and not (name == "data" and command.reads_data):
+                raise UsageError(f"{command.name}() has no option {name}. {nearest(name, names, 'options')}")
+        return function(*positional, **keywords)
+
+    return checked
 
 
 def run(command: str, arguments: Mapping[str, object]) -> Result:
     """`arguments` are a function's own variables as it starts."""
     from regcli.api.calling import call
 
-    keywords = {name: value for name, value in arguments.items() if name not in ("data", "unknown")}
-    return call(command, arguments.get("data"), keywords | cast(dict[str, object], arguments["unknown"]))
+    return call(
+        command, arguments.get("data"), {name: value for name, value in arguments.items() if name != "data"}
+    )

@@ -13,7 +13,7 @@ from regcli.api.result import Result
 from regcli.commands import command_named
 from regcli.commands.declaration import Invocation
 from regcli.commands.running import running
-from regcli.errors import RegcliWarning, UsageError, nearest
+from regcli.errors import RegcliWarning, UsageError
 from regcli.files import Drafts, check_outputs
 from regcli.options.declaration import Option
 from regcli.options.shared import Display
@@ -31,20 +31,13 @@ def call(command: str, data: object, arguments: Mapping[str, object]) -> Result:
     report = contextvars.copy_context().run(report_of, invocation_of(command, data, arguments))
     for note in report.all_notes():
         if note.level == "warning":
-            warnings.warn(note.message, RegcliWarning, stacklevel=4)
+            warnings.warn(note.message, RegcliWarning, stacklevel=5)
     return Result(report)
 
 
 def invocation_of(name: str, data: object, arguments: Mapping[str, object]) -> Invocation:
     command = command_named(name)
     options = {option.name: option for option in command.options}
-    if lacking := sorted(
-        key for key, option in options.items() if option.required and arguments.get(key) is None
-    ):
-        raise UsageError(f"{name}() needs {', '.join(lacking)}.")
-    for key in arguments:
-        if key not in options:
-            raise UsageError(f"{name}() has no option {key}. {nearest(key, options, 'options')}")
     values = {key: _converted(options[key], value) for key, value in arguments.items() if value is not None}
     tables = [] if data is None else data if isinstance(data, list | tuple) else [data]
     paths = tuple(os.fspath(table) if isinstance(table, os.PathLike) else table for table in tables)

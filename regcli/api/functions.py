@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Never
 
-from regcli.api.arguments import Data, Path, Point, run
+from regcli.api.arguments import Data, Path, checking_keywords, run
 from regcli.api.result import Result
+from regcli.options.shared import Point
 
 
+@checking_keywords
 def fit(
     data: Data,
     *,
@@ -47,7 +48,6 @@ def fit(
     date_order: str | None = None,
     precision: str | None = None,
     threads: int | None = None,
-    **unknown: Never,
 ) -> Result:
     """Fit a linear model: coefficients, ANOVA table and summary.
 
@@ -95,6 +95,7 @@ def fit(
     return run("fit", locals())
 
 
+@checking_keywords
 def anova(
     data: Data = None,
     *,
@@ -128,7 +129,6 @@ def anova(
     date_order: str | None = None,
     precision: str | None = None,
     threads: int | None = None,
-    **unknown: Never,
 ) -> Result:
     """Sums of squares by term, lack of fit, and Tukey comparisons.
 
@@ -170,6 +170,7 @@ def anova(
     return run("anova", locals())
 
 
+@checking_keywords
 def ftest(
     data: Data = None,
     *,
@@ -203,7 +204,6 @@ def ftest(
     date_order: str | None = None,
     precision: str | None = None,
     threads: int | None = None,
-    **unknown: Never,
 ) -> Result:
     """Test a model against smaller ones nested in it.
 
@@ -245,6 +245,7 @@ def ftest(
     return run("ftest", locals())
 
 
+@checking_keywords
 def glh(
     data: Data = None,
     *,
@@ -283,7 +284,6 @@ def glh(
     date_order: str | None = None,
     precision: str | None = None,
     threads: int | None = None,
-    **unknown: Never,
 ) -> Result:
     """Test a general linear hypothesis about the coefficients.
 
@@ -330,6 +330,7 @@ def glh(
     return run("glh", locals())
 
 
+@checking_keywords
 def predict(
     data: Data = None,
     *,
@@ -364,7 +365,6 @@ def predict(
     date_order: str | None = None,
     precision: str | None = None,
     threads: int | None = None,
-    **unknown: Never,
 ) -> Result:
     """Predict means and new values, with their intervals.
 
@@ -372,8 +372,8 @@ def predict(
 
     Args:
         data: A path, a pandas or Polars frame, an Arrow table, or a list of those.
-        at: One new row; repeatable.
-        new: New rows, streamed from a file or a pipe.
+        at: New points: a dictionary for each, or text as on the command line.
+        new: New rows: a path or a frame.
         mean_of: Bound the mean of M new values, not one.
         simultaneous: Intervals that hold together: bonferroni or scheffe.
         back_transform: Undo the response's transform.
@@ -407,6 +407,7 @@ def predict(
     return run("predict", locals())
 
 
+@checking_keywords
 def diagnose(
     data: Data,
     *,
@@ -439,7 +440,6 @@ def diagnose(
     date_order: str | None = None,
     precision: str | None = None,
     threads: int | None = None,
-    **unknown: Never,
 ) -> Result:
     """Say what is wrong with a model, and what to try next.
 
@@ -480,6 +480,7 @@ def diagnose(
     return run("diagnose", locals())
 
 
+@checking_keywords
 def select(
     data: Data,
     *,
@@ -518,7 +519,6 @@ def select(
     date_order: str | None = None,
     precision: str | None = None,
     threads: int | None = None,
-    **unknown: Never,
 ) -> Result:
     """Choose terms by best subsets or stepwise search.
 
@@ -565,6 +565,7 @@ def select(
     return run("select", locals())
 
 
+@checking_keywords
 def corr(
     data: Data,
     *,
@@ -585,7 +586,6 @@ def corr(
     date_order: str | None = None,
     precision: str | None = None,
     threads: int | None = None,
-    **unknown: Never,
 ) -> Result:
     """Correlations, with tests and intervals.
 
@@ -614,6 +614,7 @@ def corr(
     return run("corr", locals())
 
 
+@checking_keywords
 def smooth(
     data: Data,
     *,
@@ -638,7 +639,6 @@ def smooth(
     date_order: str | None = None,
     plot: Path | bool | None = None,
     threads: int | None = None,
-    **unknown: Never,
 ) -> Result:
     """Draw a curve through y against one x: loess or a kernel.
 
@@ -651,7 +651,7 @@ def smooth(
         degree: Loess: of the local polynomial. Default: 2.
         kernel: box, triangle or normal (default).
         bandwidth: The kernel's width. Default: cv, by leaving one out.
-        at: Where to evaluate; repeatable. Default: at the data.
+        at: New points: a dictionary for each, or text as on the command line.
         y: The response: a column or an expression.
         x: The predictor: a column or an expression.
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
@@ -671,15 +671,15 @@ def smooth(
     return run("smooth", locals())
 
 
+@checking_keywords
 def power(
     *,
-    r2: float | None = None,
-    tested: int | None = None,
-    predictors: int | None = None,
+    r2: float,
+    tested: int,
+    predictors: int,
     n: int | None = None,
     power: float | None = None,
     level: float | None = None,
-    **unknown: Never,
 ) -> Result:
     """The power of an F test, or the sample size for it.
 

@@ -14,6 +14,7 @@ class Invocation:
     command: "Command"
     job: Job
     options: object  # of the command's own dataclass
+    given: tuple[Option, ...]
     files_read: tuple[object, ...]  # whatever may name one
 
 
@@ -48,4 +49,5 @@ class Command:
         )
         job = built(Job, given, data=data, reading=reading, spec=spec, runtime=runtime, display=display)
         read = [given.get(option.name) for option in self.options if option.path and option.group != "Output"]
-        return Invocation(self, job, built(self.own_options, given), (*data, *read))
+        options = tuple(option for option in self.options if option.name in given)
+        return Invocation(self, job, built(self.own_options, given), options, (*data, *read))

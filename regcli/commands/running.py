@@ -1,4 +1,4 @@
-"""From an invocation to its report: compute, then present. This is the one place that knows of groups."""
+"""From an invocation to its report: compute, then present. The reports of groups are put together here."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -10,6 +10,7 @@ import numpy as np
 from regcli.commands.common.analysis import Analysis, Outcome
 from regcli.commands.declaration import Invocation
 from regcli.errors import ModelError
+from regcli.estimators.choice import check_honoured
 from regcli.files import picture_format
 from regcli.notes import warning
 from regcli.options.shared import Job
@@ -23,6 +24,7 @@ Files = dict[str, bytes]  # by path: to be written once all else has worked
 def running(invocation: Invocation) -> Iterator[tuple[Report, Files]]:
     """The report's tables may stream from the inputs, which stay open until the block ends."""
     name, job = invocation.command.name, invocation.job
+    check_honoured(job.spec, invocation.given)
     compute = import_module(f"regcli.commands.{name}.compute").compute
     present = import_module(f"regcli.commands.{name}.present").present
     # 0/0 and its kin are NaN on purpose: they become nulls.
@@ -55,7 +57,7 @@ def _report(
         model = outcome.model._asdict() if outcome.model else None
         return Report(name, present(outcome.result, job), outcome.notes, model)
 
-    # One at a time, so that only one group's result is ever in memory.
+    # Each result is let go once it is presented: one may hold a large sample of rows.
     parts = {group: presented(outcome) for group, outcome in analysis.outcomes}
     if analysis.by is None:
         parts[None].notes[:0] = analysis.notes

@@ -9,6 +9,7 @@ from regcli.core.algebra.arrays import (
     Vector,
     to_double,
 )
+from regcli.core.inference.least_squares import LeastSquares
 from regcli.core.inference.solution import Solution
 from regcli.data.values.columns import folded
 from regcli.errors import listed, printable, quoted
@@ -39,7 +40,7 @@ def about(fit: Estimates) -> list[Note]:
                 "perfect_fit", "The fit is perfect: every residual is 0, so there are no t, F or p-values."
             )
         )
-    if fit.baseline == "zero":
+    if isinstance(solution, LeastSquares) and fit.baseline == "zero":
         message = (
             "F and R² compare the model with zero, not with the mean, "
             "so they cannot be compared with a corrected model's."

@@ -10,7 +10,7 @@ from regcli.core.inference.solution import Solution
 from regcli.core.inference.sums_of_squares import SumOfSquares
 from regcli.data.block import Block
 from regcli.errors import ModelError
-from regcli.estimators.rows import INDEPENDENT, Errors, FittedRows, LinearPredictor
+from regcli.estimators.rows import Errors, FittedRows, LinearPredictor
 from regcli.formula.design import Design
 from regcli.formula.terms import Formula
 from regcli.notes import Note
@@ -39,17 +39,20 @@ class SavedFacts:
 
 @dataclass(frozen=True, kw_only=True)
 class Estimates:
+    """One group's fitted model. An estimator with more to say returns a subclass."""
+
     title: ClassVar[str] = "This model"  # as a sentence about its kind begins
+    why_no_tests: ClassVar[str] = "The usual tests and intervals do not apply."
     way_to_tests: ClassVar[str] = "Use another estimator."
 
     sample: GroupSample
     method: str  # as the report names it
-    predictor: LinearPredictor  # the coefficients, with their names and their link
+    linear_predictor: LinearPredictor  # the coefficients, with their names and their link
     solution: Solution | None  # their covariance and reference distribution; None if they have none
-    errors: Errors = INDEPENDENT
+    errors: Errors  # which also says whether the variance of a new value is known
     vcov: str = "classical"
     clusters: int | None = None
-    digits: int = 0  # those that are sure
+    digits: int = 0  # those that have been checked, and are sure
     notes: tuple[Note, ...] = ()
     saved: SavedFacts | None = None
 
@@ -63,7 +66,7 @@ class Estimates:
 
     @property
     def basis(self) -> Basis:
-        return self.predictor.basis
+        return self.linear_predictor.basis
 
     @property
     def n(self) -> int:
@@ -85,7 +88,7 @@ class Estimates:
 
     def on_blocks(self, work: Callable[[FittedRows], Result]) -> Callable[[Block], Result]:
         """For a pass that several groups share. Their errors must be independent."""
-        return partial(_on_block, work, self.predictor)
+        return partial(_on_block, work, self.linear_predictor)
 
     def map_rows(self, work: Callable[[FittedRows], Result]) -> Iterator[tuple[int, Result]]:
         """A further pass. Each result follows the number to add to its block's `rows`."""
@@ -94,7 +97,9 @@ class Estimates:
         if not self.errors.correlated:
             return rows.map(self.on_blocks(work), self.sample.exact, width)
         # Whitening runs across blocks, so it happens here and in order.
-        blocks = ((before, self.predictor.rows(block)) for before, block in rows.map(unchanged, False, width))
+        blocks = (
+            (before, self.linear_predictor.rows(block)) for before, block in rows.map(unchanged, False, width)
+        )
         return ((before, work(fitted)) for before, fitted in self.errors.whitened(blocks))
 
 

@@ -74,10 +74,11 @@ class KnownCovariance(Errors):
 
 
 def estimate(sample: Sample, groups: Sequence[GroupSample]) -> dict[Group, LeastSquaresFit | ModelError]:
+    """Always in doubles, with a warning if those may not do."""
     fits = {}
     for fit in whitened_fits(sample, groups):
         verdict = precision.judge(fit.sample, fit.solution, sample.sensitivity)
-        fits[fit.sample.group] = with_digits(fit, verdict, sample, can_be_exact=False)
+        fits[fit.sample.label] = with_digits(fit, verdict, sample, can_be_exact=False)
     return with_baselines(fits, sample)
 
 

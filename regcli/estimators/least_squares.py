@@ -55,7 +55,9 @@ def solve(sample: GroupSample, errors: Errors = INDEPENDENT) -> LeastSquaresFit:
     return LeastSquaresFit(
         sample=sample,
         method="gls" if errors.correlated else "wls" if sample.weights else "ols",
-        predictor=LinearPredictor(sample.design, solution.basis, solution.beta, perfect=solution.perfect),
+        linear_predictor=LinearPredictor(
+            sample.design, solution.basis, solution.beta, perfect=solution.perfect
+        ),
         solution=solution,
         errors=errors,
     )
@@ -68,11 +70,11 @@ def estimate(sample: Sample, groups: Sequence[GroupSample]) -> dict[Group, Least
         group: precision.judge(group, fit.solution, sample.sensitivity) for group, fit in fits.items()
     }
     results = {
-        group.group: with_digits(fit, verdicts[group], sample, can_be_exact=True)
+        group.label: with_digits(fit, verdicts[group], sample, can_be_exact=True)
         for group, fit in fits.items()
     }
     for exact in precision.in_extended_precision(sample, precision.worth_refitting(sample, verdicts)):
-        results[exact.group] = replace(solve(exact), digits=precision.EXACT_DIGITS)
+        results[exact.label] = replace(solve(exact), digits=precision.EXACT_DIGITS)
     return with_baselines(results, sample)
 
 

@@ -167,11 +167,11 @@ def in_extended_precision(sample: Sample, groups: Sequence[GroupSample]) -> list
     from regcli.core.algebra import extended
 
     extended.activate()
-    states = learn(sample.dataset, sample.plan.variables, [group.group for group in groups], exact=True)
+    states = learn(sample.dataset, sample.plan.variables, [group.label for group in groups], exact=True)
     learned = [
         replace(group, design=replace(group.design, state=state))
         for group in groups
-        if isinstance(state := states[group.group], State)
+        if isinstance(state := states[group.label], State)
     ]
     products = sample.accumulate(dict.fromkeys(learned, _cross_products), exact=True)
     return [

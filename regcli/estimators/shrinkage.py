@@ -21,6 +21,9 @@ from regcli.sample.sample import GroupSample, Sample
 @dataclass(frozen=True, kw_only=True)
 class ShrunkenFit(Estimates):
     title = "A ridge or principal-component model"
+    why_no_tests = (
+        "These estimates are biased on purpose, to steady them; the usual tests and intervals do not apply."
+    )
     way_to_tests = "Fit it without --ridge or --pcr."
 
     solution: None = None
@@ -30,8 +33,9 @@ class ShrunkenFit(Estimates):
 
 
 def estimate(sample: Sample, groups: Sequence[GroupSample]) -> dict[Group, ShrunkenFit | ModelError]:
+    """From each group's R factor, whitened first if the errors are correlated."""
     fits = gls.whitened_fits(sample, groups) if sample.job.spec.generalized else map(solve, groups)
-    return {fit.sample.group: attempt(partial(_as_asked, sample), fit) for fit in fits}
+    return {fit.sample.label: attempt(partial(_as_asked, sample), fit) for fit in fits}
 
 
 def _as_asked(sample: Sample, fit: LeastSquaresFit) -> ShrunkenFit:
@@ -58,7 +62,7 @@ def shrunken(fit: LeastSquaresFit, method: str, setting: float | None) -> Shrunk
     return ShrunkenFit(
         sample=fit.sample,
         method=method,
-        predictor=LinearPredictor(fit.design, fit.basis, parts.coefficients(shrinkage)),
+        linear_predictor=LinearPredictor(fit.design, fit.basis, parts.coefficients(shrinkage)),
         errors=fit.errors,
         digits=fit.digits,
         saved=fit.saved,

@@ -6,7 +6,6 @@ The field gives its name, type and default. The command line, the Python functio
 and the checks all follow from there. `--help` imports this, so nothing here may import anything heavy.
 """
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, fields, replace
 from types import NoneType, UnionType
@@ -29,6 +28,7 @@ class InPython(NamedTuple):
     """What a keyword argument accepts beyond the option's own type."""
 
     annotation: str
+    help: str | None = None  # if that of the command line would mislead
     numbers: bool = False  # a number, or rows of them, stands for its text
     unchanged: tuple[type, ...] = ()  # values of these types are passed on as they are
 
@@ -46,13 +46,14 @@ class Option:
     # What its value must be.
     choices: Sequence[str] | range = ()
     least: int | None = None
-    above: float | None = None
-    below: float = math.inf
+    between: tuple[float, float] | None = None  # strictly
 
     # How it goes with other options.
     excludes: tuple[str, ...] = ()
     rules_out: RuledOut | None = None
     goes_with: str | None = None
+    by_estimator: bool = False  # refused unless the estimator says that it honours it
+    on_request: bool = False  # a part of the model that a command has only if it names it in `fitting`
 
     # From its field.
     name: str = ""
@@ -69,14 +70,16 @@ class Option:
             one_of(flag(self.name), value, self.choices)
         if isinstance(value, int | float) and self.least is not None:
             at_least(flag(self.name), value, self.least)
-        if isinstance(value, int | float) and self.above is not None:
-            between(flag(self.name), value, self.above, self.below)
+        if isinstance(value, int | float) and self.between is not None:
+            between(flag(self.name), value, *self.between)
 
 
 def options_of(holder: type) -> tuple[Option, ...]:
     """The options that a dataclass declares, in order."""
     options = []
     for field in fields(holder):
+        if isinstance(field.type, str):
+            raise TypeError(f"{holder.__name__} must not postpone its annotations: they declare its options.")
         annotation, *extras = get_args(field.type) or (None,)
         if extras and isinstance(option := extras[0], Option):
             required = field.default is MISSING
@@ -97,6 +100,8 @@ def options_of(holder: type) -> tuple[Option, ...]:
 
 def _kind_of(annotation: object) -> type:
     """The first of its types but None, if that is a flag or a number. All else is typed as text."""
+    if get_origin(annotation) is tuple and get_args(annotation)[0] in (bool, int, float):
+        raise TypeError("A repeatable option holds text.")
     types = get_args(annotation) if isinstance(annotation, UnionType) else (annotation,)
     first = next(kind for kind in types if kind is not NoneType)
     return next((kind for kind in (bool, int, float) if kind is first), str)

@@ -14,6 +14,7 @@ from regcli.options.declaration import InPython, Option, RuledOut, options_of
 Progress = Callable[[str, float, float | None], None]
 Texts = tuple[str, ...]
 
+POSITIVE = (0, math.inf)
 NUMBER_OR_WORD = InPython("float | str", numbers=True)
 _WITHOUT_TESTS = RuledOut(
     ("covariance", "simultaneous", "sigma2", "alternative"),
@@ -89,7 +90,14 @@ class Spec:
     ] = ()
     no_intercept: Annotated[bool, Option("Regression through the origin.", group="Model")] = False
     baseline: Annotated[
-        str | None, Option("The model that F and R² compare with.", group="Model", choices=("mean", "zero"))
+        str | None,
+        Option(
+            "The model that F and R² compare with.",
+            group="Model",
+            choices=("mean", "zero"),
+            by_estimator=True,
+            on_request=True,
+        ),
     ] = None
     weights: Annotated[
         str | None,
@@ -100,6 +108,7 @@ class Spec:
             "Errors",
             columns=True,
             excludes=("error_covariance", "ar1"),
+            by_estimator=True,
         ),
     ] = None
     error_covariance: Annotated[
@@ -110,6 +119,7 @@ class Spec:
             group="Errors",
             path=True,
             excludes=("ar1",),
+            by_estimator=True,
         ),
     ] = None
     ar1: Annotated[
@@ -119,6 +129,7 @@ class Spec:
             "RHO|auto",
             group="Errors",
             python=NUMBER_OR_WORD,
+            by_estimator=True,
         ),
     ] = None
     vcov: Annotated[
@@ -127,6 +138,8 @@ class Spec:
             "The covariance for tests and intervals: classical, hc0 to hc3, cluster:COL or hac:LAG.",
             "KIND",
             group="Errors",
+            by_estimator=True,
+            on_request=True,
         ),
     ] = "classical"
     where: Annotated[
@@ -150,6 +163,8 @@ class Spec:
             "MODE",
             group="Running",
             choices=("auto", "double", "exact"),
+            by_estimator=True,
+            on_request=True,
         ),
     ] = "auto"
     ridge: Annotated[
@@ -160,6 +175,8 @@ class Spec:
             python=NUMBER_OR_WORD,
             excludes=("pcr", "vcov", "baseline"),
             rules_out=_WITHOUT_TESTS,
+            by_estimator=True,
+            on_request=True,
         ),
     ] = None
     pcr: Annotated[
@@ -170,6 +187,8 @@ class Spec:
             least=1,
             excludes=("vcov", "baseline"),
             rules_out=_WITHOUT_TESTS,
+            by_estimator=True,
+            on_request=True,
         ),
     ] = None
 
@@ -189,7 +208,7 @@ class Spec:
             raise UsageError("--precision exact does not cover --error-covariance, --ar1, --ridge or --pcr.")
 
     @property
-    def robust(self) -> bool:
+    def robust_errors(self) -> bool:
         return self.vcov != "classical"
 
     @property
@@ -304,8 +323,7 @@ def shared(*names: str) -> tuple[Option, ...]:
 
 def fitting(*further: str) -> tuple[Option, ...]:
     """What every command that fits a model takes, with the further shared options that one asks for."""
-    on_request = ("baseline", "vcov", "ridge", "pcr", "precision")
-    always = [option.name for option in options_of(Spec) if option.name not in on_request]
+    always = [option.name for option in options_of(Spec) if not option.on_request]
     return (*shared(*always, *further, "level"), *READING, *shared("precision", "threads"))
 
 
@@ -327,4 +345,8 @@ def check_sides(alternative: str, simultaneous: str | None) -> None:
 
 
 Point = str | Mapping[str, object]  # one row of --at
-POINTS = InPython("Point | Sequence[Point]", unchanged=(Mapping,))
+POINTS = InPython(
+    "Point | Sequence[Point]",
+    "New points: a dictionary for each, or text as on the command line.",
+    unchanged=(Mapping,),
+)

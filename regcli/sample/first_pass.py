@@ -24,8 +24,8 @@ from regcli.sample.sensitivity import sensitivities
 
 @dataclass(frozen=True)
 class FirstPass:
-    factors: RFactorStack | None  # None if no row is usable
-    groups: Sequence[Group]  # of each factor in the stack; with folds, a group has several
+    r_factors: RFactorStack | None  # None if no row is usable
+    groups: Sequence[Group]  # of each R factor in the stack; with folds, a group has several
     sensitivity: Mapping[str, float]  # the most that any block showed, by the variable's key
 
 
@@ -50,11 +50,11 @@ def first_pass(dataset: Dataset, plan: Plan, states: Mapping[Group, State] | Non
     if not merger.groups:
         return FirstPass(None, [], sensitivity)
     whole = merger.result()
-    factors = RFactorStack(cast(Sequence[Key], whole.keys), whole.factors(), whole.n, whole.log_weights)
+    r_factors = RFactorStack(cast(Sequence[Key], whole.keys), whole.factors(), whole.n, whole.log_weights)
     labels = cast(Sequence[str], whole.groups)
     if plan.folds:
         labels = [label.partition(" ")[2] for label in labels]
-    return FirstPass(factors, labels if by else [None] * len(labels), sensitivity)
+    return FirstPass(r_factors, labels if by else [None] * len(labels), sensitivity)
 
 
 def _check_groups(count: int) -> None:
@@ -130,7 +130,7 @@ def _in_stretches(plan: Plan, state: State, block: Block, strata: Text, step: in
 
 
 def _strata(plan: Plan, by: str | None, block: Block) -> Text:
-    """The rows that share a factor: those of a group or, labelled "fold group", of one of its folds."""
+    """The rows that share an R factor: those of a group or, labelled "fold group", of one of its folds."""
     groups = block.labels[by] if by else Text(np.zeros(len(block), dtype=int), [""])
     if not plan.folds:
         return groups

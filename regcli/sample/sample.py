@@ -56,7 +56,7 @@ class GroupSample:
     n_dropped: int
     notes: tuple[Note, ...]
     rows: Mappable | None = None  # a saved model has none
-    group: Group = None
+    label: Group = None  # of its group
 
     @property
     def formula(self) -> Formula:
@@ -92,7 +92,7 @@ class Sample:
     plan: Plan
     dataset: Dataset
     states: Mapping[Group, State | ModelError]  # empty if the formula learns nothing from the data
-    factors: RFactorStack | None
+    r_factors: RFactorStack | None
     places: Mapping[Group, Sequence[int]]  # in the stack, in level order. A group that lost all rows has none
     dropped: Mapping[Group, Mapping[str | None, int]]
     sensitivity: Mapping[str, float]
@@ -110,16 +110,16 @@ class Sample:
     @property
     def is_small(self) -> bool:
         """Whether a further pass is both possible and cheap."""
-        few = self.factors is not None and self.factors.n.sum() <= FEW_ROWS
+        few = self.r_factors is not None and self.r_factors.n.sum() <= FEW_ROWS
         return few and self.binding.source.replayable
 
     def of_group(self, group: Group) -> GroupSample:
         state, dropped = self.states.get(group, State()), self.dropped.get(group, {})
         if isinstance(state, ModelError):
             raise state
-        if self.factors is None or not self.places[group]:
+        if self.r_factors is None or not self.places[group]:
             raise missing.no_rows_in_group(dropped.get(None, 0), self.job.spec.weights is not None)
-        r_factor, formula = self.factors.merged(self.places[group]), self.plan.formulas[0]
+        r_factor, formula = self.r_factors.merged(self.places[group]), self.plan.formulas[0]
         design = Design(formula, state, r_factor.levels(formula.predictors))
         for variable in filter(self._is_factor_by_its_head, formula.predictors):
             _check_not_numbers(variable.name, design.levels[variable.key])
@@ -148,7 +148,7 @@ class Sample:
 
         A change that makes its rows several times as wide says so in `widening`, and gets shorter blocks.
         """
-        samples = {sample.group: sample for sample in changes}
+        samples = {sample.label: sample for sample in changes}
         steps = {
             group: partial(_changed, changes[s], self.plan.variables, s.design.state, s.r_factor.keys)
             for group, s in samples.items()
@@ -198,7 +198,7 @@ def read_sample(
         source.expect_one_pass(unless_rows=FEW_ROWS)
     usable = {group: state for group, state in states.items() if isinstance(state, State)}
     first = first_pass(dataset, plan, usable if stateful else None)
-    if first.factors is None and len(usable) == len(states):
+    if first.r_factors is None and len(usable) == len(states):
         raise missing.no_rows(dataset)
 
     dropped = dataset.tally.dropped_by_group()
@@ -208,7 +208,7 @@ def read_sample(
     if selection.by:
         ordered = numbers.level_order([group for group in places if group is not None])
         places = {group: places[group] for group in ordered}
-    return Sample(job, binding, plan, dataset, states, first.factors, places, dropped, first.sensitivity)
+    return Sample(job, binding, plan, dataset, states, first.r_factors, places, dropped, first.sensitivity)
 
 
 def _check_not_numbers(name: str, levels: Sequence[str]) -> None:

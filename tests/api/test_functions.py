@@ -1,5 +1,6 @@
 import inspect
 import json
+import pickle
 import subprocess
 import sys
 
@@ -83,6 +84,13 @@ def test_matrices_plots_and_python_values(tmp_path):
 def test_errors_are_our_own(data, arguments, kind):
     with pytest.raises(kind):
         regcli.fit(data, **arguments)
+
+
+def test_a_missing_keyword_is_named_and_data_may_be_a_keyword():
+    with pytest.raises(regcli.UsageError, match="needs predictors, r2"):
+        regcli.power(tested=1, n=30)
+    assert inspect.signature(regcli.power).parameters["r2"].default is inspect.Parameter.empty
+    assert pickle.loads(pickle.dumps(regcli.fit))(data=HOUSES, y="Price", covariance=None).model["n"] == 313
 
 
 def test_exact_arithmetic_leaves_the_callers_precision_alone():

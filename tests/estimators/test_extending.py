@@ -52,10 +52,10 @@ def estimate(sample, groups):
             solution = Solution(
                 n=group.r_factor.n, basis=basis, effects=effects, beta=beta, error=KnownScale(1.0, np.inf)
             )
-            fits[group.group] = Estimates(
+            fits[group.label] = Estimates(
                 sample=group,
                 method="logit",
-                predictor=LinearPredictor(group.design, basis, beta, Logit()),
+                linear_predictor=LinearPredictor(group.design, basis, beta, Logit()),
                 solution=solution,
                 errors=Errors(variance=None),
             )
@@ -64,7 +64,11 @@ def estimate(sample, groups):
 
 @pytest.fixture
 def data(monkeypatch, tmp_path):
-    monkeypatch.setattr(choice, "CHOICES", [choice.Choice(__name__, lambda spec: True, reads_again=True)])
+    monkeypatch.setattr(
+        choice,
+        "CHOICES",
+        [choice.Choice(__name__, "a logistic model", lambda spec: True, reads_again=True, honours=())],
+    )
     frame = table(1, 400)
     frame["y"] = (np.random.default_rng(2).random(400) < expit(frame.a - 5 + frame.b / 4)).astype(int)
     return frame, written(frame, tmp_path)
@@ -106,3 +110,20 @@ def test_what_needs_sums_of_squares_refuses_it(data, tmp_path):
             analyse(command, data[1], formula="y ~ a + b")
     with pytest.raises(regcli.ModelError, match="cannot be saved"):
         analyse("fit", data[1], formula="y ~ a + b", save=tmp_path / "m.json")
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"vcov": "hc0"},
+        {"weights": "w"},
+        {"ar1": 0.5},
+        {"ridge": 1},
+        {"precision": "exact"},
+        {"baseline": "zero"},
+        {"sigma2": 1},
+    ],
+)
+def test_an_option_that_it_does_not_honour_is_refused(data, option):
+    with pytest.raises(regcli.UsageError, match=f"--{next(iter(option))} does not apply to a logistic model"):
+        analyse("fit", data[1], formula="y ~ a + b", **option)

@@ -1,6 +1,6 @@
 """One declaration gives the command line, the Python signature, the man page and the checks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, make_dataclass
 from typing import Annotated
 
 import click
@@ -12,7 +12,7 @@ import regcli
 from regcli.cli.command import Subcommand
 from regcli.commands import all_commands
 from regcli.commands.declaration import Command
-from regcli.options.declaration import Option, RuledOut
+from regcli.options.declaration import Option, RuledOut, options_of
 from regcli.options.shared import Display, shared
 
 
@@ -20,7 +20,7 @@ from regcli.options.shared import Display, shared
 class Own:
     rounds: Annotated[int, Option("How many.", "N", "-r", least=1, excludes=("quick",))] = 3
     quick: Annotated[bool, Option("Hurry.", rules_out=RuledOut(("by",), "takes too long"))] = False
-    share: Annotated[float | None, Option("Of the rows.", "S", above=0, below=1, goes_with="quick")] = None
+    share: Annotated[float | None, Option("Of the rows.", "S", between=(0, 1), goes_with="quick")] = None
     tags: Annotated[tuple[str, ...], Option("Labels.", "TEXT")] = ()
     side: Annotated[str, Option("Which.", choices=("left", "right"))] = "left"
 
@@ -87,3 +87,11 @@ def test_every_rule_names_an_option_that_some_command_has_beside_it():
             live |= {(option.name, other) for other in others & names}
     # A saved model settles every part of a model, also those that only `fit` can choose.
     assert rules - live == {("model", "ridge"), ("model", "pcr")}
+
+
+@pytest.mark.parametrize(
+    "annotation", ["Annotated[int, Option('Postponed.')]", Annotated[tuple[int, ...], Option("Numbers.")]]
+)
+def test_a_declaration_that_would_not_work_is_an_error(annotation):
+    with pytest.raises(TypeError):
+        options_of(make_dataclass("Broken", [("size", annotation)]))

@@ -54,7 +54,7 @@ def test_the_repeatable_pass_gives_each_group_its_own_change(sample_of):
 
     totals = sample.accumulate({u: scaled_by("a"), v: scaled_by("b")})
     for group, column in ((u, "a"), (v, "b")):
-        rows = FRAME[FRAME.h == group.group]
+        rows = FRAME[FRAME.h == group.label]
         z = weighted_rows(rows)[:, :-1] * rows[[column]].to_numpy()
         close(totals[group].root.T @ totals[group].root, z.T @ z)
 

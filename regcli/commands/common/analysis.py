@@ -111,8 +111,11 @@ def sample_of(
     return read_sample(job, binding, cleanup, plan, rows_again, all_cells)
 
 
-def for_each_fit(sample: Sample, compute: Callable[[Estimates], Outcome[Result]]) -> Analysis[Result]:
-    fits = estimate(sample).items()
+def for_each_fit(
+    sample: Sample, compute: Callable[[Estimates], Outcome[Result]], groups: Iterable[Group] | None = None
+) -> Analysis[Result]:
+    """Estimate these groups, or all, and compute each one's outcome."""
+    fits = estimate(sample, groups).items()
     outcomes = ((group, fit if isinstance(fit, ModelError) else attempt(compute, fit)) for group, fit in fits)
     return Analysis(outcomes, sample.by, sample.notes)
 

@@ -11,8 +11,6 @@ from regcli.core.inference.intervals import Coverage, TInference, t_inference
 from regcli.estimators.estimates import Estimates
 from regcli.report.types import Cells, Table
 
-_BIASED = "These estimates are biased on purpose, to steady them; the usual tests and intervals do not apply."
-
 
 class Coefficients(NamedTuple):
     names: list[str]
@@ -20,6 +18,7 @@ class Coefficients(NamedTuple):
     inference: TInference | None  # None for an estimator that has no tests
     coverage: Coverage
     standardized: Vector | None = None
+    why_no_tests: str = ""
 
     @property
     def without_std_error(self) -> list[str]:
@@ -33,7 +32,7 @@ def without_std_error(names: Sequence[str], estimate: Vector, std_error: Vector)
 
 
 def coefficients_of(fit: Estimates, coverage: Coverage, standardize: bool = False) -> Coefficients:
-    solution, estimate = fit.solution, fit.predictor.coefficients
+    solution, estimate = fit.solution, fit.linear_predictor.coefficients
     if solution is None:
         inference = None
     elif solution.rank == 0:
@@ -42,14 +41,19 @@ def coefficients_of(fit: Estimates, coverage: Coverage, standardize: bool = Fals
         std_error = fit.basis.for_every_column(solution.std_errors(solution.coefficient_coordinates))
         inference = t_inference(estimate, std_error, solution.df, coverage, solution.rank)
     return Coefficients(
-        fit.design.names, estimate, inference, coverage, standardized(fit) if standardize else None
+        fit.design.names,
+        estimate,
+        inference,
+        coverage,
+        standardized(fit) if standardize else None,
+        fit.why_no_tests,
     )
 
 
 def standardized(fit: Estimates) -> Vector:
     """estimate × sd(x)/sd(y)."""
     x_spreads, y_spread = to_double(norm(fit.sample.x[1:], axis=0)), to_double(norm(fit.sample.y[1:]))
-    return np.where(x_spreads > 0, fit.predictor.coefficients * x_spreads / y_spread, np.nan)
+    return np.where(x_spreads > 0, fit.linear_predictor.coefficients * x_spreads / y_spread, np.nan)
 
 
 def _undefined(count: int) -> TInference:
@@ -57,7 +61,7 @@ def _undefined(count: int) -> TInference:
 
 
 def coefficients_section(coefficients: Coefficients) -> Table:
-    names, estimate, inference, coverage, standardized = coefficients
+    names, estimate, inference, coverage, standardized, why_no_tests = coefficients
     columns: dict[str, Cells] = {
         "term": names,
         "estimate": estimate,
@@ -66,7 +70,9 @@ def coefficients_section(coefficients: Coefficients) -> Table:
     if standardized is not None:
         columns["standardized"] = standardized
     if inference is None:
-        return Table("coefficients", "Coefficients", columns, remarks=[_BIASED], minor=TInference._fields)
+        return Table(
+            "coefficients", "Coefficients", columns, remarks=[why_no_tests], minor=TInference._fields
+        )
     return Table(
         "coefficients", "Coefficients", columns, (), interval_headings(coverage), coverage_remarks(coverage)
     )

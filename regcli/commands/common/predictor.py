@@ -54,7 +54,7 @@ class Predictor:
         return Predictions._make(columns)
 
     def _of_complete_rows(self, block: Block) -> Predictions:
-        estimates, predictor = self.estimates, self.estimates.predictor
+        estimates, predictor = self.estimates, self.estimates.linear_predictor
         x, offset = estimates.design.matrix(block)
         eta, coordinates, weights = (
             to_double(predictor(x, offset)),
@@ -95,7 +95,7 @@ class Predictor:
 
     def _interval(self, eta: Vector, margin: Vector) -> tuple[Vector, Vector]:
         """On the response's scale, where a falling transform swaps the ends."""
-        ends = [self.estimates.predictor.link.mean(end) for end in (eta - margin, eta + margin)]
+        ends = [self.estimates.linear_predictor.link.mean(end) for end in (eta - margin, eta + margin)]
         if self.undo:
             ends = list(map(self.undo, ends))
         return np.minimum(*ends), np.maximum(*ends)

@@ -20,7 +20,7 @@ _COLUMNS = replace(
 @dataclass(frozen=True)
 class CorrOptions:
     rho: Annotated[
-        float | None, Option("Test against this correlation, by Fisher's z.", "R0", above=-1, below=1)
+        float | None, Option("Test against this correlation, by Fisher's z.", "R0", between=(-1, 1))
     ] = None
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import singledispatch
 from typing import NamedTuple
 
@@ -24,10 +25,8 @@ from regcli.core.inference import distributions
 from regcli.core.inference.intervals import Coverage, t_inference
 from regcli.core.inference.solution import Solution
 from regcli.core.inference.sums_of_squares import SumOfSquares
-from regcli.errors import ModelError
 from regcli.estimators.batch import Batch, estimate_batch
 from regcli.estimators.cautions import without_variance
-from regcli.estimators.choice import estimate
 from regcli.estimators.estimates import Estimates
 from regcli.estimators.least_squares import LeastSquaresFit
 from regcli.estimators.shrinkage import ShrunkenFit
@@ -81,14 +80,15 @@ def compute(job: Job, options: FitOptions, cleanup: ExitStack) -> Analysis[FitRe
         result = FitResult(coefficients, details, covariance, variance_test, fit)
         return of_fit(fit, result, without_variance(fit, coefficients.without_std_error + untested))
 
-    extras = options.covariance or options.standardize or options.sigma2 or job.display.plots
-    batch = None if extras or least_squares.shows_residuals(sample) else estimate_batch(sample)
+    # Many groups are solved as one batch, which serves no option but those of the intervals.
+    plain = options == FitOptions(alternative=options.alternative, simultaneous=options.simultaneous)
+    needs_rows = job.display.plots or least_squares.shows_residuals(sample)
+    batch = estimate_batch(sample) if plain and not needs_rows else None
     if batch is None:
         return for_each_fit(sample, of_one)
-    outcomes: dict[Group, Outcome[FitResult] | ModelError] = dict(_of_batch(batch, sample, coverage))
-    for group, fit in estimate(sample, [group for group in sample.places if group not in outcomes]).items():
-        outcomes[group] = fit if isinstance(fit, ModelError) else of_one(fit)
-    return Analysis(((group, outcomes.pop(group)) for group in sample.places), sample.by, sample.notes)
+    left_out = for_each_fit(sample, of_one, [group for group in sample.places if group not in batch.places])
+    outcomes = dict(left_out.outcomes) | dict(_of_batch(batch, sample, coverage))
+    return replace(left_out, outcomes=((group, outcomes.pop(group)) for group in sample.places))
 
 
 def _of_batch(batch: Batch, sample: Sample, coverage: Coverage) -> Iterator[tuple[Group, Outcome[FitResult]]]:

@@ -3,7 +3,7 @@ from typing import Annotated
 
 from regcli.commands.declaration import Command
 from regcli.options.declaration import Option
-from regcli.options.shared import Alternative, Simultaneous, check_sides, fitting
+from regcli.options.shared import POSITIVE, Alternative, Simultaneous, check_sides, fitting
 
 
 @dataclass(frozen=True)
@@ -13,7 +13,10 @@ class FitOptions:
     alternative: Alternative = "two-sided"
     simultaneous: Simultaneous = None
     sigma2: Annotated[
-        float | None, Option("Test that the error variance is V.", "V", above=0, excludes=("vcov",))
+        float | None,
+        Option(
+            "Test that the error variance is V.", "V", between=POSITIVE, excludes=("vcov",), by_estimator=True
+        ),
     ] = None
 
     def __post_init__(self) -> None:

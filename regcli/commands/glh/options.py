@@ -4,7 +4,7 @@ from typing import Annotated
 from regcli.commands.declaration import Command
 from regcli.errors import UsageError
 from regcli.options.declaration import InPython, Option
-from regcli.options.shared import Alternative, Simultaneous, Texts, check_sides, fitting
+from regcli.options.shared import POSITIVE, Alternative, Simultaneous, Texts, check_sides, fitting
 
 _ROWS = InPython("Path | Sequence[Sequence[float]]", numbers=True)
 _VALUES = InPython("str | float | Sequence[float]", numbers=True)
@@ -30,13 +30,13 @@ class GlhOptions:
     ] = None
     alternative: Alternative = "two-sided"
     simultaneous: Simultaneous = None
-    restricted: Annotated[bool, Option("Add the estimates under the hypothesis.")] = False
+    restricted: Annotated[bool, Option("Add the estimates under the hypothesis.", by_estimator=True)] = False
     effect: Annotated[
         str | None, Option("Add the power, if each row is truly off by this much.", "VALUES", python=_VALUES)
     ] = None
     sigma: Annotated[
         float | None,
-        Option("The true σ for --effect. Default: its estimate.", "S", above=0, goes_with="effect"),
+        Option("The true σ for --effect. Default: its estimate.", "S", between=POSITIVE, goes_with="effect"),
     ] = None
 
     def __post_init__(self) -> None:

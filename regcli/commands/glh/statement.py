@@ -33,7 +33,7 @@ def _from_equations(fit: Estimates, texts: Sequence[str]) -> Statement:
         parsed = equations(texts, fit.design.names, fit.sample.r_factor.matrix)
     except FormulaError as error:
         # Under --by, a coefficient may exist in other groups.
-        raise (ModelError(str(error)) if fit.sample.group is not None else error) from None
+        raise (ModelError(str(error)) if fit.sample.label is not None else error) from None
     if not parsed:
         raise FormulaError('The hypothesis is empty. Write it as in -H "a = b".')
     rows = np.array([row for _, row in parsed])

@@ -14,7 +14,7 @@ class PowerOptions:
     tested: Annotated[int, Option("How many coefficients are tested.", "Q", least=1)]
     predictors: Annotated[int, Option("How many the full model has, besides the intercept.", "K")]
     n: Annotated[int | None, Option("The rows; gives the power.", "N")] = None
-    power: Annotated[float | None, Option("The power wanted; gives the rows.", "P", above=0, below=1)] = None
+    power: Annotated[float | None, Option("The power wanted; gives the rows.", "P", between=(0, 1))] = None
 
     def __post_init__(self) -> None:
         if not 0 <= self.r2 < 1:

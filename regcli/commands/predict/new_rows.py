@@ -56,7 +56,7 @@ class NewRows:
             self._dataset = self._open(fit, read_twice)
         data: Mappable = self._dataset
         if self._by is not None:
-            data = _OfGroup(self._dataset, str(fit.sample.group))
+            data = _OfGroup(self._dataset, str(fit.sample.label))
         return Rows(data, self._source, self._headings, are_new=True)
 
     def _open(self, fit: Estimates, read_twice: bool) -> Dataset:

@@ -18,7 +18,7 @@ class PredictOptions:
             "New rows, streamed from a file or a pipe.",
             "FILE|-",
             path=True,
-            python=InPython("Data", unchanged=(object,)),
+            python=InPython("Data", "New rows: a path or a frame.", unchanged=(object,)),
         ),
     ] = None
     mean_of: Annotated[int, Option("Bound the mean of M new values, not one.", "M", least=1)] = 1

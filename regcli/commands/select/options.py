@@ -28,10 +28,10 @@ class SelectOptions:
         ),
     ] = None
     alpha_in: Annotated[
-        float | None, Option("A term enters below this p-value. Default: 0.05.", "A", above=0, below=1)
+        float | None, Option("A term enters below this p-value. Default: 0.05.", "A", between=(0, 1))
     ] = None
     alpha_out: Annotated[
-        float | None, Option("A term leaves above this p-value. Default: 0.10.", "A", above=0, below=1)
+        float | None, Option("A term leaves above this p-value. Default: 0.10.", "A", between=(0, 1))
     ] = None
     keep: Annotated[Texts, Option("Terms that every model has.", "TERMS", columns=True)] = ()
     max_size: Annotated[
@@ -40,7 +40,7 @@ class SelectOptions:
     top: Annotated[int | None, Option("Models to list for each size.", "K", least=1)] = None
     cv: Annotated[
         int | None,
-        Option("Repeat the whole selection in K folds, for an honest error.", "K", above=1, below=1001),
+        Option("Repeat the whole selection in K folds, for an honest error.", "K", between=(1, 1001)),
     ] = None
     seed: Annotated[
         int | None, Option("For the folds of --cv. Default: 0.", "N", least=0, goes_with="cv")

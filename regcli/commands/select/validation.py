@@ -24,8 +24,12 @@ class CrossValidation(NamedTuple):
 def cross_validate(
     sample: Sample, full: LeastSquaresFit, space: Space, strategy: Strategy, chosen: Subset
 ) -> CrossValidation:
-    folds, factors, progress = sample.places[full.sample.group], sample.factors, sample.job.runtime.progress
-    if factors is None or len(folds) < sample.plan.folds:
+    folds, r_factors, progress = (
+        sample.places[full.sample.label],
+        sample.r_factors,
+        sample.job.runtime.progress,
+    )
+    if r_factors is None or len(folds) < sample.plan.folds:
         raise ModelError(
             f"--cv {sample.plan.folds} needs at least as many rows, and there are {full.n}.\nUse fewer folds."
         )
@@ -34,7 +38,7 @@ def cross_validate(
         if progress:
             progress("Cross-validating", done, len(folds))
         training, held_out = (
-            space_of(full.design, factors.merged(places), space.keep, space.most)
+            space_of(full.design, r_factors.merged(places), space.keep, space.most)
             for places in ([other for other in folds if other != fold], [fold])
         )
         chosen_here = search(training, strategy, None, None).chosen

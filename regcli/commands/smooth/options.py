@@ -7,6 +7,7 @@ from regcli.options.declaration import Option
 from regcli.options.shared import (
     NUMBER_OR_WORD,
     POINTS,
+    POSITIVE,
     READING,
     SHARED,
     Point,
@@ -20,7 +21,7 @@ _PREDICTOR = replace(SHARED["x"], help="The predictor: a column or an expression
 class SmoothOptions:
     method: Annotated[str | None, Option("Default: loess.", choices=("loess", "kernel"))] = None
     span: Annotated[
-        float | None, Option("Loess: the share of rows in each fit. Default: 0.75.", "S", above=0)
+        float | None, Option("Loess: the share of rows in each fit. Default: 0.75.", "S", between=POSITIVE)
     ] = None
     degree: Annotated[int | None, Option("Loess: of the local polynomial. Default: 2.", "0|1|2")] = None
     kernel: Annotated[

@@ -2,8 +2,10 @@
 
 import os
 import re
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from typing import IO
 
 from regcli.data import streams
@@ -103,12 +105,12 @@ def _binary(name: str, kind: str, origin: Origin, reading: Reading) -> Table:
     with origin.seekable() as stream:
         streams.check_unpacked(stream.seek(0, os.SEEK_END), name)
         stream.seek(0)
-        if kind == "Stata":
-            table = stata.read(stream)
-        elif kind == "SAS":
-            table = sas.read(stream)
-        else:
-            table = sas.read_transport(name, stream)
+        read_whole: dict[str, Callable[[IO[bytes]], object]] = {
+            "Stata": stata.read,
+            "SAS": sas.read,
+            "SAS transport": partial(sas.read_transport, name),
+        }
+        table = read_whole[kind](stream)
     return columnar.in_memory(name, table, reading)
 
 

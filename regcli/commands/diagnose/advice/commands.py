@@ -59,7 +59,7 @@ class Suggester:
         by, sample = self.job.spec.by, self.model.sample
         if by is None:
             return None
-        return f"{name_literal(sample.schema.resolve(by))} == {string_literal(str(sample.group))}"
+        return f"{name_literal(sample.schema.resolve(by))} == {string_literal(str(sample.label))}"
 
 
 def _joined(words: list[str]) -> str:
