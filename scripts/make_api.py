@@ -14,7 +14,7 @@ from collections.abc import Sequence
 
 from regcli.api.arguments import Data, Path, checking_keywords, run
 from regcli.api.result import Result
-from regcli.options.shared import Point
+from regcli.options import Point
 '''
 DATA = "A path, a pandas or Polars frame, an Arrow table, or a list of those."
 
@@ -55,9 +55,10 @@ def function(command):
 
 
 def text():
-    from regcli.commands import all_commands
+    from regcli.commands import SUMMARIES
+    from regcli.commands.declaration import command_named
 
-    return "\n\n".join([HEAD, *map(function, all_commands())])
+    return "\n\n".join([HEAD, *(function(command_named(name)) for name in SUMMARIES)])
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from regcli import __version__
-from regcli.cli.main import EXIT_CODES, cli
+from regcli.cli.main import EXIT_CODES, cli, subcommand
 from regcli.options.checks import flag
 
 FOLDER = Path(__file__).parents[1] / "man"
@@ -72,7 +72,7 @@ def exclusions(command):
 
 
 def pages():
-    commands = cli.commands
+    commands = {name: subcommand(name) for name in cli.commands}
     body = [".SH COMMANDS", *definitions((name, c.get_short_help_str(80)) for name, c in commands.items())]
     body += [".SH ENVIRONMENT", *definitions(ENVIRONMENT.items())]
     examples, related = (

@@ -12,6 +12,7 @@ import pytest
 from helpers import ROOT
 
 from regcli.cli.main import cli as group
+from regcli.cli.main import subcommand
 
 
 @pytest.mark.skipif(not shutil.which("bash"), reason="the examples are written for bash")
@@ -30,9 +31,9 @@ def test_each_page_shows_what_its_examples_print_and_links_to_what_exists(page, 
 def test_each_commands_help_fits_and_its_examples_run(cli, tmp_path, name):
     shutil.copytree(ROOT / "sample_data", tmp_path, dirs_exist_ok=True)
     assert max(map(len, cli(name, "--help").out.splitlines())) <= 80
-    assert [cli(*shlex.split(example)[1:]).code for example in group.commands[name].declared.examples] == [
+    assert [cli(*shlex.split(example)[1:]).code for example in subcommand(name).declared.examples] == [
         0
-    ] * len(group.commands[name].declared.examples)
+    ] * len(subcommand(name).declared.examples)
     assert f"| `{name}` |" in (ROOT / "README.md").read_text(encoding="utf-8")
 
 

@@ -18,7 +18,7 @@ def checking_keywords(function: Callable[Arguments, Result]) -> Callable[Argumen
 
     @wraps(function)
     def checked(*positional: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-        from regcli.commands import command_named
+        from regcli.commands.declaration import command_named
 
         command = command_named(function.__name__)
         required = sorted(option.name for option in command.options if option.required)

@@ -10,8 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from regcli.api.result import Result
-from regcli.commands import command_named
-from regcli.commands.declaration import Invocation
+from regcli.commands.declaration import Invocation, command_named
 from regcli.commands.running import running
 from regcli.errors import RegcliWarning, UsageError
 from regcli.files import Drafts, check_outputs

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from regcli.api.arguments import Data, Path, checking_keywords, run
 from regcli.api.result import Result
-from regcli.options.shared import Point
+from regcli.options import Point
 
 
 @checking_keywords

@@ -5,14 +5,16 @@ import os
 import signal
 import sys
 from contextlib import suppress
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import click
 
-from regcli.cli.command import Subcommand
-from regcli.commands import all_commands
+from regcli.commands import SUMMARIES
 from regcli.errors import RegcliError, UsageError, printable
 from regcli.version import __version__
+
+if TYPE_CHECKING:
+    from regcli.cli.command import Subcommand
 
 EXIT_CODES = {
     0: "Done.",
@@ -24,13 +26,28 @@ EXIT_CODES = {
 
 
 class _Commands(click.Group):
+    """Only the command that runs is loaded in full. The others are here by name and summary."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, listed, rest = super().resolve_command(ctx, args)
+        return name, listed if name is None else subcommand(name), rest
+
+
+def subcommand(name: str) -> "Subcommand":
+    from regcli.cli.command import Subcommand
+    from regcli.commands.declaration import command_named
+
+    return Subcommand(command_named(name))
 
 
 @click.group(
     cls=_Commands,
-    commands=[Subcommand(command) for command in all_commands()],
+    commands=[click.Command(name, help=summary) for name, summary in SUMMARIES.items()],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80},
     epilog=(
         "\b\nExample:\n  regcli fit houseprice.csv --y Price\n\n"

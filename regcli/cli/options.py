@@ -1,7 +1,5 @@
 """Declared options as click's."""
 
-from functools import cache
-
 import click
 
 from regcli.options.checks import flag
@@ -15,7 +13,6 @@ class GroupedOption(click.Option):
     group: str  # its heading in --help and in the man page
 
 
-@cache
 def for_click(option: Option) -> GroupedOption:
     """An option that is not given comes out as None, False or (), and gets its default from its dataclass."""
     long = flag(option.name)

@@ -22,7 +22,7 @@ _EXTENSIONS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Output:
     format: Annotated[
         str | None,

@@ -1,15 +1,15 @@
 """A package for each command: `options` declares it, `compute` gives a typed result, `present` shows it."""
 
-from importlib import import_module
-
-from regcli.commands.declaration import Command
-
-_NAMES = ("fit", "anova", "ftest", "glh", "predict", "diagnose", "select", "corr", "smooth", "power")
-
-
-def all_commands() -> list[Command]:
-    return list(map(command_named, _NAMES))
-
-
-def command_named(name: str) -> Command:
-    return import_module(f"regcli.commands.{name}.options").COMMAND
+# Here, and not with the declarations, so that listing the commands loads none of them.
+SUMMARIES = {
+    "fit": "Fit a linear model: coefficients, ANOVA table and summary.",
+    "anova": "Sums of squares by term, lack of fit, and Tukey comparisons.",
+    "ftest": "Test a model against smaller ones nested in it.",
+    "glh": "Test a general linear hypothesis about the coefficients.",
+    "predict": "Predict means and new values, with their intervals.",
+    "diagnose": "Say what is wrong with a model, and what to try next.",
+    "select": "Choose terms by best subsets or stepwise search.",
+    "corr": "Correlations, with tests and intervals.",
+    "smooth": "Draw a curve through y against one x: loess or a kernel.",
+    "power": "The power of an F test, or the sample size for it.",
+}

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from importlib import import_module
 
+from regcli.commands import SUMMARIES
 from regcli.options.declaration import Option, built, checked, options_of
 from regcli.options.shared import Display, Job, Progress, Reading, Runtime, Spec
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Invocation:
     """One run of a command, with its options checked."""
 
@@ -18,16 +20,19 @@ class Invocation:
     files_read: tuple[object, ...]  # whatever may name one
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Command:
     name: str
-    summary: str
     details: str
     own_options: type  # the dataclass of those that it alone has
     shared: Sequence[Option]
     examples: Sequence[str]
     reads_data: bool = True
     plots_in_terminal: bool = False  # some of its plots are drawn there unasked
+
+    @property
+    def summary(self) -> str:
+        return SUMMARIES[self.name]
 
     @property
     def options(self) -> tuple[Option, ...]:
@@ -51,3 +56,7 @@ class Command:
         read = [given.get(option.name) for option in self.options if option.path and option.group != "Output"]
         options = tuple(option for option in self.options if option.name in given)
         return Invocation(self, job, built(self.own_options, given), options, (*data, *read))
+
+
+def command_named(name: str) -> Command:
+    return import_module(f"regcli.commands.{name}.options").COMMAND

@@ -123,7 +123,7 @@ def check_width(formula: Formula, level_counts: Mapping[str, int]) -> None:
     limits.check_design(width, cause)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Design:
     """The columns of a model's design matrix: their coding, order and names."""
 

@@ -83,7 +83,7 @@ class GroupSample:
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sample:
     """Every group's rows, after the first pass."""
 

@@ -14,6 +14,7 @@ from helpers import HOUSES, PENGUINS, close
 
 import regcli
 from regcli.cli.main import cli as group
+from regcli.cli.main import subcommand
 from regcli.cli.output import Output
 from regcli.options.declaration import options_of
 
@@ -32,7 +33,7 @@ def test_every_kind_of_data_gives_what_the_command_prints(cli):
 
 @pytest.mark.parametrize("name", group.commands)
 def test_each_function_takes_its_commands_options(name):
-    ours = {p.name for p in group.commands[name].params if isinstance(p, click.Option)}
+    ours = {p.name for p in subcommand(name).params if isinstance(p, click.Option)}
     parameters = inspect.signature(getattr(regcli, name)).parameters.values()
     keywords = {parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY}
     assert keywords == ours - {option.name for option in options_of(Output)}

@@ -10,8 +10,8 @@ import pytest
 
 import regcli
 from regcli.cli.command import Subcommand
-from regcli.commands import all_commands
-from regcli.commands.declaration import Command
+from regcli.commands import SUMMARIES
+from regcli.commands.declaration import Command, command_named
 from regcli.options.declaration import Option, RuledOut, options_of
 from regcli.options.shared import Display, shared
 
@@ -25,7 +25,12 @@ class Own:
     side: Annotated[str, Option("Which.", choices=("left", "right"))] = "left"
 
 
-COMMAND = Command("trial", "Try.", "In detail.", Own, shared("by"), examples=[])
+COMMAND = Command("trial", "In detail.", Own, shared("by"), examples=[])
+
+
+@pytest.fixture(autouse=True)
+def listed(monkeypatch):
+    monkeypatch.setitem(SUMMARIES, "trial", "Try.")
 
 
 def from_command_line(*arguments):
@@ -75,7 +80,7 @@ def test_the_signature_and_the_man_page_follow():
 
 def test_every_rule_names_an_option_that_some_command_has_beside_it():
     rules, live = set(), set()
-    for command in all_commands():
+    for command in map(command_named, SUMMARIES.keys() - {"trial"}):
         names = {option.name for option in command.options}
         for option in command.options:
             others = {

@@ -1,1 +1,1 @@
-"""regcli anova: sums of squares by term, lack of fit, and Tukey comparisons."""
+"""regcli anova."""

@@ -25,7 +25,6 @@ class AnovaOptions:
 
 COMMAND = Command(
     "anova",
-    "Sums of squares by term, lack of fit, and Tukey comparisons.",
     "Sections: terms, overall; on request lack_of_fit, means and pairwise.",
     AnovaOptions,
     fitting("baseline", "model", "vcov", "scheduler"),

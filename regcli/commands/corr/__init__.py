@@ -1,1 +1,1 @@
-"""regcli corr: correlations, with tests and intervals."""
+"""regcli corr."""

@@ -26,7 +26,6 @@ class CorrOptions:
 
 COMMAND = Command(
     "corr",
-    "Correlations, with tests and intervals.",
     "Uses the rows that are complete in all the columns. Sections: pairs, correlation.",
     CorrOptions,
     (_COLUMNS, *shared("exclude", "level", "where", "by"), *READING, *shared("precision", "threads")),

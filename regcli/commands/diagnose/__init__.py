@@ -1,1 +1,1 @@
-"""regcli diagnose: say what is wrong with a model, and what to try next."""
+"""regcli diagnose."""

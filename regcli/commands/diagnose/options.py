@@ -18,7 +18,6 @@ class DiagnoseOptions:
 
 COMMAND = Command(
     "diagnose",
-    "Say what is wrong with a model, and what to try next.",
     "Sections: findings, checks, summary, box_cox, collinearity, eigenvalues, influential; on request rows.",
     DiagnoseOptions,
     fitting("baseline", "plot"),

@@ -1,1 +1,1 @@
-"""regcli fit: fit a linear model: coefficients, ANOVA table and summary."""
+"""regcli fit."""

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,8 @@ from regcli.commands.common.analysis import (
     sample_of,
 )
 from regcli.commands.common.coefficients import Coefficients, coefficients_of
-from regcli.commands.fit import least_squares, shrinkage
+from regcli.commands.fit import least_squares
+from regcli.commands.fit.details import module_for
 from regcli.commands.fit.options import FitOptions
 from regcli.core.algebra.arrays import Matrix
 from regcli.core.inference import distributions
@@ -28,8 +28,6 @@ from regcli.core.inference.sums_of_squares import SumOfSquares
 from regcli.estimators.batch import Batch, estimate_batch
 from regcli.estimators.cautions import without_variance
 from regcli.estimators.estimates import Estimates
-from regcli.estimators.least_squares import LeastSquaresFit
-from regcli.estimators.shrinkage import ShrunkenFit
 from regcli.options.shared import Job
 from regcli.passes.selection import Group
 from regcli.report.types import values_of
@@ -50,20 +48,11 @@ class VarianceTest(NamedTuple):
 
 class FitResult(NamedTuple):
     coefficients: Coefficients
-    details: object  # of the estimator's own type, or None
+    kind: str  # the name of the Estimates' class
+    details: object  # what that kind adds, if anything
     covariance: Matrix | None = None
     variance_test: VarianceTest | None = None
     fit: Estimates | None = None  # for the plot
-
-
-@singledispatch
-def details_of(fit: Estimates, sample: Sample) -> tuple[object, list[str]]:
-    """With the names of the tests in them that a robust covariance leaves undefined."""
-    return None, []
-
-
-details_of.register(LeastSquaresFit, least_squares.details_of)
-details_of.register(ShrunkenFit, shrinkage.details_of)
 
 
 def compute(job: Job, options: FitOptions, cleanup: ExitStack) -> Analysis[FitResult]:
@@ -72,12 +61,14 @@ def compute(job: Job, options: FitOptions, cleanup: ExitStack) -> Analysis[FitRe
 
     def of_one(fit: Estimates) -> Outcome[FitResult]:
         coefficients = coefficients_of(fit, coverage, options.standardize)
-        details, untested = details_of(fit, sample)
+        kind = type(fit).__name__
+        adds = module_for(kind)
+        details, untested = adds.details_of(fit, sample) if adds else (None, [])
         covariance = _covariance(fit.for_tests()) if options.covariance else None
         variance_test = (
             _variance_test(fit.for_tests().error, options.sigma2, job.alpha) if options.sigma2 else None
         )
-        result = FitResult(coefficients, details, covariance, variance_test, fit)
+        result = FitResult(coefficients, kind, details, covariance, variance_test, fit)
         return of_fit(fit, result, without_variance(fit, coefficients.without_std_error + untested))
 
     # Many groups are solved as one batch, which serves no option but those of the intervals.
@@ -99,6 +90,7 @@ def _of_batch(batch: Batch, sample: Sample, coverage: Coverage) -> Iterator[tupl
         t_inference(solutions.beta, solutions.std_errors, df[:, None], coverage, record.rank)
     )
     estimates, details = values_of(solutions.beta), least_squares.details_of_batch(batch, sample.job.alpha)
+    kind = type(batch.example).__name__
     df_residual, digits = df.tolist(), batch.digits.tolist()
     for group, i in batch.places.items():
         dropped = sample.dropped.get(group, {})
@@ -109,7 +101,7 @@ def _of_batch(batch: Batch, sample: Sample, coverage: Coverage) -> Iterator[tupl
             precision="double",
             digits=digits[i],
         )
-        result = FitResult(Coefficients(names, estimates[i], inference[i], coverage), details[i])
+        result = FitResult(Coefficients(names, estimates[i], inference[i], coverage), kind, details[i])
         yield group, Outcome(result, missing.rows_dropped(dropped), model)
 
 

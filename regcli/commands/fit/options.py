@@ -25,7 +25,6 @@ class FitOptions:
 
 COMMAND = Command(
     "fit",
-    "Fit a linear model: coefficients, ANOVA table and summary.",
     "Sections: coefficients, anova, summary, residuals; on request covariance, variance_test, "
     "ridge_trace and components.",
     FitOptions,

@@ -1,30 +1,21 @@
 """The sections of a fit, for one group as for each of many."""
 
-from functools import singledispatch
-
 import numpy as np
 
 from regcli.commands.common.coefficients import coefficients_section
 from regcli.commands.common.sentences import sentence
-from regcli.commands.fit import least_squares, shrinkage
 from regcli.commands.fit.compute import FitResult, VarianceTest
+from regcli.commands.fit.details import module_for
 from regcli.core.inference.intervals import Coverage
 from regcli.estimators.estimates import Estimates
 from regcli.options.shared import Job
 from regcli.report.types import Matrix, Plot, Record, Section
 
 
-@singledispatch
-def sections_of(details: object, job: Job) -> list[Section]:
-    return []
-
-
-sections_of.register(least_squares.Details, least_squares.sections_of)
-sections_of.register(shrinkage.Details, shrinkage.sections_of)
-
-
 def present(result: FitResult, job: Job) -> list[Section]:
-    sections = [coefficients_section(result.coefficients), *sections_of(result.details, job)]
+    sections: list[Section] = [coefficients_section(result.coefficients)]
+    if adds := module_for(result.kind):
+        sections += adds.sections_of(result.details, job)
     if result.covariance is not None:
         sections.append(Matrix("covariance", "Covariance", result.coefficients.names, result.covariance))
     if result.variance_test:

@@ -1,1 +1,1 @@
-"""regcli ftest: test a model against smaller ones nested in it."""
+"""regcli ftest."""

@@ -23,7 +23,6 @@ class FtestOptions:
 
 COMMAND = Command(
     "ftest",
-    "Test a model against smaller ones nested in it.",
     "With no option, the overall test. Both models use the same rows. Sections: tests, models.",
     FtestOptions,
     fitting("baseline", "model", "vcov", "scheduler"),

@@ -1,1 +1,1 @@
-"""regcli glh: test a general linear hypothesis about the coefficients."""
+"""regcli glh."""

@@ -47,7 +47,6 @@ class GlhOptions:
 
 COMMAND = Command(
     "glh",
-    "Test a general linear hypothesis about the coefficients.",
     "Sections: tests, estimates; on request restricted and power.",
     GlhOptions,
     fitting("model", "vcov", "plot", "scheduler"),

@@ -28,7 +28,6 @@ class PowerOptions:
 
 COMMAND = Command(
     "power",
-    "The power of an F test, or the sample size for it.",
     "Needs no data. Section: power.",
     PowerOptions,
     shared("level"),

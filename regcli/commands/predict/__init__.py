@@ -1,1 +1,1 @@
-"""regcli predict: predict means and new values, with their intervals."""
+"""regcli predict."""

@@ -3,8 +3,9 @@ from typing import Annotated
 
 from regcli.commands.declaration import Command
 from regcli.errors import UsageError
+from regcli.options import Point
 from regcli.options.declaration import InPython, Option
-from regcli.options.shared import POINTS, Point, Simultaneous, fitting
+from regcli.options.shared import POINTS, Simultaneous, fitting
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,6 @@ class PredictOptions:
 
 COMMAND = Command(
     "predict",
-    "Predict means and new values, with their intervals.",
     "Without --at or --new, the fitted rows. Section: predictions.",
     PredictOptions,
     fitting("model", "vcov", "plot"),

@@ -1,1 +1,1 @@
-"""regcli select: choose terms by best subsets or stepwise search."""
+"""regcli select."""

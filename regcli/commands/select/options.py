@@ -67,7 +67,6 @@ class SelectOptions:
 
 COMMAND = Command(
     "select",
-    "Choose terms by best subsets or stepwise search.",
     "Sections: subsets or steps, selected, coefficients; on request degree and cross_validation.",
     SelectOptions,
     fitting("save", "plot", "scheduler"),

@@ -22,7 +22,8 @@ from regcli.formula.expressions import Evaluator, column_or_expression, needs
 from regcli.formula.syntax import Node
 from regcli.formula.terms import listed_terms
 from regcli.notes import Note, info, warning
-from regcli.options.shared import Job, Point
+from regcli.options import Point
+from regcli.options.shared import Job
 from regcli.passes.dataset import Dataset
 from regcli.passes.selection import Group, Selection
 from regcli.sample import missing

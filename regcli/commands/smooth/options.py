@@ -2,6 +2,7 @@ from dataclasses import dataclass, replace
 from typing import Annotated
 
 from regcli.commands.declaration import Command
+from regcli.options import Point
 from regcli.options.checks import between, number_or_nan, one_of, refuse
 from regcli.options.declaration import Option
 from regcli.options.shared import (
@@ -10,7 +11,6 @@ from regcli.options.shared import (
     POSITIVE,
     READING,
     SHARED,
-    Point,
     shared,
 )
 
@@ -59,7 +59,6 @@ class SmoothOptions:
 
 COMMAND = Command(
     "smooth",
-    "Draw a curve through y against one x: loess or a kernel.",
     "Sections: curve, summary.",
     SmoothOptions,
     (SHARED["y"], _PREDICTOR, *shared("where", "by"), *READING, *shared("plot", "threads")),

@@ -11,7 +11,7 @@ UNIT_ROUNDOFF = 2.0**-53
 MOST_DIGITS = 15
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Digits:
     """Counts of significant digits that rounding cannot have changed."""
 

@@ -22,7 +22,7 @@ def looks_like_code(value: float) -> bool:
     return abs(value) > _FILL_VALUE or bool(_CODE.fullmatch(text))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Extremes:
     """The values at the ends of a column that look like codes, and the range of the others."""
 
