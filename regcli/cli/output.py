@@ -22,7 +22,7 @@ _EXTENSIONS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Output:
     format: Annotated[
         str | None,

@@ -9,7 +9,7 @@ from regcli.options.declaration import Option, built, checked, options_of
 from regcli.options.shared import Display, Job, Progress, Reading, Runtime, Spec
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Invocation:
     """One run of a command, with its options checked."""
 
@@ -20,7 +20,7 @@ class Invocation:
     files_read: tuple[object, ...]  # whatever may name one
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Command:
     name: str
     details: str

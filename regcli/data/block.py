@@ -31,7 +31,7 @@ class LineError(Exception):
         self.line, self.message = int(line), message
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Text:
     """A column of strings, each stored once. A code of -1 is a missing value."""
 
@@ -113,7 +113,7 @@ def _distinct(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Block:
     """Some rows of the data, column by column."""
 
@@ -182,7 +182,7 @@ def _join_texts(parts: Sequence[Mapping[str, Text]]) -> dict[str, Text]:
     return {name: Text.joined([part[name] for part in parts]) for name in parts[0]}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Parsed:
     """A piece's rows, and what the reader must know to go on to the next piece."""
 

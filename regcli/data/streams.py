@@ -35,7 +35,7 @@ class Origin(Protocol):
         """The same, for a reader that jumps about. It may cost a temporary copy."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class File:
     path: str
 
@@ -45,7 +45,7 @@ class File:
     seekable = open
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Memory:
     data: bytes
 
@@ -182,7 +182,7 @@ def _path_hint(path: str) -> str:
     return f"Did you mean {printable(os.path.join(folder, close[0]))}?" if close else "Check the path."
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Unpacked:
     """What is inside a compressed stream, or a zip archive's only file."""
 

@@ -17,7 +17,7 @@ from regcli.sample.sample import Sample
 _FEWEST_GROUPS = 100
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Batch:
     """The arrays have an entry for every R factor of the sample, whether or not its group is in the batch."""
 

@@ -20,7 +20,7 @@ from regcli.sample.sample import GroupSample
 Result = TypeVar("Result")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Extent:
     """Where the fitted rows lie: what predictions and means need to know of them, beyond the R factor."""
 
@@ -29,7 +29,7 @@ class Extent:
     response: tuple[float, float] | None  # the least and greatest value, if it has one numeric column
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SavedFacts:
     """What a saved model keeps in place of its rows."""
 
@@ -37,7 +37,7 @@ class SavedFacts:
     pure_error: SumOfSquares | None
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Estimates:
     """One group's fitted model. An estimator with more to say returns a subclass."""
 

@@ -15,7 +15,7 @@ from regcli.passes.selection import Group
 from regcli.sample.sample import GroupSample, Sample
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class LeastSquaresFit(Estimates):
     """Estimates that also have sums of squares."""
 

@@ -37,7 +37,7 @@ _WORK_PER_CELL, _WORK_PER_FIT = 10, 2e4
 _EXTRA_DIGITS_SHOWN = 3
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Verdict:
     digits: Digits
     degenerate: bool  # something is aliased or fits perfectly, which extended precision can confirm

@@ -33,7 +33,7 @@ class Link:
 IDENTITY = Link()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class LinearPredictor:
     """η = Xβ + offset. It holds no data, so it can travel to a worker."""
 
@@ -61,7 +61,7 @@ class LinearPredictor:
         return FittedRows(block, self, x, response, offset)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class FittedRows:
     block: Block
     predictor: LinearPredictor
@@ -117,7 +117,7 @@ class FittedRows:
 Blocks = Iterator[tuple[int, FittedRows]]
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Errors:
     """Var(ε) = σ²V. Here they are independent, with V the inverse of the weights."""
 

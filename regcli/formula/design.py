@@ -123,7 +123,7 @@ def check_width(formula: Formula, level_counts: Mapping[str, int]) -> None:
     limits.check_design(width, cause)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Design:
     """The columns of a model's design matrix: their coding, order and names."""
 

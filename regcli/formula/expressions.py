@@ -36,7 +36,7 @@ class Schema(Protocol):
     def column(self, name: str) -> Column: ...
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Summary:
     """The mean, standard deviation and range of an expression over the fitted rows."""
 
@@ -46,7 +46,7 @@ class Summary:
     high: Number
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class State:
     """What transforms have learned from the fitted rows, by the text of their argument."""
 
@@ -181,7 +181,7 @@ def degree(node: Node) -> float:
     return highest + 1 if is_nonlinear and any(degrees) else highest
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Evaluator:
     """Computes in the block's precision. Truth is 1, falsehood 0, and missing is NaN."""
 

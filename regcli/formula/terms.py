@@ -16,7 +16,7 @@ Term = tuple[str, ...]  # the keys of its variables, in the order of their first
 _Terms = dict[frozenset[str], None]  # an ordered set
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Formula:
     response: Variable
     terms: tuple[Term, ...]
@@ -105,7 +105,7 @@ def listed_terms(values: Sequence[str], schema: Schema) -> list[Node]:
     return [column_or_expression(item, schema) for item in items]
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Expander:
     """Expands parsed text into terms, and collects the variables, offsets and intercept that it meets."""
 

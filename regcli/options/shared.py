@@ -61,7 +61,7 @@ class Reading:
     ] = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Spec:
     """The model, the rows that it is fitted to, and how it is estimated."""
 
@@ -220,7 +220,7 @@ class Spec:
         return self.ridge is not None or self.pcr is not None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Runtime:
     """Where blocks are processed. None of it changes a result beyond rounding."""
 
@@ -237,7 +237,7 @@ class Runtime:
     block_bytes: int = 2 * 2**20
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Display:
     """What will be shown, so that a command can skip the rest and vouch for the digits."""
 
@@ -258,7 +258,7 @@ _SETTLED_BY_SAVING = RuledOut(
 )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Job:
     """All that the commands share."""
 

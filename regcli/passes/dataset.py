@@ -198,7 +198,7 @@ class _Partition:
                 yield pickle.load(self._spill)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class _GroupRows:
     """The rows of one group, to be mapped over like a whole data set."""
 

@@ -19,7 +19,7 @@ from regcli.passes.selection import Selection
 Sought = tuple[str, str]  # a column, and a text
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Sighting:
     """What one block showed, by column."""
 
@@ -28,7 +28,7 @@ class Sighting:
     lookalikes: Mapping[Sought, set[str]]  # the labels that equal a quoted value, or nearly do
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Watch:
     """The columns to look at."""
 

@@ -21,7 +21,7 @@ from regcli.passes.selection import Dropped, Group, Selection
 Cache = dict[tuple[int, bytes, bool], Parsed]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Order:
     """A piece to read, with what is known about its surroundings."""
 
@@ -31,7 +31,7 @@ class Order:
     keep_total: bool = False
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Outcome(Generic[Result]):
     """What came of reading one piece and working on its rows."""
 
@@ -46,7 +46,7 @@ class Outcome(Generic[Result]):
     error: Exception | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Task(Generic[Result]):
     """What is done with each piece: read it, select its rows, and apply `work` to them."""
 
@@ -99,7 +99,7 @@ def _ends(used: Block, rows_read: int, names: Sequence[str]) -> dict[str, totals
     return ends
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Tally:
     """What a pass has seen so far, across its tables."""
 

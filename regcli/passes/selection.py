@@ -16,7 +16,7 @@ Group = str | None  # None stands for all rows, when there is no --by
 Dropped = Counter[tuple[Group, str | None]]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Selection:
     """The columns to read, and the conditions that a row must meet."""
 

@@ -78,7 +78,7 @@ _EXTRA_DIGITS = 3  # beyond those asked for, before a number gets an exponent
 _NO_LEAST_PLACES = -400  # fewer decimals than any double needs
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Shown:
     """A column as it is shown: its heading, and its cells as text."""
 

@@ -21,7 +21,7 @@ Field = Value | np.generic | Array
 Item = TypeVar("Item")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Coded:
     """A long column of text, each value stored once. A code of -1 is missing."""
 
@@ -45,7 +45,7 @@ Cells = Array | Sequence[Value] | Coded
 Chunk = Mapping[str, Cells]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Table:
     """Named columns of equal length."""
 
@@ -62,7 +62,7 @@ class Table:
         yield from self.more
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Record:
     """Named single values."""
 
@@ -74,7 +74,7 @@ class Record:
     minor: Sequence[str] = ()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Matrix:
     """A square matrix, whose rows and columns have the same names."""
 
@@ -85,7 +85,7 @@ class Matrix:
     remarks: Sequence[str] = ()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Layer:
     """One series of a plot."""
 
@@ -98,7 +98,7 @@ class Layer:
     colour: int = 0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Plot:
     name: str
     title: str
@@ -114,7 +114,7 @@ class Plot:
 Section = Table | Record | Matrix | Plot
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Report:
     """A command's sections and notes; with `by`, a report for each group."""
 

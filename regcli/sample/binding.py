@@ -17,7 +17,7 @@ from regcli.options.shared import Spec
 from regcli.passes.selection import Selection
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Binding:
     """A job's names, resolved against the columns of its data. Only the head of the data has been read."""
 

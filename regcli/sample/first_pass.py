@@ -22,7 +22,7 @@ from regcli.sample.r_factor import RFactorStack, main_effects
 from regcli.sample.sensitivity import sensitivities
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class FirstPass:
     r_factors: RFactorStack | None  # None if no row is usable
     groups: Sequence[Group]  # of each R factor in the stack; with folds, a group has several

@@ -11,7 +11,7 @@ from regcli.formula.terms import Formula, Term
 from regcli.formula.variables import Variable
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Plan:
     """Those of the formula to fit, and of others that it will be compared with."""
 

@@ -24,7 +24,7 @@ def main_effects(keys: Iterable[Key]) -> list[tuple[str, str]]:
     return [key[0] for key in keys if len(key) == 1]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class KeyedColumns:
     """[1 | every column of the formulas]: rows of the data, or their R factor. Leading axes are groups."""
 
@@ -64,7 +64,7 @@ class KeyedColumns:
         return levels
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class RFactor(KeyedColumns):
     """R with R′R = Z′WZ: all that a linear model knows of its rows."""
 
@@ -80,7 +80,7 @@ class RFactor(KeyedColumns):
         return float(self.columns([key_of(variable)])[0, 0] / self.constant_norm)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class RFactorStack(KeyedColumns):
     """The R factor of each group, or of each fold, along a leading axis."""
 

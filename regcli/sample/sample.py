@@ -83,7 +83,7 @@ class GroupSample:
         )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Sample:
     """Every group's rows, after the first pass."""
 

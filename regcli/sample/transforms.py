@@ -55,7 +55,7 @@ def statistics_of(variables: Iterable[Variable]) -> list[list[Statistic]]:
     return [list(stages[number].values()) for number in sorted(stages)]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class _Moments:
     root: Matrix  # of [1 | x − low], or of the Chebyshev polynomials
     low: Number

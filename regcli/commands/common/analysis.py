@@ -57,7 +57,7 @@ class Outcome(NamedTuple, Generic[Result]):
     fit: Estimates | None = None  # what --save saves
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Analysis(Generic[Result]):
     outcomes: Iterable[
         tuple[Group, Outcome[Result] | ModelError]

@@ -1,5 +1,8 @@
 """Verdicts and remarks that several commands print."""
 
+from collections.abc import Mapping
+from functools import lru_cache
+
 import numpy as np
 
 from regcli.core.inference.hypotheses import FTest
@@ -12,7 +15,8 @@ def percent(share: float) -> str:
     return f"{100 * share:.6g}%"
 
 
-def interval_headings(coverage: Coverage) -> dict[str, str]:
+@lru_cache(maxsize=4)  # every group has the same
+def interval_headings(coverage: Coverage) -> Mapping[str, str]:
     return {"lower": f"Lower {percent(coverage.level)}", "upper": f"Upper {percent(coverage.level)}"}
 
 

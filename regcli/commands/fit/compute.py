@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,6 @@ from regcli.core.inference import distributions
 from regcli.core.inference.intervals import Coverage, t_inference
 from regcli.core.inference.solution import Solution
 from regcli.core.inference.sums_of_squares import SumOfSquares
-from regcli.estimators.batch import Batch, estimate_batch
 from regcli.estimators.cautions import without_variance
 from regcli.estimators.estimates import Estimates
 from regcli.options.shared import Job
@@ -33,6 +32,9 @@ from regcli.passes.selection import Group
 from regcli.report.types import values_of
 from regcli.sample import missing
 from regcli.sample.sample import Sample
+
+if TYPE_CHECKING:
+    from regcli.estimators.batch import Batch
 
 
 class VarianceTest(NamedTuple):
@@ -74,22 +76,27 @@ def compute(job: Job, options: FitOptions, cleanup: ExitStack) -> Analysis[FitRe
     # Many groups are solved as one batch, which serves no option but those of the intervals.
     plain = options == FitOptions(alternative=options.alternative, simultaneous=options.simultaneous)
     needs_rows = job.display.plots or least_squares.shows_residuals(sample)
-    batch = estimate_batch(sample) if plain and not needs_rows else None
-    if batch is None:
+    if sample.by is None or needs_rows or not plain:
+        return for_each_fit(sample, of_one)
+    from regcli.estimators.batch import estimate_batch
+
+    if (batch := estimate_batch(sample)) is None:
         return for_each_fit(sample, of_one)
     left_out = for_each_fit(sample, of_one, [group for group in sample.places if group not in batch.places])
     outcomes = dict(left_out.outcomes) | dict(_of_batch(batch, sample, coverage))
     return replace(left_out, outcomes=((group, outcomes.pop(group)) for group in sample.places))
 
 
-def _of_batch(batch: Batch, sample: Sample, coverage: Coverage) -> Iterator[tuple[Group, Outcome[FitResult]]]:
+def _of_batch(
+    batch: "Batch", sample: Sample, coverage: Coverage
+) -> Iterator[tuple[Group, Outcome[FitResult]]]:
     """The same results as for one group, from the same formulas applied to all at once."""
     solutions, record, names = batch.solutions, model_record(batch.example), batch.example.design.names
     df = solutions.variation.error.df
     inference = least_squares.by_group(
         t_inference(solutions.beta, solutions.std_errors, df[:, None], coverage, record.rank)
     )
-    estimates, details = values_of(solutions.beta), least_squares.details_of_batch(batch, sample.job.alpha)
+    estimates, details = values_of(solutions.beta), least_squares.details_of_batch(batch, sample.job)
     kind = type(batch.example).__name__
     df_residual, digits = df.tolist(), batch.digits.tolist()
     for group, i in batch.places.items():

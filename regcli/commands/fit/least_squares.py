@@ -1,7 +1,8 @@
 """What `fit` adds for least squares: the analysis of variance, the summary and the residuals' quartiles."""
 
+from collections.abc import Sequence
 from itertools import starmap
-from typing import NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,11 +21,13 @@ from regcli.core.inference.sums_of_squares import (
     log_likelihood,
     r_squared,
 )
-from regcli.estimators.batch import Batch
 from regcli.estimators.least_squares import LeastSquaresFit
-from regcli.options.shared import Job
+from regcli.options.shared import Display, Job
 from regcli.report.types import Record, Section, values_of
 from regcli.sample.sample import Sample
+
+if TYPE_CHECKING:
+    from regcli.estimators.batch import Batch
 
 _MINOR = (
     "r_squared_uncorrected",
@@ -86,7 +89,11 @@ def details_of(fit: LeastSquaresFit, sample: Sample) -> tuple[Details, list[str]
     return details, without_test([("the overall F", test)])
 
 
-def details_of_batch(batch: Batch, alpha: float) -> list[Details]:
+def details_of_batch(batch: "Batch", job: Job) -> Sequence[Details | None]:
+    """None for each group if they will not be shown."""
+    if not _are_shown(job.display):
+        return [None] * len(batch.digits)
+    alpha = job.alpha
     variation, claim = batch.solutions.variation, overall_claim(batch.example)
     test = FTest(variation.corrected, variation.error)
     anova, summary = _anova(test, alpha), _summary(variation, test, batch.log_weights, alpha)
@@ -133,10 +140,14 @@ def _quartiles(fit: LeastSquaresFit) -> Quartiles:
     return Quartiles._make(values)
 
 
-def sections_of(details: Details, job: Job) -> list[Section]:
+def _are_shown(display: Display) -> bool:
+    return display.table is not None or not display.main_table_only
+
+
+def sections_of(details: Details | None, job: Job) -> list[Section]:
     """What will not be shown is not built, since there may be a million groups."""
     display = job.display
-    if display.main_table_only and not display.table:
+    if details is None or not _are_shown(display):
         return []
     verdicts = (
         [_overall_verdict(details, job.alpha)] if display.sentences and details.summary.df_model else []

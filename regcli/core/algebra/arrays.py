@@ -73,7 +73,7 @@ def merged(first: Matrix, second: Matrix) -> Matrix:
     return triangle(np.vstack([first, second]))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Triangle:
     """The R factor of some rows. The sum of two is that of all their rows."""
 

@@ -19,7 +19,7 @@ from regcli.core.algebra.arrays import (
 )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Basis:
     """X = QR, where Q has a column for each kept column of X, and R a positive diagonal."""
 

@@ -11,7 +11,7 @@ import numpy as np
 from regcli.core.algebra.arrays import LARGE, Array, Matrix, Vector, triangle
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Partial:
     """Rows M with M′M = Z′WZ for each group, where Z is [1 | columns − the group's shift]."""
 

@@ -11,7 +11,7 @@ UNIT_ROUNDOFF = 2.0**-53
 MOST_DIGITS = 15
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Digits:
     """Counts of significant digits that rounding cannot have changed."""
 

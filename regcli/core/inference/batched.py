@@ -10,7 +10,7 @@ from regcli.core.inference.sums_of_squares import SumOfSquares, Variation
 _CLEARLY_INDEPENDENT = 1e-8  # the share of a column that the ones before it must leave
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Solutions:
     """The fits of a stack of problems."""
 

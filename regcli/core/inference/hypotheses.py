@@ -32,7 +32,7 @@ class Wald(NamedTuple):
     df: int
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class FTest:
     """The one F test: overall, nested, by term, general hypothesis and lack of fit all build it."""
 
@@ -85,7 +85,7 @@ def extra_sum_test(reduced: SumOfSquares, full: SumOfSquares) -> FTest:
     return FTest(SumOfSquares(gain if df else 0.0, df), full)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Hypothesis:
     """A linear hypothesis, as the directions in which it constrains the effects Rβ."""
 
@@ -197,7 +197,7 @@ def project(columns: Matrix, degrees: Array, others: Matrix) -> tuple[Matrix, Ar
     return basis.inside, in_span
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Equations:
     """Cβ = h, reduced to independent rows."""
 

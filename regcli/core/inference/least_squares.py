@@ -30,7 +30,7 @@ RANK_TOLERANCE = 1e-12
 TEXT_ROUNDING = 3e-15
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class LeastSquares(Solution):
     """A solution that also splits the response's sum of squares."""
 

@@ -9,7 +9,7 @@ from regcli.core.algebra.basis import Basis
 from regcli.core.inference.sums_of_squares import SumOfSquares
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Sandwich:
     """A robust covariance of the effects, as root′root."""
 
@@ -33,7 +33,7 @@ class Sandwich:
         return root
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Solution:
     """β̂ in the basis X = QR, where its covariance is σ²(R′R)⁻¹ or a sandwich."""
 

@@ -7,7 +7,7 @@ import numpy as np
 from regcli.core.algebra.arrays import Number
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SumOfSquares:
     """Kept as its root, the norm of a vector, which cannot overflow."""
 
@@ -31,7 +31,7 @@ class SumOfSquares:
         return SumOfSquares(np.hypot(self.norm, other.norm), self.df + other.df)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Variation:
     """The response's sum of squares, split into regression and error."""
 

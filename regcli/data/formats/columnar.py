@@ -32,7 +32,7 @@ _MIXED = {b"regcli": b"mixed"}  # on a field of numbers and words that was made 
 _END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Batch:
     """A piece of a columnar table, loaded only when it is read."""
 

@@ -27,7 +27,7 @@ _ODS_REPEATED_CELL = re.compile(rb"""(<[^<>]*columns-repeated=["'](\d+)[^>]*)"""
 _ODS_VALUE = b"office:value-type"
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Extent:
     """How many cells of a sheet are filled, and the last row and column that hold one."""
 

@@ -25,7 +25,7 @@ FOOTER_BYTES = 2**13
 _CODED = pa.dictionary(pa.int32(), pa.string())
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Layout:
     """All that is needed to read any stretch of a file."""
 
@@ -37,7 +37,7 @@ class Layout:
     na: tuple[str, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ByteRange:
     """A stretch of a file, which is read only when its bytes are asked for."""
 
@@ -57,7 +57,7 @@ class ByteRange:
         return data
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Chunk:
     """Whole lines. It is read as if it began a record; if it does not, it is read again with a carry."""
 

@@ -22,7 +22,7 @@ _HEAD_BYTES = 2**18
 _SAMPLED_LINES = 1000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class _OpeningTotal:
     """A first row that is labelled as a total."""
 

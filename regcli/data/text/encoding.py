@@ -100,7 +100,7 @@ def is_wide(encoding: str) -> bool:
     return "a\n".encode(encoding) != b"a\n"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Recoded:
     """A stream of UTF-16 or the like, as UTF-8."""
 

@@ -49,7 +49,7 @@ class Shape:
         return sum(numbers.is_number(cells[j]) for j in self.numeric if j < len(cells))
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Tidied:
     """Records, sorted into rows of data and the rest."""
 

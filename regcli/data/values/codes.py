@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,17 +23,17 @@ def looks_like_code(value: float) -> bool:
     return abs(value) > _FILL_VALUE or bool(_CODE.fullmatch(text))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Extremes:
     """The values at the ends of a column that look like codes, and the range of the others."""
 
     low: float = np.inf
     high: float = -np.inf
-    candidates: Counter[float] = field(default_factory=Counter)
+    candidates: Mapping[float, int] = field(default_factory=dict)  # with their counts
 
     @staticmethod
     def of(values: Vector) -> "Extremes":
-        candidates: Counter[float] = Counter()
+        candidates: dict[float, int] = {}
         for _ in range(_MOST_AT_AN_END):
             low, high = float(values.min()), float(values.max())
             ends = {end for end in (low, high) if looks_like_code(end)}
@@ -46,9 +47,10 @@ class Extremes:
         return Extremes(float(values.min()), float(values.max()), candidates)
 
     def __add__(self, other: "Extremes") -> "Extremes":
-        return Extremes(
-            min(self.low, other.low), max(self.high, other.high), self.candidates + other.candidates
-        )
+        candidates = self.candidates
+        if other.candidates:  # seldom, and a Counter is slow to make
+            candidates = Counter(self.candidates) + Counter(other.candidates)
+        return Extremes(min(self.low, other.low), max(self.high, other.high), candidates)
 
     def codes(self) -> dict[float, int]:
         """The candidates that are repeated and far from the rest, with their counts."""

@@ -14,6 +14,9 @@ from regcli.notes import Note, info
 
 def labels_of_cells(cells: Text, labels: Text) -> dict[str, str]:
     """The label that each different cell was given."""
+    if cells.levels == labels.levels:  # as is usual, every cell is its own label
+        used_labels = labels.compact().levels
+        return dict(zip(used_labels, used_labels))
     label_of = np.full(len(cells.levels) + 1, -1)
     label_of[cells.codes] = labels.codes
     used = np.flatnonzero(label_of[:-1] >= 0)
