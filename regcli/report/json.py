@@ -98,7 +98,11 @@ def _rows(chunk: Chunk) -> list[dict[str, Value]]:
 def value_of(section: Table | Record | Matrix) -> object:
     """A whole section, in the types that the encoder takes."""
     if isinstance(section, Table):
-        return [row for chunk in section.chunks() for row in _rows(chunk)]
+        return (
+            [row for chunk in section.chunks() for row in _rows(chunk)]
+            if section.more
+            else _rows(section.columns)
+        )
     if isinstance(section, Record):
         return {name: plain(value) for name, value in section.fields.items()}
     return {"names": list(section.names), "values": values_of(section.values)}

@@ -214,6 +214,8 @@ def _first_rows(table: Table, most: int) -> Table:
 
 def plain(value: Field) -> Value:
     """As a Python value, with None for what is undefined or infinite."""
+    if type(value) is float and value and math.isfinite(value):  # nearly all are, in many groups
+        return value
     item: Value = value.item() if isinstance(value, (np.generic, np.ndarray)) else value
     if not isinstance(item, float):
         return item
@@ -226,7 +228,7 @@ def values_of(cells: Array) -> list[Any]: ...  # as numpy's tolist: a matrix giv
 def values_of(cells: Cells) -> Sequence[Value]: ...
 def values_of(cells: Cells) -> Sequence[Value]:
     """A column as Python values, with None for what is missing or infinite."""
-    if not isinstance(cells, (np.ndarray, Coded)):
+    if type(cells) is list or not isinstance(cells, (np.ndarray, Coded)):
         return cells
     if isinstance(cells, Coded):
         values: Sequence[Value] = list(map(cells.value, cells.texts)) if cells.value else cells.texts
