@@ -38,14 +38,18 @@ def fit(
     scheduler: str | None = None,
     level: float | None = None,
     sep: str | None = None,
+    quote: str | None = None,
+    escape: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     skip: int | None = None,
     header: bool | None = None,
+    header_rows: int | None = None,
     na: str | float | Sequence[str | float] | None = None,
     text: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
     date_order: str | None = None,
+    level_order: str | None = None,
     precision: str | None = None,
     threads: int | None = None,
 ) -> Result:
@@ -81,14 +85,18 @@ def fit(
         scheduler: Read on a Dask cluster; 'local' starts one.
         level: Confidence; tests use α = 1 - P. Default: 0.95.
         sep: The separator: a character, tab or space.
+        quote: The quote around a field: a character, or none.
+        escape: What stands before a quote within a field, or none.
         decimal: The decimal mark.
         encoding: The encoding, such as cp1252.
         skip: Lines to skip at the start.
         header: Whether the first row holds names.
+        header_rows: Join this many rows into the names.
         na: A further mark for a missing value; repeatable.
         text: Columns to read as labels, exactly as written.
-        sheet: A workbook's sheet, by name or number.
+        sheet: A sheet, a database's table or an R object, by name or number.
         date_order: How to read 01/02/2024.
+        level_order: The order of levels: sorted (default), declared by the file, or first seen in it.
         precision: The arithmetic: auto (default), double or exact.
         threads: Default: the number of cores, up to 16.
     """
@@ -119,14 +127,18 @@ def anova(
     scheduler: str | None = None,
     level: float | None = None,
     sep: str | None = None,
+    quote: str | None = None,
+    escape: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     skip: int | None = None,
     header: bool | None = None,
+    header_rows: int | None = None,
     na: str | float | Sequence[str | float] | None = None,
     text: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
     date_order: str | None = None,
+    level_order: str | None = None,
     precision: str | None = None,
     threads: int | None = None,
 ) -> Result:
@@ -156,14 +168,18 @@ def anova(
         scheduler: Read on a Dask cluster; 'local' starts one.
         level: Confidence; tests use α = 1 - P. Default: 0.95.
         sep: The separator: a character, tab or space.
+        quote: The quote around a field: a character, or none.
+        escape: What stands before a quote within a field, or none.
         decimal: The decimal mark.
         encoding: The encoding, such as cp1252.
         skip: Lines to skip at the start.
         header: Whether the first row holds names.
+        header_rows: Join this many rows into the names.
         na: A further mark for a missing value; repeatable.
         text: Columns to read as labels, exactly as written.
-        sheet: A workbook's sheet, by name or number.
+        sheet: A sheet, a database's table or an R object, by name or number.
         date_order: How to read 01/02/2024.
+        level_order: The order of levels: sorted (default), declared by the file, or first seen in it.
         precision: The arithmetic: auto (default), double or exact.
         threads: Default: the number of cores, up to 16.
     """
@@ -194,14 +210,18 @@ def ftest(
     scheduler: str | None = None,
     level: float | None = None,
     sep: str | None = None,
+    quote: str | None = None,
+    escape: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     skip: int | None = None,
     header: bool | None = None,
+    header_rows: int | None = None,
     na: str | float | Sequence[str | float] | None = None,
     text: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
     date_order: str | None = None,
+    level_order: str | None = None,
     precision: str | None = None,
     threads: int | None = None,
 ) -> Result:
@@ -231,14 +251,18 @@ def ftest(
         scheduler: Read on a Dask cluster; 'local' starts one.
         level: Confidence; tests use α = 1 - P. Default: 0.95.
         sep: The separator: a character, tab or space.
+        quote: The quote around a field: a character, or none.
+        escape: What stands before a quote within a field, or none.
         decimal: The decimal mark.
         encoding: The encoding, such as cp1252.
         skip: Lines to skip at the start.
         header: Whether the first row holds names.
+        header_rows: Join this many rows into the names.
         na: A further mark for a missing value; repeatable.
         text: Columns to read as labels, exactly as written.
-        sheet: A workbook's sheet, by name or number.
+        sheet: A sheet, a database's table or an R object, by name or number.
         date_order: How to read 01/02/2024.
+        level_order: The order of levels: sorted (default), declared by the file, or first seen in it.
         precision: The arithmetic: auto (default), double or exact.
         threads: Default: the number of cores, up to 16.
     """
@@ -274,14 +298,18 @@ def glh(
     scheduler: str | None = None,
     level: float | None = None,
     sep: str | None = None,
+    quote: str | None = None,
+    escape: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     skip: int | None = None,
     header: bool | None = None,
+    header_rows: int | None = None,
     na: str | float | Sequence[str | float] | None = None,
     text: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
     date_order: str | None = None,
+    level_order: str | None = None,
     precision: str | None = None,
     threads: int | None = None,
 ) -> Result:
@@ -316,14 +344,18 @@ def glh(
         scheduler: Read on a Dask cluster; 'local' starts one.
         level: Confidence; tests use α = 1 - P. Default: 0.95.
         sep: The separator: a character, tab or space.
+        quote: The quote around a field: a character, or none.
+        escape: What stands before a quote within a field, or none.
         decimal: The decimal mark.
         encoding: The encoding, such as cp1252.
         skip: Lines to skip at the start.
         header: Whether the first row holds names.
+        header_rows: Join this many rows into the names.
         na: A further mark for a missing value; repeatable.
         text: Columns to read as labels, exactly as written.
-        sheet: A workbook's sheet, by name or number.
+        sheet: A sheet, a database's table or an R object, by name or number.
         date_order: How to read 01/02/2024.
+        level_order: The order of levels: sorted (default), declared by the file, or first seen in it.
         precision: The arithmetic: auto (default), double or exact.
         threads: Default: the number of cores, up to 16.
     """
@@ -355,14 +387,18 @@ def predict(
     plot: Path | bool | None = None,
     level: float | None = None,
     sep: str | None = None,
+    quote: str | None = None,
+    escape: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     skip: int | None = None,
     header: bool | None = None,
+    header_rows: int | None = None,
     na: str | float | Sequence[str | float] | None = None,
     text: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
     date_order: str | None = None,
+    level_order: str | None = None,
     precision: str | None = None,
     threads: int | None = None,
 ) -> Result:
@@ -393,14 +429,18 @@ def predict(
         plot: Draw to a .png, .svg or .pdf file.
         level: Confidence; tests use α = 1 - P. Default: 0.95.
         sep: The separator: a character, tab or space.
+        quote: The quote around a field: a character, or none.
+        escape: What stands before a quote within a field, or none.
         decimal: The decimal mark.
         encoding: The encoding, such as cp1252.
         skip: Lines to skip at the start.
         header: Whether the first row holds names.
+        header_rows: Join this many rows into the names.
         na: A further mark for a missing value; repeatable.
         text: Columns to read as labels, exactly as written.
-        sheet: A workbook's sheet, by name or number.
+        sheet: A sheet, a database's table or an R object, by name or number.
         date_order: How to read 01/02/2024.
+        level_order: The order of levels: sorted (default), declared by the file, or first seen in it.
         precision: The arithmetic: auto (default), double or exact.
         threads: Default: the number of cores, up to 16.
     """
@@ -430,14 +470,18 @@ def diagnose(
     plot: Path | bool | None = None,
     level: float | None = None,
     sep: str | None = None,
+    quote: str | None = None,
+    escape: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     skip: int | None = None,
     header: bool | None = None,
+    header_rows: int | None = None,
     na: str | float | Sequence[str | float] | None = None,
     text: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
     date_order: str | None = None,
+    level_order: str | None = None,
     precision: str | None = None,
     threads: int | None = None,
 ) -> Result:
@@ -466,14 +510,18 @@ def diagnose(
         plot: Draw to a .png, .svg or .pdf file.
         level: Confidence; tests use α = 1 - P. Default: 0.95.
         sep: The separator: a character, tab or space.
+        quote: The quote around a field: a character, or none.
+        escape: What stands before a quote within a field, or none.
         decimal: The decimal mark.
         encoding: The encoding, such as cp1252.
         skip: Lines to skip at the start.
         header: Whether the first row holds names.
+        header_rows: Join this many rows into the names.
         na: A further mark for a missing value; repeatable.
         text: Columns to read as labels, exactly as written.
-        sheet: A workbook's sheet, by name or number.
+        sheet: A sheet, a database's table or an R object, by name or number.
         date_order: How to read 01/02/2024.
+        level_order: The order of levels: sorted (default), declared by the file, or first seen in it.
         precision: The arithmetic: auto (default), double or exact.
         threads: Default: the number of cores, up to 16.
     """
@@ -509,14 +557,18 @@ def select(
     scheduler: str | None = None,
     level: float | None = None,
     sep: str | None = None,
+    quote: str | None = None,
+    escape: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     skip: int | None = None,
     header: bool | None = None,
+    header_rows: int | None = None,
     na: str | float | Sequence[str | float] | None = None,
     text: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
     date_order: str | None = None,
+    level_order: str | None = None,
     precision: str | None = None,
     threads: int | None = None,
 ) -> Result:
@@ -551,14 +603,18 @@ def select(
         scheduler: Read on a Dask cluster; 'local' starts one.
         level: Confidence; tests use α = 1 - P. Default: 0.95.
         sep: The separator: a character, tab or space.
+        quote: The quote around a field: a character, or none.
+        escape: What stands before a quote within a field, or none.
         decimal: The decimal mark.
         encoding: The encoding, such as cp1252.
         skip: Lines to skip at the start.
         header: Whether the first row holds names.
+        header_rows: Join this many rows into the names.
         na: A further mark for a missing value; repeatable.
         text: Columns to read as labels, exactly as written.
-        sheet: A workbook's sheet, by name or number.
+        sheet: A sheet, a database's table or an R object, by name or number.
         date_order: How to read 01/02/2024.
+        level_order: The order of levels: sorted (default), declared by the file, or first seen in it.
         precision: The arithmetic: auto (default), double or exact.
         threads: Default: the number of cores, up to 16.
     """
@@ -576,14 +632,18 @@ def corr(
     where: str | Sequence[str] | None = None,
     by: str | None = None,
     sep: str | None = None,
+    quote: str | None = None,
+    escape: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     skip: int | None = None,
     header: bool | None = None,
+    header_rows: int | None = None,
     na: str | float | Sequence[str | float] | None = None,
     text: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
     date_order: str | None = None,
+    level_order: str | None = None,
     precision: str | None = None,
     threads: int | None = None,
 ) -> Result:
@@ -600,14 +660,18 @@ def corr(
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
         by: One analysis for each group.
         sep: The separator: a character, tab or space.
+        quote: The quote around a field: a character, or none.
+        escape: What stands before a quote within a field, or none.
         decimal: The decimal mark.
         encoding: The encoding, such as cp1252.
         skip: Lines to skip at the start.
         header: Whether the first row holds names.
+        header_rows: Join this many rows into the names.
         na: A further mark for a missing value; repeatable.
         text: Columns to read as labels, exactly as written.
-        sheet: A workbook's sheet, by name or number.
+        sheet: A sheet, a database's table or an R object, by name or number.
         date_order: How to read 01/02/2024.
+        level_order: The order of levels: sorted (default), declared by the file, or first seen in it.
         precision: The arithmetic: auto (default), double or exact.
         threads: Default: the number of cores, up to 16.
     """
@@ -629,14 +693,18 @@ def smooth(
     where: str | Sequence[str] | None = None,
     by: str | None = None,
     sep: str | None = None,
+    quote: str | None = None,
+    escape: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     skip: int | None = None,
     header: bool | None = None,
+    header_rows: int | None = None,
     na: str | float | Sequence[str | float] | None = None,
     text: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
     date_order: str | None = None,
+    level_order: str | None = None,
     plot: Path | bool | None = None,
     threads: int | None = None,
 ) -> Result:
@@ -657,14 +725,18 @@ def smooth(
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
         by: One analysis for each group.
         sep: The separator: a character, tab or space.
+        quote: The quote around a field: a character, or none.
+        escape: What stands before a quote within a field, or none.
         decimal: The decimal mark.
         encoding: The encoding, such as cp1252.
         skip: Lines to skip at the start.
         header: Whether the first row holds names.
+        header_rows: Join this many rows into the names.
         na: A further mark for a missing value; repeatable.
         text: Columns to read as labels, exactly as written.
-        sheet: A workbook's sheet, by name or number.
+        sheet: A sheet, a database's table or an R object, by name or number.
         date_order: How to read 01/02/2024.
+        level_order: The order of levels: sorted (default), declared by the file, or first seen in it.
         plot: Draw to a .png, .svg or .pdf file.
         threads: Default: the number of cores, up to 16.
     """

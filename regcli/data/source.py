@@ -127,7 +127,8 @@ class Source:
         name_in_file = self.find(name)
         if name_in_file is None:
             hint = nearest(name, self.names, "columns")
-            raise DataError(f"{self.tables[0].name} has no column {quoted(name)}.\n{hint}")
+            first = self.tables[0]
+            raise DataError(f"{first.name} has no column {quoted(name)}.\n{hint}\n{first.elsewhere}".strip())
         return name_in_file
 
     def column(self, name: str) -> Column:

@@ -18,6 +18,7 @@ class Table(ABC):
     sampled_whole = True  # whether the columns were judged from all rows
     path: str | None = None  # set if workers on other machines could read its pieces from there
     notes: Sequence[Note] = ()
+    elsewhere = ""  # for the message on an unknown column: how to reach the file's other tables
     skipped: Sequence[tuple[int, str]] = ()
 
     @abstractmethod

@@ -29,12 +29,21 @@ class Reading:
     sep: Annotated[str | None, Option("The separator: a character, tab or space.", "CHAR", group="Input")] = (
         None
     )
+    quote: Annotated[
+        str | None, Option("The quote around a field: a character, or none.", "CHAR", group="Input")
+    ] = None
+    escape: Annotated[
+        str | None, Option("What stands before a quote within a field, or none.", "CHAR", group="Input")
+    ] = None
     decimal: Annotated[str | None, Option("The decimal mark.", ".|,", group="Input", choices=(".", ","))] = (
         None
     )
     encoding: Annotated[str | None, Option("The encoding, such as cp1252.", "NAME", group="Input")] = None
     skip: Annotated[int | None, Option("Lines to skip at the start.", "N", group="Input", least=0)] = None
     header: Annotated[bool | None, Option("Whether the first row holds names.", group="Input")] = None
+    header_rows: Annotated[
+        int | None, Option("Join this many rows into the names.", "N", group="Input", least=1)
+    ] = None
     na: Annotated[
         Texts,
         Option(
@@ -50,7 +59,7 @@ class Reading:
     sheet: Annotated[
         str | None,
         Option(
-            "A workbook's sheet, by name or number.",
+            "A sheet, a database's table or an R object, by name or number.",
             "NAME",
             group="Input",
             python=InPython("str | int", numbers=True),
@@ -59,6 +68,19 @@ class Reading:
     date_order: Annotated[
         str | None, Option("How to read 01/02/2024.", group="Input", choices=("dmy", "mdy"))
     ] = None
+    level_order: Annotated[
+        str | None,
+        Option(
+            "The order of levels: sorted (default), declared by the file, or first seen in it.",
+            "ORDER",
+            group="Input",
+            choices=("sorted", "declared", "seen"),
+        ),
+    ] = None
+
+    def __post_init__(self) -> None:
+        if self.header_rows and self.header is False:
+            raise UsageError("--header-rows and --no-header cannot be used together. Leave one out.")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -253,7 +275,7 @@ class Display:
 
 
 _SETTLED_BY_SAVING = RuledOut(
-    (*(option.name for option in options_of(Spec) if option.name != "baseline"), "scheduler"),
+    (*(option.name for option in options_of(Spec) if option.name != "baseline"), "level_order", "scheduler"),
     "cannot be used with --model: the saved model has already been fitted",
 )
 

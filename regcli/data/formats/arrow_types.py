@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Sequence
 
 import pyarrow as pa
 
@@ -10,6 +11,7 @@ from regcli.data import arrow
 
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _PERIOD, _INTERVAL = "pandas.period", "pandas.interval"
+_CODES = b"regcli.codes"
 # Files written by pandas before version 2.2 name frequencies in a way that later ones refuse.
 _RENAMED = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 
@@ -27,6 +29,20 @@ def is_text(field: pa.Field) -> bool:
 
 def is_categorical(field: pa.Field) -> bool:
     return pa.types.is_dictionary(field.type) or _extension(field)[0] == _INTERVAL
+
+
+def labelled_field(name: str, codes: Sequence[float]) -> pa.Field:
+    """For labels in their declared order, with the number that each stands for. Text has no `codes`."""
+    kind = pa.dictionary(pa.int32(), pa.string(), ordered=True)
+    return pa.field(name, kind, metadata={_CODES: json.dumps(list(codes))})
+
+
+def declared_levels(field: pa.Field, cells: arrow.ArrowColumn) -> tuple[list[str], list[float]]:
+    """The levels of a dictionary column and their codes, which count from 1 as in R unless it has its own."""
+    levels = arrow.whole(plain(field, cells)).dictionary.cast(pa.large_string()).to_pylist()
+    own_codes = (field.metadata or {}).get(_CODES)
+    codes = json.loads(own_codes) if own_codes else range(1, len(levels) + 1)
+    return [level or "" for level in levels], list(map(float, codes))
 
 
 def days(cells: arrow.ArrowColumn) -> Vector:

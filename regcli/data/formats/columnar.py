@@ -17,7 +17,7 @@ from regcli.data.formats import arrow_types
 from regcli.data.streams import File, Origin, guarded
 from regcli.data.table import Table
 from regcli.data.values.columns import DATE, EMPTY, NUMBER, TEXT, Column, infer, named
-from regcli.data.values.convert import assemble
+from regcli.data.values.convert import assemble, composed
 from regcli.errors import DataError, printable
 from regcli.options.shared import Reading
 
@@ -81,9 +81,10 @@ def _text(cells: arrow.ArrowColumn) -> Text:
 
 
 def _column(
-    field: pa.Field, position: int, sample: arrow.ArrowColumn, reading: Reading, whole: bool
+    schema: pa.Schema, position: int, sample: arrow.ArrowColumn, reading: Reading, whole: bool
 ) -> Column:
     """What a field holds, by its type and a sample. `whole` says that the sample is all of it."""
+    field = schema.field(position)
     column = replace(
         named(field.name, position),
         decimal=".",
@@ -100,9 +101,19 @@ def _column(
         return replace(column, kind=TEXT, identifier=True)
     column = infer(replace(column, decimal=None), text.lookup(text.levels, "", object), reading)
     if arrow_types.is_categorical(field) and column.kind in (NUMBER, DATE, EMPTY):
-        return replace(column, kind=TEXT)  # the file itself says that these are categories
-    column = replace(column, labelled=arrow_types.is_categorical(field))
+        column = replace(column, kind=TEXT)  # the file itself says that these are categories
+    else:
+        column = replace(column, labelled=arrow_types.is_categorical(field))
+    # The order of other dictionaries is an accident of how they were encoded.
+    if pa.types.is_dictionary(field.type) and (field.type.ordered or b"pandas" in (schema.metadata or {})):
+        column = _with_declared_levels(column, field, sample)
     return column if column.decimal or not column.plain else replace(column, decimal=".")
+
+
+def _with_declared_levels(column: Column, field: pa.Field, sample: arrow.ArrowColumn) -> Column:
+    levels, codes = arrow_types.declared_levels(field, sample)
+    declared = tuple(composed(level.strip()) for level in levels)
+    return replace(column, declared=declared, codes=tuple(codes), na_is_level="NA" in declared)
 
 
 class Columnar(Table):
@@ -122,9 +133,9 @@ class Columnar(Table):
         self.columns = []
         for j, field in enumerate(schema):
             if first is not None and first.schema.names.count(field.name) == 1:
-                column = _column(field, j, first.column(field.name), reading, whole=self.sampled_whole)
+                column = _column(schema, j, first.column(field.name), reading, whole=self.sampled_whole)
             else:
-                column = _column(field, j, pa.nulls(0, field.type), reading, whole=False)
+                column = _column(schema, j, pa.nulls(0, field.type), reading, whole=False)
             self.columns.append(column)
 
     def _piece(self, load: Callable[[], Rows], fields: dict[str, str], rows: int) -> Batch:
@@ -265,4 +276,4 @@ def _from_pandas(frame: "pandas.DataFrame") -> pa.Table:
             mark = _MIXED
         arrays.append(array)
         fields.append(pa.field(str(label), array.type, metadata=mark))
-    return pa.table(arrays, pa.schema(fields))
+    return pa.table(arrays, pa.schema(fields, metadata={b"pandas": b"{}"}))

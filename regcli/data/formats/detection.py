@@ -137,6 +137,6 @@ def _check_overrides(reading: Reading, kind: str) -> None:
     if kind != "a workbook":
         refuse(reason, sheet=reading.sheet)
     if kind != "text":
-        refuse(reason, sep=reading.sep, encoding=reading.encoding)
+        refuse(reason, sep=reading.sep, quote=reading.quote, escape=reading.escape, encoding=reading.encoding)
     if kind not in ("text", "a workbook"):
-        refuse(reason, skip=reading.skip, header=reading.header is not None)
+        refuse(reason, skip=reading.skip, header=reading.header is not None, header_rows=reading.header_rows)

@@ -83,7 +83,8 @@ def sheet(name: str, stream: IO[bytes], reading: Reading) -> Delimited:
     chosen, rows = book.read(reading.sheet)
     _unify_durations(rows, spelt_out=book.is_ods)
 
-    table = Delimited(name, Memory(_as_csv(rows)), replace(reading, sep=",", encoding="utf-8"))
+    as_csv = replace(reading, sep=",", quote='"', escape="none", encoding="utf-8")
+    table = Delimited(name, Memory(_as_csv(rows)), as_csv)
     table.unit = "row"
     body = [row for number, row in rows.items() if number >= table.first_line]
     table.columns = [_typed(column, [row[column.position] for row in body]) for column in table.columns]

@@ -32,6 +32,10 @@ class Column:
     duration: bool = False  # its numbers count days
     labelled: bool = False  # the file declares its values to be categories, and they are words
     verbatim: bool = False  # typed as text: as labels, its cells are kept as written and never as numbers
+    na_is_level: bool = False  # "NA" is a label like any other, such as Namibia's
+    declared: tuple[str, ...] = ()  # its levels, in the order in which the file declares them
+    codes: tuple[float, ...] = ()  # the number under each declared level, if there is one
+    order: tuple[str, ...] = ()  # the levels that --level-order puts first; the rest are sorted
 
     @property
     def labels_as_written(self) -> bool:
@@ -55,7 +59,17 @@ def named(name: str, position: int, kind: str = EMPTY) -> Column:
 
 def as_text(column: Column) -> Column:
     """As --text has it."""
-    return Column(column.name, column.position, TEXT, column.unnamed, column.distinct, verbatim=True)
+    return Column(
+        column.name,
+        column.position,
+        TEXT,
+        column.unnamed,
+        column.distinct,
+        verbatim=True,
+        na_is_level=True,
+        declared=column.declared,
+        codes=column.codes,
+    )
 
 
 def with_distinct_names(columns: Sequence[Column]) -> list[Column]:
