@@ -1,6 +1,6 @@
 """What every reader hands on, whatever the format: blocks of typed columns."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Protocol, TypeVar
 
@@ -59,6 +59,11 @@ class Text:
             return self
         codes = np.append(np.cumsum(used) - 1, -1)[self.codes]
         return Text(codes, [self.levels[i] for i in np.flatnonzero(used).tolist()])
+
+    def levels_as_seen(self) -> list[str]:
+        """Those that some row has, in the order of their first rows."""
+        codes, first_rows = np.unique(self.codes[self.codes >= 0], return_index=True)
+        return [self.levels[code] for code in codes[np.argsort(first_rows)].tolist()]
 
     @staticmethod
     def joined(parts: Sequence["Text"]) -> "Text":
@@ -124,6 +129,7 @@ class Block:
     exact: Mapping[str, Vector] | None = None
     weights: Vector | None = None
     index: int = 0  # the block's place in the source
+    marks: Set[str] = frozenset()  # punctuation that was read as missing; only in a block as it was read
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -194,6 +200,9 @@ class Parsed:
     total: tuple[int, Mapping[str, float]] | None = None  # a withheld last row that is labelled as a total
     notes: tuple[Note, ...] = ()
     padded: Sequence[int] = ()  # lines with an empty field too many
+    remarks: Sequence[tuple[int, str]] = ()  # words after a row's last column
+    short_rows: Sequence[tuple[int, str]] = ()  # skipped as footnotes, though they may be data
+    next_table: int | None = None  # the line on which another table starts; no later piece is of this one
 
 
 class Piece(Protocol):

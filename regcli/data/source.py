@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 
+from regcli import limits
 from regcli.data.block import CellError, LineError, Request, Text
 from regcli.data.formats.detection import open_table
 from regcli.data.formats.typed import Typed
@@ -118,7 +119,8 @@ class Source:
             places = " and ".join(str(column.position + 1) for column in matches)
             raise DataError(
                 f"{self.tables[0].name} has more than one column named {quoted(name)} (columns {places}).\n"
-                "Rename one of them, or leave the name out of the model."
+                "Rename one of them, or leave the name out of the model. If a row above tells them apart, "
+                "pass --header-rows 2."
             )
         return matches[0].name
 
@@ -173,7 +175,61 @@ class Source:
             notes += table.settle_first_row(request)
             for name in request.numbers:
                 notes += self._unit_notes(columns[name][0], table)
+        for name in request.numbers:
+            self._check_same_codes(name)
+        self._order_levels(request.labels)
         return list(dict.fromkeys(notes))
+
+    def sampled_marks(self, request: Request) -> set[str]:
+        """The punctuation that the first rows have for a missing number, in the columns of a request."""
+        read = {*request.numbers, *request.labels}
+        columns = [c for table in self.tables for c in table.columns if c.marks and c.name in read]
+        marks = {mark for c in columns if c.name in request.numbers or not c.verbatim for mark in c.marks}
+        return marks - set(self._reading.na)
+
+    def _in_each_file(self, name: str) -> list[Column]:
+        return [column for table in self.tables for column in table.columns if column.name == name]
+
+    def _check_same_codes(self, name: str) -> None:
+        """R numbers the levels of each file's factor afresh."""
+        if len(self.tables) > 1:
+            pairs = {
+                pair for column in self._in_each_file(name) for pair in zip(column.declared, column.codes)
+            }
+            if not len(pairs) == len(dict(pairs)) == len({code for _, code in pairs}):
+                raise DataError(
+                    f"The labels of {printable(name)} have other codes in one file than in another.\n"
+                    "Give it the same levels in all of them, or use it as a factor."
+                )
+
+    def _order_levels(self, names: Sequence[str]) -> None:
+        """As --level-order asks."""
+        if self._reading.level_order == "seen":
+            orders = self._levels_as_seen(names)
+        elif self._reading.level_order == "declared":
+            if not any(column.declared for table in self.tables for column in table.columns):
+                raise UsageError(
+                    f"--level-order declared: {self.name} declares no order for any column.\n"
+                    'Use --level-order seen, or name the reference level, as in C(g, ref = "b").'
+                )
+            orders = {
+                name: dict.fromkeys(level for column in self._in_each_file(name) for level in column.declared)
+                for name in names
+            }
+        else:
+            return
+        self._change(names, lambda _, column: replace(column, order=tuple(orders[column.name])))
+
+    def _levels_as_seen(self, names: Sequence[str]) -> dict[str, dict[str, None]]:
+        """In the order of their first rows, whether or not those are used. This costs a pass."""
+        orders: dict[str, dict[str, None]] = {name: {} for name in names}
+        with suppress(LineError, CellError):  # the pass proper will report it, with its line
+            for table in self.tables if names else ():
+                for block in table.blocks(Request(labels=tuple(names))):
+                    for name, order in orders.items():
+                        if len(order) <= limits.GROUPS:  # past which it is refused, or only a cluster
+                            order.update(dict.fromkeys(block.labels[name].levels_as_seen()))
+        return orders
 
     def _check_present(self, name: str, matches: Sequence[Column], table: Table) -> None:
         """A file must have the column once, and it must hold the same kind of thing as in the others."""
@@ -212,18 +268,13 @@ class Source:
     def _read_on(self, table: Table, open_names: set[str]) -> None:
         """Judge columns that were empty or ambiguous in the sample by the first rows that tell."""
         columns = {column.position: column for column in table.columns}
-        request, carry = Request(cells=tuple(open_names)), b""
-        for piece in table.pieces(request, 2**20):
-            try:
-                parsed = piece.read(request, carry, keep_total=False)
-            except (LineError, CellError):
-                break  # the pass proper will report it, with its line
-            carry = parsed.tail
-            for position, column in columns.items():
-                if column.name in open_names and column.undecided:
-                    columns[position] = self._judged_again(column, parsed.block.cells[column.name])
-            if not any(column.undecided for column in columns.values() if column.name in open_names):
-                break
+        with suppress(LineError, CellError):  # the pass proper will report it, with its line
+            for block in table.blocks(Request(cells=tuple(open_names))):
+                for position, column in columns.items():
+                    if column.name in open_names and column.undecided:
+                        columns[position] = self._judged_again(column, block.cells[column.name])
+                if not any(column.undecided for column in columns.values() if column.name in open_names):
+                    break
         table.columns = list(columns.values())
 
     def _judged_again(self, column: Column, cells: Text) -> Column:

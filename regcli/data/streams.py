@@ -14,6 +14,9 @@ from regcli import limits
 from regcli.errors import DataError, LimitError, RegcliError, printable
 
 if TYPE_CHECKING:
+    from bz2 import BZ2Decompressor
+    from lzma import LZMADecompressor
+
     from _typeshed import WriteableBuffer
 
 _COMPRESSIONS = {
@@ -23,6 +26,7 @@ _COMPRESSIONS = {
     "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",  # pzstd starts with a frame to skip
 }
 _IN_MEMORY = 24 * 2**20
+_PACKED_BYTES = 2**18  # read at once
 
 
 class Origin(Protocol):
@@ -205,7 +209,7 @@ class Unpacked:
 
     def _chunks(self) -> Iterator[bytes]:
         with self.origin.seekable() if self.member else self.origin.open() as packed:
-            if self.method in ("bzip2", "xz"):
+            if self.method in ("gzip", "bzip2", "xz"):
                 yield from _every_stream(packed, self.method)
                 return
             stream: IO[bytes]
@@ -222,23 +226,47 @@ class Unpacked:
 
 
 def _every_stream(packed: IO[bytes], method: str) -> Iterator[bytes]:
-    """`bz2.open` and `lzma.open` take padding, or a later stream that starts badly, for the file's end."""
-    import bz2
-    import lzma
-
+    """Libraries refuse padding, or take it, or a later stream that starts badly, for the file's end."""
     data = b""
-    while data := data or packed.read(2**16):
+    while data := data or packed.read(_PACKED_BYTES):
         if not (data := data.lstrip(b"\0")):  # xz allows zeros after a stream, and tapes pad with them
             continue
-        stream = lzma.LZMADecompressor(lzma.FORMAT_XZ) if method == "xz" else bz2.BZ2Decompressor()
+        stream = _decompressor(method)
         while not stream.eof:
             if stream.needs_input and not data:
-                data = packed.read(2**16)
+                data = packed.read(_PACKED_BYTES)
                 if not data:
                     raise EOFError(f"it ends in the middle of its {method} data.")
             yield stream.decompress(data, 2**20)
             data = b""
         data = stream.unused_data
+
+
+def _decompressor(method: str) -> "_Gunzip | BZ2Decompressor | LZMADecompressor":
+    if method == "gzip":
+        return _Gunzip()
+    import bz2
+    import lzma
+
+    if method == "bzip2":
+        return bz2.BZ2Decompressor()
+    return lzma.LZMADecompressor(lzma.FORMAT_XZ, memlimit=limits.XZ_MEMORY_BYTES)
+
+
+class _Gunzip:
+    """zlib's decompressor, made to keep its unread input as those of bzip2 and xz do."""
+
+    def __init__(self) -> None:
+        import zlib
+
+        self._zlib = zlib.decompressobj(wbits=31)
+        self.eof, self.needs_input, self.unused_data = False, True, b""
+
+    def decompress(self, data: bytes, max_length: int) -> bytes:
+        unpacked = self._zlib.decompress(self._zlib.unconsumed_tail + data, max_length)
+        self.eof, self.unused_data = self._zlib.eof, self._zlib.unused_data
+        self.needs_input = len(unpacked) < max_length
+        return unpacked
 
 
 def compression(magic: bytes) -> str | None:

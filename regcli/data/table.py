@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
-from regcli.data.block import Piece, Request
+from regcli.data.block import Block, Piece, Request
 from regcli.data.values.columns import Column
 from regcli.notes import Note
 
@@ -24,6 +24,22 @@ class Table(ABC):
     @abstractmethod
     def pieces(self, request: Request, size: int, remote: bool = False) -> Iterator[Piece]:
         """About `size` bytes each. `remote` pieces are the same ones, but hold a place and no data."""
+
+    def blocks(self, request: Request) -> Iterator[Block]:
+        """A look ahead at the rows, on this thread. The faults that it meets do not yet have their line."""
+        carry = b""
+        for piece in self.pieces(request, 2**20):
+            parsed = piece.read(request, carry, keep_total=False)
+            yield parsed.block
+            if parsed.next_table is not None:
+                return
+            carry = parsed.tail
+
+    def way_to_next_table(self, line: int) -> str:
+        return (
+            f"{self.name} has another table from {self.unit} {line:,}, and only the one above it was read. "
+            f"--skip {line - 1} reads the next."
+        )
 
     def settle_first_row(self, request: Request) -> list[Note]:
         """Leave out a first row that is the total of the others, where the format may have one."""

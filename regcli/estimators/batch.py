@@ -35,7 +35,7 @@ def estimate_batch(sample: Sample) -> Batch | None:
     ordinary = one_pass and formula.intercept and spec.baseline != "zero"
     if not ordinary or sample.states or stack is None or len(sample.places) < _FEWEST_GROUPS:
         return None
-    design = Design(formula, State(), stack.levels(formula.predictors))
+    design = Design(formula, State(), stack.levels(formula.predictors, sample.binding.source))
     if stack.matrix.shape[1] <= len(design.keys):  # no group has a residual
         return None
     solutions = least_squares_of_stack(stack.columns(design.keys), stack.response(formula), stack.n)

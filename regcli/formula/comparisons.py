@@ -16,8 +16,8 @@ from regcli.data.block import Block, Text
 from regcli.data.values import dates, numbers
 from regcli.data.values.columns import DATE, TEXT, Column
 from regcli.data.values.convert import composed, number_in
-from regcli.errors import printable
-from regcli.formula.syntax import Node
+from regcli.errors import listed, printable
+from regcli.formula.syntax import Node, name_literal
 
 AS_TEXT = "text"
 AS_LOGICAL = "logical"  # as text, with true, TRUE and 1 alike
@@ -78,6 +78,11 @@ def _with_text(column: Column, value: Node, ordering: bool) -> tuple[str, Node]:
     """As `with_value`, for a column of text."""
     if value.kind == "logical" or (column.spellings and _logical(value.text) in _TRUTH.values()):
         return AS_LOGICAL, value
+    if value.kind == "number" and column.codes and not any(map(numbers.PLAIN.fullmatch, column.declared)):
+        raise value.error(
+            f"{printable(column.name)} holds labels ({listed(column.declared, 4)}). Compare it with one in "
+            f"quotes, or write as.numeric({printable(name_literal(column.name))}) for their codes."
+        )
     if value.kind == "number" and ordering:
         raise value.error(
             f"{printable(column.name)} holds text, in which 9 comes after 10. Pass --na for words that mean "
@@ -99,7 +104,7 @@ def with_plain_identifier(sides: Sequence[Node]) -> Sequence[Node]:
 
 def check_not_subtraction(value: Node) -> None:
     """Beside a column of dates, 2024-12-31 without quotes would be the number 1981."""
-    if re.fullmatch(r"\d+( - |/)\d+\1\d+", str(value)):
+    if re.fullmatch(r"\d+( - |/)\d+\1\d+|\d{4} - (0\d|1[012])", str(value)):
         raise value.error('Write the date in quotes, as "2024-12-31".')
 
 

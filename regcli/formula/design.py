@@ -129,14 +129,14 @@ class Design:
 
     formula: Formula
     state: State
-    observed_levels: Mapping[str, Sequence[str]]  # by the factor's key, in any order
+    ordered_levels: Mapping[str, Sequence[str]]  # by the factor's key
     every_level: bool = False  # a column for the reference levels too
 
     @cached_property
     def levels(self) -> dict[str, list[str]]:
         """Each factor's levels, with its reference first."""
         return {
-            variable.key: _reference_first(variable, self.observed_levels[variable.key])
+            variable.key: _reference_first(variable, self.ordered_levels[variable.key])
             for variable in self.formula.predictors
             if variable.is_factor
         }
@@ -238,9 +238,8 @@ class Design:
         return matched
 
 
-def _reference_first(factor: Variable, levels: Sequence[str]) -> list[str]:
-    """The levels in their natural order, with the factor's reference moved to the front."""
-    ordered = numbers.level_order(list(levels))
+def _reference_first(factor: Variable, ordered: Sequence[str]) -> list[str]:
+    """The levels, with the factor's reference moved to the front."""
     first = ordered[0] if factor.reference is None else _level_named(factor.reference, ordered)
     if first is None:
         raise ModelError(
@@ -266,5 +265,7 @@ def _matcher(levels: Sequence[str]) -> Callable[[str], str | None]:
     for level in levels:
         if level.lower() in ("true", "false"):
             by_spelling |= dict.fromkeys((level.lower(), level.upper(), level.title()), level)
+        if len(level) > 2 and level[0] == level[-1] == "'":  # of a file whose single quotes were read as text
+            by_spelling[level[1:-1]] = level
     by_spelling |= {level: level for level in levels}
     return lambda cell: by_spelling.get(cell) or by_spelling.get(re.sub(r"^(-?[0-9]+)\.0+$", r"\1", cell))

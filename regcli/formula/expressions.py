@@ -15,7 +15,7 @@ from regcli.data.values.columns import DATE, TEXT, Column
 from regcli.errors import DataError, FormulaError, printable, quoted
 from regcli.formula import comparisons, functions
 from regcli.formula.comparisons import AS_LOGICAL, AS_TEXT, AS_WRITTEN, mode_of
-from regcli.formula.syntax import COMPARISONS, Node, check_length, column_node, parse
+from regcli.formula.syntax import COMPARISONS, Node, check_length, column_node, name_literal, parse
 
 _ARITHMETIC = {
     "+": operator.add,
@@ -103,11 +103,18 @@ def _checked_name(node: Node, schema: Schema) -> Node:
     if not column.spellings:
         raise DataError(
             f"Column {printable(name)} holds text, but numbers are needed for {quoted(node.source)}.\n"
-            "Choose a numeric column, or pass --na for words that mean a missing value."
+            + way_to_numbers(column)
         )
     true = Node("logical", "TRUE", node.source, node.at)
     test = Node("chain", AS_LOGICAL, node.source, node.at, (replace(node, text=name), true), ("==",))
     return Node("brackets", "", node.source, node.at, (test,))
+
+
+def way_to_numbers(column: Column) -> str:
+    """What to do about a column of text where numbers are needed."""
+    if column.codes:
+        return f"For the codes under its labels, write as.numeric({printable(name_literal(column.name))})."
+    return "Choose a column of numbers, or pass --na for words that mean a missing value."
 
 
 def _checked_call(call: Node, schema: Schema) -> Node:
@@ -115,6 +122,10 @@ def _checked_call(call: Node, schema: Schema) -> Node:
     given = functions.arguments(call)
     if call.text in functions.WHOLE_TERM:
         raise call.error(f"{call.text}() must stand as a term of its own, not inside an expression.")
+    if call.text == "as.numeric" and given["x"].kind == "name":
+        name = schema.resolve(given["x"].text)
+        if schema.column(name).codes:
+            return replace(call, children=(replace(given["x"], text=name),))
     arguments = [given["x"]]
     if "lambda" in given:
         power = given["lambda"]
@@ -177,7 +188,7 @@ def degree(node: Node) -> float:
     if node.kind == "name":
         return 1
     highest = max(degrees, default=0)
-    is_nonlinear = node.kind == "call" and node.text not in ("I", *functions.LEARNED)
+    is_nonlinear = node.kind == "call" and node.text not in (*functions.UNCHANGING, *functions.LEARNED)
     return highest + 1 if is_nonlinear and any(degrees) else highest
 
 
@@ -197,7 +208,7 @@ class Evaluator:
         if node.kind == "chain":
             return self._chain(node)
         inner = self(node.children[0])
-        if node.kind == "call" and node.text != "I":
+        if node.kind == "call" and node.text not in functions.UNCHANGING:
             return self.finite(self._call(node, inner), node, inner)
         if node.text == "!":
             return self.converted(1 - _truth(inner))

@@ -4,12 +4,13 @@ from regcli.errors import nearest, quoted
 from regcli.formula.syntax import Node
 
 ELEMENTWISE = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos", "asin")
+UNCHANGING = ("I", "as.numeric")  # the reader has already put a label's code in its place
 LEARNED = ("center", "scale")
 # These stand for a whole term, and cannot be part of an expression.
 WHOLE_TERM = ("C", "factor", "poly", "spline", "offset")
 
 # A question mark follows a parameter that may be left out.
-_PARAMETERS = dict.fromkeys(("I", "offset", *ELEMENTWISE, *LEARNED), "x") | {
+_PARAMETERS = dict.fromkeys((*UNCHANGING, "offset", *ELEMENTWISE, *LEARNED), "x") | {
     "boxcox": "x lambda",
     "C": "x ref?",
     "factor": "x ref?",

@@ -1,6 +1,6 @@
 """A variable is what terms are products of: a number, a factor, or a basis of several columns."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -64,6 +64,10 @@ class Variable:
     def degree_of(self, part: str) -> float:
         """One part's degree as a polynomial in the data's columns."""
         return 0 if self.is_factor else expressions.degree(self.argument) * self.parts[part][0]
+
+    def order(self, schema: Schema) -> Sequence[str]:
+        """The levels that --level-order puts first. Those of an expression are always sorted."""
+        return schema.column(self.argument.text).order if self.argument.kind == "name" else ()
 
     def levels(self, evaluate: Evaluator) -> Text:
         """A factor's level in each row."""

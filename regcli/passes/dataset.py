@@ -2,7 +2,7 @@
 
 import pickle
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,8 +11,8 @@ from typing import IO, Protocol, TypeVar
 from regcli.data.block import Block
 from regcli.data.source import Source
 from regcli.data.table import Table
-from regcli.errors import RegcliError, UsageError
-from regcli.notes import Note
+from regcli.errors import RegcliError, UsageError, listed, quoted
+from regcli.notes import Note, warning
 from regcli.options.shared import Runtime
 from regcli.passes.executors import SINGLE_BLAS_THREAD, Executor, Threads
 from regcli.passes.inspection import Inspection, Watch
@@ -44,6 +44,7 @@ class Dataset:
     def __init__(self, source: Source, selection: Selection, runtime: Runtime, cleanup: ExitStack) -> None:
         self.source, self.selection, self.runtime, self._cleanup = source, selection, runtime, cleanup
         self._reading_notes = source.prepare(selection.request)
+        self._sampled_marks = source.sampled_marks(selection.request)
         self._watch = Watch.of(source, selection)
         self._inspection_notes: list[Note] | None = None  # until a pass has been completed
         self._executor = self._start_executor()
@@ -51,6 +52,7 @@ class Dataset:
         self._partitions: dict[bool, _Partition] = {}
         self._passes = 0
         self.tally = Tally()  # of the last whole pass
+        self.counters: Mapping[str, float] = {}  # the first value of each column that counts the rows
 
     def _start_executor(self) -> Executor:
         if self.runtime.scheduler is None:
@@ -68,7 +70,15 @@ class Dataset:
 
     @property
     def notes(self) -> list[Note]:
-        return [*self._reading_notes, *self.tally.notes, *(self._inspection_notes or ())]
+        notes = [*self._reading_notes, *self.tally.notes, *(self._inspection_notes or ())]
+        if self.marks and not any(self.tally.dropped.values()):  # else the warning on those rows shows them
+            notes.append(warning("missing_mark", counted_as_missing(self.marks)))
+        return notes
+
+    @property
+    def marks(self) -> set[str]:
+        """The punctuation that was read as a missing number."""
+        return self._sampled_marks | self.tally.marks
 
     def map(
         self, work: Callable[[Block], Result], exact: bool = False, width: int = 1
@@ -101,6 +111,7 @@ class Dataset:
         self.tally = tally
         if watch:
             self._inspection_notes = inspection.notes(self.source)
+            self.counters = inspection.counters
 
     def _piece_bytes(self, table: Table, exact: bool, width: int) -> int:
         """How much of a table to read at once: less in extended precision, and for a wide design."""
@@ -153,6 +164,10 @@ def _by_group(
     groups = block.labels[by]
     wanted = block[groups.lookup([level in work_by_group for level in groups.levels], False)]
     return [(group, work_by_group[group](rows)) for group, rows in wanted.split(by)]
+
+
+def counted_as_missing(marks: Collection[str]) -> str:
+    return f"Among numbers, {listed(map(quoted, sorted(marks)), 5)} counted as missing."
 
 
 def unchanged(block: Block) -> Block:

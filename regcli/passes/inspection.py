@@ -1,9 +1,12 @@
-"""What the first pass looks out for: missing codes, labels that would merge, and values that match no row."""
+"""What the first pass looks out for: missing codes, row counters, merged labels and unmatched values."""
 
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
+from regcli.core.algebra.arrays import Vector
 from regcli.data.block import Block, Request, Text
 from regcli.data.source import Source
 from regcli.data.values import numbers
@@ -17,6 +20,7 @@ from regcli.notes import Note, info, warning
 from regcli.passes.selection import Selection
 
 Sought = tuple[str, str]  # a column, and a text
+_FEWEST_COUNTED = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +30,8 @@ class Sighting:
     extremes: Mapping[str, Extremes]
     labels: Mapping[str, Mapping[str, str]]  # of each different cell
     lookalikes: Mapping[Sought, set[str]]  # the labels that equal a quoted value, or nearly do
+    rows: int
+    counting_from: Mapping[str, float]  # of the columns that go up by 1 from row to row
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,7 +76,15 @@ class Watch:
             )
         extremes = {name: Extremes.of(used.numbers[name]) for name in self.numbers} if len(used) else {}
         lookalikes = {(name, text): _lookalikes(text, read.labels[name]) for name, text in self.sought}
-        return Sighting(extremes, labels, lookalikes)
+        counting = [name for name in self.numbers if _counts_up(read.numbers[name])]
+        starts = {name: float(read.numbers[name][0]) for name in counting}
+        return Sighting(extremes, labels, lookalikes, len(read), starts)
+
+
+def _counts_up(values: Vector) -> bool:
+    if not len(values) or values[-1] - values[0] != len(values) - 1:  # which settles nearly every column
+        return False
+    return float(values[0]).is_integer() and bool((np.diff(values) == 1).all())
 
 
 def _lookalikes(text: str, labels: Text) -> set[str]:
@@ -90,8 +104,24 @@ class Inspection:
         self._extremes: dict[str, Extremes] = defaultdict(Extremes)
         self._labels: dict[str, dict[str, str]] = defaultdict(dict)
         self._lookalikes: dict[Sought, set[str]] = defaultdict(set)
+        self._rows = 0
+        self._counting_from: Mapping[str, float] = {}
+
+    @property
+    def counters(self) -> Mapping[str, float]:
+        """The first value of each column that counts the rows. In a few rows, 1, 2, 3 is as likely a dose."""
+        return self._counting_from if self._rows >= _FEWEST_COUNTED else {}
 
     def add(self, sighting: Sighting) -> None:
+        if not self._rows:
+            self._counting_from = sighting.counting_from
+        elif sighting.rows:
+            self._counting_from = {
+                name: first
+                for name, first in self._counting_from.items()
+                if sighting.counting_from.get(name) == first + self._rows
+            }
+        self._rows += sighting.rows
         for name, extremes in sighting.extremes.items():
             self._extremes[name] += extremes
         for name, labels in sighting.labels.items():

@@ -35,7 +35,7 @@ class Order:
 class Outcome(Generic[Result]):
     """What came of reading one piece and working on its rows."""
 
-    parsed: Parsed | None = None  # without its block
+    parsed: Parsed | None = None  # without its rows
     rows: int = 0
     sums: Mapping[str, float] = field(default_factory=dict)
     ends: Mapping[str, totals.Sums] = field(default_factory=dict)  # its first and last row, if they are used
@@ -71,7 +71,7 @@ class Task(Generic[Result]):
                 sighting = self.watch(parsed.block, block) if self.watch else None
                 values = (self.work(block),) if len(block) else ()
             ends = _ends(block, len(parsed.block), self.selection.required.numbers)
-            slim = replace(parsed, block=Block(np.zeros(0), {}, {}), line_of=int)
+            slim = replace(parsed, block=Block(np.zeros(0), {}, {}, marks=parsed.block.marks), line_of=int)
             return Outcome(slim, len(parsed.block), sums, ends, sighting, dropped, values)
         except CellError as error:
             return Outcome(error=LineError(line_of(error.row), error.message))
@@ -107,6 +107,7 @@ class Tally:
     bytes: int = 0
     rows: int = 0
     dropped: Dropped = field(default_factory=Counter)
+    marks: set[str] = field(default_factory=set)
     notes: list[Note] = field(default_factory=list)
 
     def dropped_by_group(self) -> dict[Group, dict[str | None, int]]:
@@ -126,6 +127,8 @@ def scan(
     for order, outcome in executor.map(task, orders):
         rows_before = tally.rows
         yield rows_before, state.accept(order, outcome)
+        if state.next_table is not None:
+            break
     tally.notes += state.closing_notes()
 
 
@@ -142,6 +145,8 @@ class _ScanState(Generic[Result]):
         self._skipped = list(table.skipped)  # only the first few
         self._skipped_count = len(table.skipped)
         self._padded: list[int] = []  # the first few lines with an empty field too many
+        self._remarks: list[tuple[int, str]] = []  # the first few lines with words after the last column
+        self.next_table: int | None = None  # the line on which another table starts
 
     def accept(self, order: Order, outcome: Outcome[Result]) -> Outcome[Result]:
         """Take in the next piece. It is read again if what came before it changes its meaning."""
@@ -157,13 +162,17 @@ class _ScanState(Generic[Result]):
         self._record_odd_lines(parsed)
         self._move_past(parsed)
         self._record_ends(outcome, keep_total)
-        self._count(order, outcome, parsed.notes)
+        self._count(order, outcome, parsed)
         return outcome
 
     def closing_notes(self) -> list[Note]:
         notes = totals.unlabelled_notes(self._table.name, self._ends, self._sums, self._rows)
         if self._padded:
             notes.append(_extra_field_note(self._table, self._padded))
+        if self._remarks:
+            notes.append(_remarks_note(self._table, self._remarks))
+        if self.next_table is not None:
+            notes.append(warning("table_ends", self._table.way_to_next_table(self.next_table)))
         if self._skipped:
             notes.append(_skipped_lines_note(self._table, self._skipped, self._skipped_count))
         return notes
@@ -198,6 +207,15 @@ class _ScanState(Generic[Result]):
             self._skipped.append((self._line + offset, text))
         for offset in parsed.padded[: 9 - len(self._padded)]:
             self._padded.append(self._line + offset)
+        for offset, text in parsed.remarks[: 9 - len(self._remarks)]:
+            self._remarks.append((self._line + offset, text))
+        for offset, text in parsed.short_rows:
+            message = (
+                f"{self._place(offset)}: left out {quoted(text, 40)}, a short row at the end of the table."
+            )
+            self._tally.notes.append(warning("short_row", f"{message} If it is data, complete it."))
+        if parsed.next_table is not None:
+            self.next_table = self._line + parsed.next_table
 
     def _move_past(self, parsed: Parsed) -> None:
         self._line += parsed.lines
@@ -213,10 +231,11 @@ class _ScanState(Generic[Result]):
         if "last" in outcome.ends and not kept_total:
             self._ends["last"] = outcome.ends["last"]
 
-    def _count(self, order: Order, outcome: Outcome[Result], notes: Sequence[Note]) -> None:
+    def _count(self, order: Order, outcome: Outcome[Result], parsed: Parsed) -> None:
         tally = self._tally
         if not any(note.code == "mixed_encoding" for note in tally.notes):
-            tally.notes += notes
+            tally.notes += parsed.notes
+        tally.marks |= parsed.block.marks
         tally.dropped.update(outcome.dropped)
         tally.pieces += 1
         tally.bytes += order.piece.size
@@ -225,14 +244,22 @@ class _ScanState(Generic[Result]):
 
 
 def _extra_field_note(table: Table, lines: Sequence[int]) -> Note:
-    places = listed(lines[:8])
-    if len(lines) > 8:
-        places += ", …"
     message = (
-        f"{table.name}: an empty field too many was ignored at the end of {table.unit} {places}. "
+        f"{table.name}: an empty field too many was ignored at the end of {table.unit} {_first_few(lines)}. "
         "If a cell there holds the separator, the row's cells are shifted: put quotes around it."
     )
     return warning("extra_field", message)
+
+
+def _remarks_note(table: Table, remarks: Sequence[tuple[int, str]]) -> Note:
+    texts = listed(dict.fromkeys(quoted(text, 30) for _, text in remarks), 3)
+    places = _first_few([line for line, _ in remarks])
+    message = f"{table.name}: ignored {texts} after the last column, on {table.unit} {places}."
+    return warning("trailing_text", message)
+
+
+def _first_few(lines: Sequence[int]) -> str:
+    return listed(lines[:8]) + (", …" if len(lines) > 8 else "")
 
 
 def _skipped_lines_note(table: Table, skipped: Sequence[tuple[int, str]], count: int) -> Note:

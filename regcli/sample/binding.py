@@ -1,20 +1,21 @@
 """From the options that describe a model to a formula over the columns of a source."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from regcli.data.block import Request
 from regcli.data.source import Source
-from regcli.data.values.columns import DATE, EMPTY, TEXT, Column, folded
+from regcli.data.values.columns import TEXT, folded
 from regcli.errors import DataError, FormulaError, UsageError, listed, printable
 from regcli.formula import functions
-from regcli.formula.expressions import Schema, checked, column_or_expression, needs
+from regcli.formula.expressions import Schema, checked, column_or_expression, needs, way_to_numbers
 from regcli.formula.syntax import COMPARISONS, Node, column_node, parse, split_list
 from regcli.formula.terms import Expander, Formula, listed_terms, sides
 from regcli.formula.variables import Variable, numeric
-from regcli.notes import Note, info
+from regcli.notes import Note
 from regcli.options.shared import Spec
 from regcli.passes.selection import Selection
+from regcli.sample.defaults import usable_columns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,6 +29,7 @@ class Binding:
     label: str | None  # a column to pass on as written
     order: str | None  # a column of numbers or dates that every row must have
     factors: list[str]  # the columns of --factor
+    by_default: list[str]  # the predictors that are there only because none were named, or through "."
     notes: list[Note]
 
 
@@ -50,11 +52,13 @@ def bind(source: Source, spec: Spec, label: str | None = None, order: str | None
     roles = {name: role for role, names in serving.items() for name in names if name}
     factors = column_list(spec.factor, source)
     notes: list[Note] = []
+    by_default: list[str] = []
 
     def dot() -> list[Node]:
         taken = [*response.request.names, *column_list(spec.exclude, source)]
         usable, notes[:] = usable_columns(source, taken, roles, factors)
-        return [column_node(column.name) for column in usable]
+        by_default[:] = [column.name for column in usable]
+        return list(map(column_node, by_default))
 
     formula = Expander(source, factors, dot).formula(response, right)
     if spec.exclude and not any(part.kind == "dot" for node in right for part in node.walk()):
@@ -65,7 +69,9 @@ def bind(source: Source, spec: Spec, label: str | None = None, order: str | None
         )
     formula = replace(formula, intercept=formula.intercept and not spec.no_intercept)
     selection = replace(selection, used=Request((order,) if order else (), (cluster,) if cluster else ()))
-    return Binding(source, formula, selection, cluster, label, order, factors, notes)
+    inputs = set(formula.inputs.names)
+    by_default = [name for name in by_default if name in inputs]
+    return Binding(source, formula, selection, cluster, label, order, factors, by_default, notes)
 
 
 def _offset_columns(terms: Sequence[Node], source: Source) -> list[str]:
@@ -125,7 +131,7 @@ def _response(node: Node, source: Source) -> Variable:
         if column.kind == TEXT and not column.spellings:
             raise DataError(
                 f"{source.name}: the response {printable(column.name)} is not numeric: it holds text.\n"
-                "Choose a column of numbers, or pass --na for words that mean a missing value."
+                + way_to_numbers(column)
             )
     response = numeric(node, source)
     if not response.request.names:
@@ -142,42 +148,6 @@ def column_list(values: Sequence[str], source: Source) -> list[str]:
 
     items = [item for value in values for item in ([value] if find(value) else split_list(value))]
     return [find(item) or source.resolve(item.strip("`")) for item in items]
-
-
-def usable_columns(
-    source: Source, taken: Sequence[str], roles: Mapping[str, str], factors: Sequence[str] = ()
-) -> tuple[list[Column], list[Note]]:
-    """What "." stands for, and a note on each kind of column that it leaves out."""
-    names = [name for name in source.names if name not in taken]
-    source.settle(
-        column.name for column in source.tables[0].columns if column.kind == EMPTY and column.name in names
-    )
-    usable, left_out = [], dict[str, list[str]]()
-    for name in names:
-        column = source.column(source.resolve(name))
-        reason = roles.get(name) or (None if name in factors else _unusable(column))
-        if reason:
-            left_out.setdefault(reason, []).append(name)
-        else:
-            usable.append(column)
-    message = "{} left out of the predictors: {}."
-    return usable, [
-        info(
-            "column_left_out",
-            message.format(listed(columns), f"{'it' if len(columns) == 1 else 'each'} {reason}"),
-        )
-        for reason, columns in left_out.items()
-    ]
-
-
-def _unusable(column: Column) -> str | None:
-    if column.kind == EMPTY:
-        return "is empty"
-    if column.unnamed:
-        return "is a row index, or has no name"
-    if column.kind == DATE:
-        return "holds dates, which are used only when named"
-    return "has a different text in nearly every row" if column.identifier else None
 
 
 def smaller_formula(text: str, full: Formula, schema: Schema) -> Formula:

@@ -1,21 +1,68 @@
 """Rows that are lost to missing values or to weights of 0, in words."""
 
+import shlex
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from regcli.errors import DataError, ModelError, counted, listed
+from regcli.errors import DataError, ModelError, counted, listed, printable
+from regcli.formula.syntax import name_literal
 from regcli.notes import Note, warning
-from regcli.passes.dataset import Dataset
+from regcli.passes.dataset import Dataset, counted_as_missing
+from regcli.passes.selection import Dropped
+from regcli.sample.binding import Binding
+
+_MOST_TERMS_SHOWN = 12
 
 
-def rows_dropped(counts: Mapping[str | None, int]) -> list[Note]:
-    """`counts` is by column, with the number of rows under None."""
+def rows_dropped(counts: Mapping[str | None, int], marks: Collection[str]) -> list[Note]:
+    """`counts` is by column, with the number of rows under None. `marks` were read as missing."""
     if not counts.get(None):
         return []
     columns = listed(f"{name} {count:,}" for name, count in counts.items() if name is not None)
-    return [
-        warning("rows_dropped", f"{counted(counts[None], 'row')} dropped for missing values ({columns}).")
+    message = f"{counted(counts[None], 'row')} dropped for missing values ({columns})."
+    return [warning("rows_dropped", f"{message} {counted_as_missing(marks)}" if marks else message)]
+
+
+def mostly_empty(dropped: Dropped, n: int, binding: Binding) -> list[Note]:
+    """On predictors whose gaps alone cost more than half of the rows, with the way to keep those."""
+    gaps = _by_column(dropped)
+    rows, formula = n + gaps[None], binding.formula
+    essential = {*formula.response.request.names, *binding.selection.required.names}
+    costly = [name for name in formula.inputs.names if 2 * gaps[name] > rows and name not in essential]
+    if not costly:
+        return []
+    empty_in = listed(f"{name} is missing in {gaps[name]:,}" for name in costly)
+    message = f"Only {n:,} of {rows:,} rows are used: {empty_in}. {_ways_without(costly, binding)}"
+    return [warning("mostly_empty", message)]
+
+
+def _ways_without(costly: Sequence[str], binding: Binding) -> str:
+    formula, ways = binding.formula, []
+    if set(costly) <= set(binding.by_default):
+        ways.append(f"--exclude {_as_one_value(map(name_literal, costly))}")
+    kept = [
+        ":".join(formula.known[key].key for key in term)
+        for term in formula.terms
+        if not any(name in costly for key in term for name in formula.known[key].request.names)
     ]
+    if kept and not formula.offsets and formula.intercept and (len(kept) <= _MOST_TERMS_SHOWN or not ways):
+        ways.append(f"-x {_as_one_value(kept)}")
+    them = "it" if len(costly) == 1 else "them"
+    return (
+        f"To fit without {them}, pass {' or '.join(ways)}." if ways else f"Consider a model without {them}."
+    )
+
+
+def _as_one_value(items: Iterable[str]) -> str:
+    return printable(shlex.quote(",".join(items)))
+
+
+def _by_column(dropped: Dropped) -> Counter[str | None]:
+    """Over all groups."""
+    gaps = Counter[str | None]()
+    for (_, column), count in dropped.items():
+        gaps[column] += count
+    return gaps
 
 
 def no_rows_in_group(incomplete: int, weighted: bool) -> ModelError:
@@ -26,10 +73,8 @@ def no_rows_in_group(incomplete: int, weighted: bool) -> ModelError:
 
 def no_rows(dataset: Dataset) -> DataError:
     tally, selection = dataset.tally, dataset.selection
-    gaps = Counter[str]()
-    for (_, column), count in tally.dropped.items():
-        if column:
-            gaps[column] += count
+    gaps = _by_column(tally.dropped)
+    del gaps[None]
     if not tally.rows:
         cause = "There is a header, but no rows of data below it."
     elif gaps:

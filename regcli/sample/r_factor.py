@@ -14,7 +14,9 @@ from regcli.core.algebra.arrays import (
     in_precision_of,
     triangle,
 )
+from regcli.data.values.levels import in_order
 from regcli.formula.design import Key, key_of
+from regcli.formula.expressions import Schema
 from regcli.formula.terms import Formula
 from regcli.formula.variables import Variable
 
@@ -55,13 +57,16 @@ class KeyedColumns:
         filled = np.any(self.matrix.astype(bool).reshape(-1, len(self.keys)), axis=0)
         return [self.keys[j] for j in np.flatnonzero(filled).tolist()]
 
-    def levels(self, variables: Iterable[Variable]) -> dict[str, list[str]]:
-        """Those that occur, for each of the variables that is a factor."""
-        levels: dict[str, list[str]] = {variable.key: [] for variable in variables if variable.is_factor}
+    def levels(self, variables: Iterable[Variable], schema: Schema) -> dict[str, list[str]]:
+        """Those that occur, in their order, for each of the variables that is a factor."""
+        factors = [variable for variable in variables if variable.is_factor]
+        if not factors:
+            return {}
+        levels: dict[str, list[str]] = {factor.key: [] for factor in factors}
         for variable, level in main_effects(self.occurring()):
             if variable in levels:
                 levels[variable].append(level)
-        return levels
+        return {factor.key: in_order(levels[factor.key], factor.order(schema)) for factor in factors}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

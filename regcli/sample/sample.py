@@ -13,6 +13,7 @@ from regcli.core.algebra.arrays import (
 )
 from regcli.data.block import Block, Request
 from regcli.data.values import numbers
+from regcli.data.values.levels import declared_order_notes, in_order
 from regcli.errors import DataError, ModelError, listed, printable, quoted
 from regcli.formula.design import Design, Key, build, evaluated
 from regcli.formula.expressions import Schema, State
@@ -23,7 +24,7 @@ from regcli.notes import Note
 from regcli.options.shared import Job
 from regcli.passes.dataset import Dataset, Mappable
 from regcli.passes.selection import Group
-from regcli.sample import missing
+from regcli.sample import defaults, missing
 from regcli.sample.binding import Binding
 from regcli.sample.first_pass import first_pass, survey
 from regcli.sample.plan import Plan
@@ -78,9 +79,8 @@ class GroupSample:
 
     def with_formula(self, formula: Formula) -> "GroupSample":
         """The same rows for another formula, whose columns the R factor must have."""
-        return replace(
-            self, design=Design(formula, self.design.state, self.r_factor.levels(formula.predictors))
-        )
+        levels = self.r_factor.levels(formula.predictors, self.schema)
+        return replace(self, design=Design(formula, self.design.state, levels))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,8 +104,28 @@ class Sample:
     @property
     def notes(self) -> list[Note]:
         """Those that concern no group in particular."""
-        groupless = missing.rows_dropped(self.dropped.get(None, {})) if self.by else []
-        return [*self.dataset.notes, *self.binding.notes, *groupless]
+        notes = [*self.dataset.notes, *self.binding.notes]
+        if self.by:
+            notes += missing.rows_dropped(self.dropped.get(None, {}), self.dataset.marks)
+        notes += defaults.row_counters(self.binding.by_default, self.dataset.counters)
+        if self.r_factors is not None:
+            notes += missing.mostly_empty(
+                self.dataset.tally.dropped, int(self.r_factors.n.sum()), self.binding
+            )
+        return notes + self._order_notes()
+
+    def _order_notes(self) -> list[Note]:
+        """On factors and groups whose declared order is not followed, if the user has not chosen."""
+        source = self.binding.source
+        if self.job.reading.level_order or self.r_factors is None:
+            return []
+        plain = [variable for variable in self.plan.variables if variable.argument.kind == "name"]
+        declaring = [variable for variable in plain if source.column(variable.argument.text).declared]
+        of_factors = self.r_factors.levels(declaring, source)
+        levels = {v.argument.text: of_factors[v.key] for v in declaring if v.is_factor}
+        if self.by:
+            levels[self.by] = [group for group in self.places if group is not None]
+        return [note for name in levels for note in declared_order_notes(source.column(name), levels[name])]
 
     @property
     def is_small(self) -> bool:
@@ -120,7 +140,7 @@ class Sample:
         if self.r_factors is None or not self.places[group]:
             raise missing.no_rows_in_group(dropped.get(None, 0), self.job.spec.weights is not None)
         r_factor, formula = self.r_factors.merged(self.places[group]), self.plan.formulas[0]
-        design = Design(formula, state, r_factor.levels(formula.predictors))
+        design = Design(formula, state, r_factor.levels(formula.predictors, self.binding.source))
         for variable in filter(self._is_factor_by_its_head, formula.predictors):
             _check_not_numbers(variable.name, design.levels[variable.key])
         return GroupSample(
@@ -129,7 +149,7 @@ class Sample:
             self.binding.source,
             self.dataset.selection.weights,
             dropped.get(None, 0),
-            tuple(missing.rows_dropped(dropped)),
+            tuple(missing.rows_dropped(dropped, self.dataset.marks)),
             self.dataset.only(group),
             group,
         )
@@ -206,7 +226,8 @@ def read_sample(
     for place, group in enumerate(first.groups):
         places.setdefault(group, []).append(place)
     if selection.by:
-        ordered = numbers.level_order([group for group in places if group is not None])
+        groups_met = [group for group in places if group is not None]
+        ordered = in_order(groups_met, source.column(selection.by).order)
         places = {group: places[group] for group in ordered}
     return Sample(job, binding, plan, dataset, states, first.r_factors, places, dropped, first.sensitivity)
 

@@ -1,5 +1,6 @@
 import json
 
+import pandas as pd
 import pytest
 from helpers import PENGUINS, ROOT, analyse, close, codes, column, same, table
 from hypothesis import given
@@ -78,6 +79,16 @@ def test_the_version_2_fixture_opens_whole():
         answer = analyse(command, model=FIXTURE.with_name("model-v2.json"), **question)
         same(answer, analyse(command, PENGUINS, **options, **question))
         assert "leverage_one" in codes(answer)
+
+
+def test_the_version_3_fixture_opens_whole():
+    frame = pd.read_csv(PENGUINS)
+    frame["sex"] = pd.Categorical(frame.sex, ["male", "female"])
+    frame["species"] = pd.Categorical(frame.species.replace("Adelie", "NA"), ["Gentoo", "NA", "Chinstrap"])
+    options = {"formula": "mass ~ flipper + species + as.numeric(sex)", "level_order": "declared"}
+    for command, question in (("anova", {"pairwise": "species"}), ("predict", {"new": frame})):
+        answer = analyse(command, model=FIXTURE.with_name("model-v3.json"), **question)
+        same(answer, analyse(command, frame, **options, **question))
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,6 @@ from regcli.core.algebra.arrays import Matrix, Vector, to_double
 from regcli.core.inference import distributions, hypotheses
 from regcli.core.inference.solution import Solution
 from regcli.data.values.columns import folded
-from regcli.data.values.numbers import level_order
 from regcli.errors import LimitError, ModelError, nearest, printable, quoted
 from regcli.estimators.estimates import Estimates
 from regcli.formula.variables import Variable
@@ -46,7 +45,7 @@ class Means:
 
 def least_squares_means(fit: Estimates, name: str, alpha: float) -> Means:
     solution, factor = fit.for_tests(), _factor(fit, name)
-    levels = level_order(fit.design.levels[factor.key])
+    levels = list(fit.design.ordered_levels[factor.key])
     if len(levels) > _MOST_LEVELS:
         raise LimitError(
             f"--pairwise compares at most {_MOST_LEVELS} levels, the limit.\nTest chosen pairs with glh."

@@ -20,7 +20,8 @@ from regcli.formula.terms import listed_terms
 from regcli.formula.variables import Variable, numeric
 from regcli.notes import Note, info, warning
 from regcli.options.shared import Job
-from regcli.sample.binding import bind, column_list, usable_columns
+from regcli.sample.binding import bind, column_list
+from regcli.sample.defaults import usable_columns
 from regcli.sample.sample import GroupSample
 
 

@@ -14,7 +14,7 @@ from regcli.core.algebra.arrays import Array, Vector, norm, to_double
 from regcli.core.diagnostics.boxcox import WIDEST_POWER, BoxCox
 from regcli.core.diagnostics.influence import Influence
 from regcli.core.inference import distributions
-from regcli.data.values.numbers import level_order
+from regcli.data.values.levels import in_order
 from regcli.estimators.least_squares import LeastSquaresFit
 from regcli.report.types import Layer, Plot
 
@@ -102,7 +102,7 @@ def _studentized_plots(drawn: _Drawn) -> Iterator[Plot]:
 
 def _by_level(drawn: _Drawn, name: str) -> Iterator[Plot]:
     labels = drawn.rows.block.labels[name].compact()
-    levels = level_order(list(labels.levels))
+    levels = in_order(labels.levels, drawn.fit.sample.schema.column(name).order)
     if len(levels) <= _MOST_LEVELS:
         place = labels.lookup([levels.index(level) for level in labels.levels], -1)
         jittered = place + np.random.default_rng(0).uniform(-0.15, 0.15, len(place))

@@ -109,7 +109,7 @@ def _of_batch(
             digits=digits[i],
         )
         result = FitResult(Coefficients(names, estimates[i], inference[i], coverage), kind, details[i])
-        yield group, Outcome(result, missing.rows_dropped(dropped), model)
+        yield group, Outcome(result, missing.rows_dropped(dropped, sample.dataset.marks), model)
 
 
 def _covariance(solution: Solution) -> Matrix:

@@ -41,7 +41,7 @@ class NewRows:
     """The rows of --at or --new. With --by, each group's model predicts the rows of its group."""
 
     def __init__(self, data: object, job: Job, cleanup: ExitStack) -> None:
-        reading = job.reading
+        reading = replace(job.reading, level_order=None)  # the model has its order
         if job.model is None:
             # The model passes --text on to the columns that it uses.
             reading = replace(reading if isinstance(data, Typed) else _shared(reading), text=())
@@ -104,7 +104,7 @@ class NewRows:
 
 
 def _shared(reading: Reading) -> Reading:
-    """--sheet and --skip are about the file of data; the rest describes how its author writes any file."""
+    """Where its table starts is about the file of data; the rest describes how its author writes any file."""
     return replace(reading, sheet=None, skip=None)
 
 

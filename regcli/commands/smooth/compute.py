@@ -16,7 +16,7 @@ from regcli.core.algebra.arrays import Vector, power_of_two
 from regcli.data.block import Block, Request, Text
 from regcli.data.formats.typed import Typed, typed_rows
 from regcli.data.source import Source
-from regcli.data.values.numbers import level_order
+from regcli.data.values.levels import in_order
 from regcli.errors import LimitError, ModelError, UsageError, attempt, printable
 from regcli.formula.expressions import Evaluator, column_or_expression, needs
 from regcli.formula.syntax import Node
@@ -66,8 +66,8 @@ def compute(job: Job, options: SmoothOptions, cleanup: ExitStack) -> Analysis[Sm
     groups: dict[Group, Block] = {None: block}
     if by:
         rows_of = {group: block[:0] for group in dropped if group is not None} | dict(block.split("group"))
-        groups = {group: rows_of[group] for group in level_order(list(rows_of))}
-        notes += missing.rows_dropped(dropped[None])
+        groups = {group: rows_of[group] for group in in_order(rows_of, source.column(by).order)}
+        notes += missing.rows_dropped(dropped[None], dataset.marks)
     x_name, y_name = (node.text if node.kind == "name" else str(node) for node in (x, y))
 
     def of_group(group: Group) -> Outcome[SmoothResult]:
@@ -76,7 +76,7 @@ def compute(job: Job, options: SmoothOptions, cleanup: ExitStack) -> Analysis[Sm
             raise missing.no_rows_in_group(n_dropped, weighted=False)
         result, on_curve = _smoothed(rows, x_name, y_name, options, points, job.display.plots)
         model = CurveRecord(f"{y} ~ {x}", y_name, len(rows), n_dropped)
-        return Outcome(result, missing.rows_dropped(dropped[group]) + on_curve, model)
+        return Outcome(result, missing.rows_dropped(dropped[group], dataset.marks) + on_curve, model)
 
     return Analysis(((group, attempt(of_group, group)) for group in groups), by, notes)
 

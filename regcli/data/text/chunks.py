@@ -1,10 +1,11 @@
 """Reading one stretch of delimited text: by Arrow if it is clean, and record by record if not."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +14,7 @@ import pyarrow.csv
 from regcli import limits
 from regcli.data import arrow
 from regcli.data.block import Block, CellError, LineError, Parsed, Request, Text
-from regcli.data.text import encoding, quoting, records
+from regcli.data.text import boundary, encoding, quoting, records, tidying
 from regcli.data.values import numbers
 from regcli.data.values.columns import NUMBER, Column
 from regcli.data.values.convert import assemble
@@ -22,6 +23,7 @@ from regcli.notes import Note, warning
 
 # The last chunk has at least this much, so that it holds any footer whole.
 FOOTER_BYTES = 2**13
+_MOST_LINES_BETWEEN_TABLES, _MOST_BYTES_HELD = 50, 2**18
 _CODED = pa.dictionary(pa.int32(), pa.string())
 
 
@@ -29,7 +31,7 @@ _CODED = pa.dictionary(pa.int32(), pa.string())
 class Layout:
     """All that is needed to read any stretch of a file."""
 
-    sep: str
+    delimiters: records.Delimiters
     encoding: str
     newline: bytes
     shape: records.Shape
@@ -75,20 +77,62 @@ class Chunk:
             data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if layout.encoding != "utf-8" and not data.isascii():
             data = encoding.decode(data, layout.encoding).encode()
-        if layout.sep == " " and not carry:
-            data = quoting.single_spaced(data)
         data = carry + data
-        if not self.last or _ends_with_data(data, layout):
+        if layout.delimiters.sep == " ":
+            data = quoting.single_spaced(data, layout.delimiters)
+        settled = len(data) if self.last else _settled_bytes(data, layout)
+        parsed = self._parsed(data[:settled], request, keep_total)
+        return replace(parsed, tail=parsed.tail + data[settled:]) if settled < len(data) else parsed
+
+    def _parsed(self, data: bytes, request: Request, keep_total: bool) -> Parsed:
+        if not self.last or _ends_with_data(data, self.layout):
             with suppress(CellError, pa.ArrowInvalid):
-                if parsed := _quickly(data, layout, request, self.last):
+                if parsed := _quickly(data, self.layout, request, self.last):
                     return parsed
-        return _carefully(data, layout, request, self.last, keep_total)
+        return _carefully(data, self.layout, request, self.last, keep_total)
+
+
+def _settled_bytes(data: bytes, layout: Layout) -> int:
+    """Without any last lines that may lead up to another table: only what follows them can tell."""
+    settled, lines_of_text = len(data), 0
+    last_lines = _lines_from_the_end(data, layout)
+    for start, cells in last_lines:
+        if boundary.is_row(cells, layout.shape) and not boundary.opens_like_the_header(cells, layout.shape):
+            # A total may close the table, unless it is a level that comes every few rows.
+            above = (cells for _, cells in islice(last_lines, 20))
+            if records.is_total(cells, layout.shape) and not any(
+                records.is_total(c, layout.shape) for c in above
+            ):
+                return start
+            break
+        settled = start
+        lines_of_text += not (records.is_blank(cells) or records.is_comment(cells))
+        if lines_of_text > _MOST_LINES_BETWEEN_TABLES or len(data) - settled > _MOST_BYTES_HELD:
+            return len(data)
+    return settled
+
+
+def _lines_from_the_end(data: bytes, layout: Layout) -> Iterator[tuple[int, list[str]]]:
+    """The start and the cells of each, as far back as each is a record by itself."""
+    stop, quote = len(data), layout.delimiters.quote.encode()
+    while stop:
+        start = data.rfind(b"\n", 0, stop - 1) + 1
+        line = data[start:stop]
+        if len(line) > _MOST_BYTES_HELD or (
+            quote and quoting.unescaped(line, layout.delimiters).count(quote) % 2
+        ):
+            return
+        tokenized, _ = records.tokenize(
+            records.split_lines(encoding.decode(line)), layout.delimiters, strict=False
+        )
+        yield start, tokenized[0][1] if tokenized else []
+        stop = start
 
 
 def _ends_with_data(data: bytes, layout: Layout) -> bool:
     """If not, a footer or a totals row may stand there, and the chunk must be read carefully."""
     lines = records.split_lines(encoding.decode(data[-FOOTER_BYTES - 40 * layout.shape.width :]))
-    last_records, unclosed = records.tokenize(lines[-1:], layout.sep, strict=False)
+    last_records, unclosed = records.tokenize(lines[-1:], layout.delimiters, strict=False)
     if unclosed is not None or not last_records:
         return False
     _, cells = last_records[0]
@@ -97,7 +141,7 @@ def _ends_with_data(data: bytes, layout: Layout) -> bool:
 
 def _quickly(data: bytes, layout: Layout, request: Request, last: bool) -> Parsed | None:
     """None, or an exception, unless the bytes are beyond doubt."""
-    end = quoting.complete_records(data, layout.sep)
+    end = quoting.complete_records(data, layout.delimiters)
     if end == 0 and not last:  # all within one pair of quotes
         return replace(_carefully(b"", layout, request, last, keep_total=False), tail=data)
     if not end or (last and end < len(data)) or len(data) > limits.RECORD_BYTES:
@@ -112,14 +156,17 @@ def _quickly(data: bytes, layout: Layout, request: Request, last: bool) -> Parse
 def _block_by_arrow(data: bytes, layout: Layout, request: Request) -> Block:
     """Arrow parses the numbers that it can, and hands over the other columns as text."""
     columns = [layout.columns[name] for name in request.numbers]
-    decimal = "," if layout.sep != "," and any(c.decimal == "," for c in columns) else "."
-    doubles = {c.name for c in columns if not request.exact and _arrow_reads(c, decimal, layout.sep, data)}
+    data, sep = layout.delimiters.with_paired_escapes(data), layout.delimiters.sep
+    missing = [*numbers.MISSING, *filter(str.isascii, layout.na), *{m for c in columns for m in c.marks}]
+    parse = partial(_parse, data, layout, missing)
+    decimal = "," if sep != "," and any(c.decimal == "," for c in columns) else "."
+    doubles = {c.name for c in columns if not request.exact and _arrow_reads(c, decimal, sep, data)}
     # Cells that are only passed on are not worth a dictionary.
     as_text = dict.fromkeys(request.names, _CODED)
     as_text |= {name: pa.string() for name in request.cells if name not in request.labels}
     while True:
         try:
-            table = _parse(data, layout, as_text | dict.fromkeys(doubles, pa.float64()), decimal)
+            table = parse(as_text | dict.fromkeys(doubles, pa.float64()), decimal)
             break
         except pa.ArrowInvalid as error:
             # One column of odd numbers should not slow the others down.
@@ -131,7 +178,7 @@ def _block_by_arrow(data: bytes, layout: Layout, request: Request) -> Block:
     values = {name: arrow.doubles(arrays.pop(name)) for name in doubles}
     also_as_text = {name: as_text[name] for name in (*request.labels, *request.cells) if name in doubles}
     if also_as_text:
-        arrays.update(zip(also_as_text, _parse(data, layout, also_as_text, decimal).columns))
+        arrays.update(zip(also_as_text, parse(also_as_text, decimal).columns))
     texts = {name: arrow.dictionary(cells) for name, cells in arrays.items()}
     return assemble(texts, layout.columns, request, layout.na, table.num_rows, values)
 
@@ -154,9 +201,12 @@ def _arrow_reads(column: Column, decimal: str, sep: str, data: bytes) -> bool:
     return decimal == "." and (sep != ";" or b"." not in data)
 
 
-def _parse(data: bytes, layout: Layout, wanted: Mapping[str, pa.DataType], decimal: str) -> pa.Table:
+def _parse(
+    data: bytes, layout: Layout, missing: Sequence[str], wanted: Mapping[str, pa.DataType], decimal: str
+) -> pa.Table:
     types = {str(layout.columns[name].position): kind for name, kind in wanted.items()}
-    has_quotes = b'"' in data
+    delimiters = layout.delimiters
+    has_quotes = quoting.has_quotes(data, delimiters)
     return pyarrow.csv.read_csv(
         pa.BufferReader(data),
         pyarrow.csv.ReadOptions(
@@ -165,12 +215,15 @@ def _parse(data: bytes, layout: Layout, wanted: Mapping[str, pa.DataType], decim
             column_names=list(map(str, range(layout.shape.width))),
         ),
         pyarrow.csv.ParseOptions(
-            delimiter=layout.sep, quote_char='"' if has_quotes else False, newlines_in_values=has_quotes
+            delimiter=delimiters.sep,
+            quote_char=delimiters.quote if has_quotes else False,
+            escape_char=delimiters.escape or False,
+            newlines_in_values=has_quotes,
         ),
         pyarrow.csv.ConvertOptions(
             column_types=types or {"0": pa.binary()},
             include_columns=list(types) or ["0"],
-            null_values=[*numbers.MISSING, *filter(str.isascii, layout.na)],
+            null_values=missing,
             decimal_point=decimal,
         ),
     )
@@ -179,19 +232,25 @@ def _parse(data: bytes, layout: Layout, wanted: Mapping[str, pa.DataType], decim
 def _may_hide_other_lines(block: Block, data: bytes, layout: Layout) -> bool:
     """Bare separators, a comment or a second header parse as a row when none of its numbers is there."""
     empty = np.ones(len(block), dtype=bool)
-    for values in block.numbers.values():
-        empty &= np.isnan(values)
+    for name, values in block.numbers.items():
+        absent = np.isnan(values)
+        if numbers.PLAIN.fullmatch(name):  # a name such as 2024 parses as a number
+            absent |= values == float(name)
+        empty &= absent
         if not empty.any():
             return False
     starts = [re.escape(cells[0].encode()) for cells in layout.shape.repeats if cells]
-    bare = rb'[ \t"%s]+\r?$' % re.escape(layout.sep.encode())
-    pattern = rb'^(?:%s|#|[\xef\xbb\xbf" ,;]*(?:%s)(?!\w))' % (bare, b"|".join(starts))
+    signs = re.escape((layout.delimiters.sep + layout.delimiters.quote).encode())
+    bare_or_rule = rb"[-_:* \t%s]+\r?$" % signs
+    pattern = rb"^(?:%s|#|[\xef\xbb\xbf ,;%s]*(?:%s)(?!\w))" % (bare_or_rule, signs, b"|".join(starts))
     return bool(re.search(pattern, data, re.MULTILINE | re.IGNORECASE))
 
 
 def _line_of(data: bytes, layout: Layout, row: int) -> int:
     """The line on which a row starts. Arrow does not tell, so this is worked out when a message needs it."""
-    tokenized, _ = records.tokenize(records.split_lines(encoding.decode(data)), layout.sep, strict=False)
+    tokenized, _ = records.tokenize(
+        records.split_lines(encoding.decode(data)), layout.delimiters, strict=False
+    )
     lines = [line for line, cells in tokenized if cells]
     return lines[min(row, len(lines) - 1)]
 
@@ -201,11 +260,18 @@ def _carefully(data: bytes, layout: Layout, request: Request, last: bool, keep_t
     lines = records.split_lines(encoding.decode(data))
     if len(data) > limits.RECORD_BYTES:
         _check_line_lengths(lines)
-    tokenized, unclosed = records.tokenize(lines, layout.sep)
-    ends_table = last and unclosed is None
-    tidied = records.tidy(tokenized, layout.shape, ends_table, ends_line=data.endswith(b"\n"))
-    if last and unclosed is not None:
-        raise LineError(unclosed, records.UNCLOSED)
+    tokenized, unclosed = records.tokenize(lines, layout.delimiters)
+    if below := boundary.next_table(tokenized, layout.shape):
+        tidied = tidying.tidy(tokenized[: below.end], layout.shape, last=True)
+        between = [
+            record for record in tokenized[below.end : below.header] if not records.is_blank(record[1])
+        ]
+        tidied.skipped += [(line, " ".join(cells).strip()) for line, cells in between]
+    else:
+        ends_table = last and unclosed is None
+        tidied = tidying.tidy(tokenized, layout.shape, ends_table, ends_line=data.endswith(b"\n"))
+        if last and unclosed is not None:
+            raise LineError(unclosed, records.UNCLOSED)
     if tidied.total and keep_total:
         tidied.records.append(tidied.total)
 
@@ -229,6 +295,9 @@ def _carefully(data: bytes, layout: Layout, request: Request, last: bool, keep_t
         total=total,
         notes=_stray_bytes(data, texts),
         padded=tidied.padded,
+        remarks=tidied.remarks,
+        short_rows=tidied.short_rows,
+        next_table=tokenized[below.header][0] if below else None,
     )
 
 

@@ -10,10 +10,10 @@ from regcli import limits
 from regcli.data.block import CellError, LineError, Request
 from regcli.data.streams import File, Origin, guarded, line_chunks, read_line
 from regcli.data.table import Table
-from regcli.data.text import dialect, encoding, records
+from regcli.data.text import boundary, dialect, encoding, records, tidying
 from regcli.data.text.chunks import FOOTER_BYTES, ByteRange, Chunk, Layout, numbers_of_record
 from regcli.data.values import totals
-from regcli.data.values.columns import DATE, EMPTY, NUMBER, infer_all
+from regcli.data.values.columns import DATE, EMPTY, NUMBER, Column, infer_all
 from regcli.errors import DataError, LimitError
 from regcli.notes import Note, info
 from regcli.options.shared import Reading
@@ -63,7 +63,7 @@ class Delimited(Table):
         self.row_bytes = len(head) / len(raw_lines)
         sample = lines[start : start + _SAMPLED_LINES]
         self.sampled_whole = whole and start + len(sample) == len(raw_lines)
-        rows = self._judge_columns(sample, detected)
+        rows = self._judge_columns(self._of_first_table(sample, detected), detected)
         self._opening_total = _opening_total(rows, self._shape, raw_lines[start:])
 
     def _choose_encoding(self, head: bytes) -> None:
@@ -79,7 +79,7 @@ class Delimited(Table):
         if head[:2000].count(b"\0") > 3:
             raise DataError(
                 f"{self.name} is not text, nor a format that regcli reads.\n"
-                "Save it as CSV, Parquet, Arrow, Excel, OpenDocument, Stata, SAS or JSON Lines."
+                "Save it as CSV, Parquet, Arrow, Excel, OpenDocument, JSON, SQLite, Stata, SPSS, SAS or RDS."
             )
 
     def _adopt_dialect(self, detected: dialect.Dialect) -> None:
@@ -91,7 +91,10 @@ class Delimited(Table):
                 f"{self.name} has no header, so its columns are V1, V2, … (--header if its first row is one)."
             )
             self.notes = [*self.notes, info("no_header", message)]
-        self._sep = detected.sep
+        if detected.has_row_names:
+            message = f"{self.name}: the header is one name short, so the first column was read as row names."
+            self.notes = [*self.notes, info("row_names", message)]
+        self._delimiters = detected.delimiters
         self.first_line = detected.first_line + 1
         self.skipped = [(line + 1, text) for line, text in detected.skipped]
 
@@ -111,25 +114,34 @@ class Delimited(Table):
                     return head[:cut], False
         return head, True
 
-    def _judge_columns(self, lines: list[str], detected: dialect.Dialect) -> list[records.Record]:
+    def _of_first_table(self, lines: list[str], detected: dialect.Dialect) -> list[records.Record]:
+        """The records in some lines, up to any table below this one."""
+        sample, _ = records.tokenize(lines, detected.delimiters, strict=False)
+        below = boundary.next_table(sample, detected.shape)
+        if below is None:
+            return sample
+        self.sampled_whole = True
+        line = self.first_line + sample[below.header][0]
+        self.elsewhere = f"There is another table below this one: --skip {line - 1} reads it."
+        return sample[: below.end]
+
+    def _judge_columns(self, sample: list[records.Record], detected: dialect.Dialect) -> list[records.Record]:
         """Type the columns twice: footers are known by the columns, and must not have a say in them.
 
         Returns the sampled rows.
         """
-        width, reading = len(detected.names), self._reading
-        needed = max((j + 1 for j, name in enumerate(detected.names) if name.strip()), default=width)
-        shape = records.Shape(width, needed, (), detected.repeats, frozenset(reading.na))
-        sample, _ = records.tokenize(lines, detected.sep, strict=False)
+        shape, reading = replace(detected.shape, numeric=()), self._reading
+        width, needed = shape.width, shape.needed
         rows = None
         for last in (False, self.sampled_whole):
-            tidied = records.tidy(sample, shape, last, strict=False)
+            tidied = tidying.tidy(sample, shape, last, strict=False)
             kept = [cells for _, cells in tidied.records]
             if kept != rows:
                 rows = kept
                 cells_by_column = list(zip(*rows))[:width] if rows else [()] * width
-                assumed_decimal = None if detected.sep == ";" else "."
+                assumed_decimal = None if detected.delimiters.sep == ";" else "."
                 columns = infer_all(detected.names, cells_by_column, reading, assumed_decimal)
-            shape = replace(shape, numeric=tuple(c.position for c in columns if c.kind == NUMBER))
+            shape = replace(shape, numeric=tuple(c.position for c in columns if _holds_numbers(c)))
         ends_in_gaps = any(len(cells) == width and not cells[needed - 1].strip() for cells in kept)
         self._shape = replace(shape, ends_in_gaps=ends_in_gaps)
         self.columns = [c for c in columns if not (c.unnamed and c.kind == EMPTY)]
@@ -161,11 +173,9 @@ class Delimited(Table):
         return [totals.labelled_note(place, confirmed, "below")]
 
     def _column_sums(self, request: Request) -> totals.Sums:
-        sums, carry = Counter[str](), b""
-        for piece in self.pieces(request, 2**21):
-            parsed = piece.read(request, carry, keep_total=False)
-            sums.update(totals.column_sums(parsed.block))
-            carry = parsed.tail
+        sums = Counter[str]()
+        for block in self.blocks(request):
+            sums.update(totals.column_sums(block))
         return sums
 
     def _skip(self, lines: int, size: int) -> None:
@@ -178,7 +188,7 @@ class Delimited(Table):
     @property
     def _layout(self) -> Layout:
         columns = {column.name: column for column in self.columns}
-        return Layout(self._sep, self._encoding, self._newline, self._shape, columns, self._reading.na)
+        return Layout(self._delimiters, self._encoding, self._newline, self._shape, columns, self._reading.na)
 
     def pieces(self, request: Request, size: int, remote: bool = False) -> Iterator[Chunk]:
         layout = self._layout
@@ -210,6 +220,11 @@ class Delimited(Table):
                 stop = min(cut + max(rest, 1), end)
                 yield ByteRange(self._origin.path, start, stop)
                 start = stop
+
+
+def _holds_numbers(column: Column) -> bool:
+    """Or so far only the marks for missing ones."""
+    return column.kind == NUMBER or (column.kind == EMPTY and bool(column.marks))
 
 
 def _line_end(head: bytes) -> bytes:

@@ -3,22 +3,35 @@
 import numpy as np
 
 from regcli.core.algebra.arrays import Array
+from regcli.data.text.records import Delimiters
 
-_QUOTE, _NEWLINE, _RETURN, _SPACE, _TAB = b'"\n\r \t'
+_NEWLINE, _RETURN, _SPACE, _TAB = b"\n\r \t"
 
 
 def count_lines(data: bytes) -> int:
     return int(np.count_nonzero(np.frombuffer(data, np.uint8) == _NEWLINE))
 
 
-def complete_records(data: bytes, sep: str) -> int | None:
+def has_quotes(data: bytes, delimiters: Delimiters) -> bool:
+    return bool(delimiters.quote) and delimiters.quote.encode() in data
+
+
+def unescaped(data: bytes, delimiters: Delimiters) -> bytes:
+    """As long as the data, with letters in place of each escape and the sign that it protects."""
+    if delimiters.escape:
+        for sign in delimiters.escape + delimiters.quote + delimiters.sep:
+            data = data.replace((delimiters.escape + sign).encode(), b"xx")
+    return data
+
+
+def complete_records(data: bytes, delimiters: Delimiters) -> int | None:
     """How many bytes hold whole records, or None if some quote is not at the edge of a field."""
-    if b'"' not in data:
+    if not has_quotes(data, delimiters):
         return len(data)
-    text = np.frombuffer(data, np.uint8)
-    quotes = np.flatnonzero(text == _QUOTE)
+    text, quote = np.frombuffer(unescaped(data, delimiters), np.uint8), ord(delimiters.quote)
+    quotes = np.flatnonzero(text == quote)
     edge = np.zeros(256, dtype=bool)
-    edge[[ord(sep), _QUOTE, _NEWLINE, _RETURN]] = True
+    edge[[ord(delimiters.sep), quote, _NEWLINE, _RETURN]] = True
     opening, closing = quotes[::2], quotes[1::2]
     before, after = text.take(opening - 1, mode="clip"), text.take(closing + 1, mode="clip")
     if not (edge[before].all() and edge[after].all()):
@@ -32,12 +45,12 @@ def complete_records(data: bytes, sep: str) -> int | None:
     return 0
 
 
-def single_spaced(data: bytes) -> bytes:
+def single_spaced(data: bytes, delimiters: Delimiters) -> bytes:
     """Columns aligned with spaces, as fields with one space between them."""
-    text = np.frombuffer(data, np.uint8)
-    blank = (text == _SPACE) | (text == _TAB)
-    if b'"' in data:
-        within_quotes = np.logical_xor.accumulate(text == _QUOTE)
+    text, signs = np.frombuffer(data, np.uint8), np.frombuffer(unescaped(data, delimiters), np.uint8)
+    blank = (signs == _SPACE) | (signs == _TAB)
+    if has_quotes(data, delimiters):
+        within_quotes = np.logical_xor.accumulate(signs == ord(delimiters.quote))
         blank &= ~within_quotes
     keep = ~(blank & _shifted(blank | (text == _NEWLINE), 1))
     text, blank = text[keep], blank[keep]

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from regcli.data.values import dates, numbers
@@ -10,6 +10,7 @@ from regcli.options.shared import Reading
 
 NUMBER, TEXT, DATE, EMPTY = "number", "text", "date", "empty"
 _UNNAMED = re.compile(r"|rownames|row\.names|Unnamed: \d+|\.\.\.\d+|__index_level_\d+__")
+_FEW_LEVELS = 12
 _GROUPED_OR_DECIMAL = re.compile(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}")
 
 
@@ -22,7 +23,9 @@ class Column:
     kind: str
     unnamed: bool = False
     distinct: int = 0  # values in the sample
-    identifier: bool = False  # text with a different value in nearly every row
+    identifier: bool = False  # text with more different values than two thirds of the rows
+    mixed: str = ""  # one of its words, if it holds codes of which many are numbers and many are not
+    marks: tuple[str, ...] = ()  # punctuation, such as ---, that stands for a missing number in the sample
     plain: bool = True  # Arrow's number parser will do
     decimal: str | None = None  # None until something in the file shows the mark
     affix: str = ""  # the currency sign or unit that its numbers share
@@ -57,6 +60,12 @@ def named(name: str, position: int, kind: str = EMPTY) -> Column:
     return Column(name or f"V{position + 1}", position, kind, unnamed)
 
 
+def is_named_like_an_index(name: str) -> bool:
+    """As id, Obs, row_no and PassengerId are."""
+    last_word = re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", name.strip(" ._"))[-1].lower()
+    return last_word in ("id", "idx", "index", "no", "nr", "num", "number", "obs", "row", "case", "serial")
+
+
 def as_text(column: Column) -> Column:
     """As --text has it."""
     return Column(
@@ -87,7 +96,8 @@ def folded(name: str) -> str:
     """The form in which names are compared when they do not match exactly."""
     import unicodedata
 
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    unquoted = name[1:-1] if len(name) > 2 and name[0] == name[-1] == "'" else name
+    return " ".join(unicodedata.normalize("NFKC", unquoted).casefold().split())
 
 
 def infer_all(
@@ -122,7 +132,15 @@ def infer(column: Column, cells: Iterable[str], reading: Reading) -> Column:
     if {cell.lower() for cell in values} <= {"true", "false"}:
         spellings = {cell.lower(): cell for cell in reversed(values)}
         return replace(column, kind=TEXT, spellings=tuple(spellings.values()))
-    return _numeric(column, values) or _dated(column, values) or _text(column, counts)
+    marks = tuple(filter(numbers.is_mark, values))
+    values = {cell: count for cell, count in values.items() if cell not in marks}
+    if not values:  # *, ** and *** are levels, but one mark alone says nothing
+        return _text(column, counts) if len(marks) > 1 else replace(column, kind=EMPTY, marks=marks)
+    if typed := _numeric(column, values) or _dated(column, values):
+        column = replace(typed, marks=marks)
+    else:
+        column = _text(column, counts)
+    return replace(column, mixed=_word_among_codes(column, values))
 
 
 def _plain(column: Column, cells: Iterable[str]) -> Column:
@@ -136,6 +154,8 @@ def _plain(column: Column, cells: Iterable[str]) -> Column:
 def _numeric(column: Column, counts: dict[str, int]) -> Column | None:
     """Numbers with a few words among them are still numbers: the words are then errors, not levels."""
     written = {cell: number for cell in counts if (number := numbers.parse(cell))}
+    if _mostly_footnoted(counts, len(written)):
+        return replace(column, kind=NUMBER)
     if not written:
         return replace(column, kind=NUMBER) if all(map(numbers.INFINITE.fullmatch, counts)) else None
     [(affix, sharing)] = Counter(number.affix for number in written.values()).most_common(1)
@@ -152,6 +172,15 @@ def _numeric(column: Column, counts: dict[str, int]) -> Column | None:
     return replace(column, kind=NUMBER, plain=plain, decimal=decimal, affix=affix, ambiguous=ambiguous)
 
 
+def _mostly_footnoted(cells: Collection[str], readable: int) -> bool:
+    """Whether it is only their marks that keep most cells from being numbers. 3*, 4* and 5* are levels."""
+    if 2 * readable > len(cells):
+        return False
+    footnoted = list(filter(numbers.is_footnoted, cells))
+    measured = len(footnoted) > _FEW_LEVELS or any("." in cell for cell in footnoted)
+    return measured and readable + len(footnoted) >= 0.9 * len(cells)
+
+
 def _mostly_numbers(
     counts: dict[str, int], written: dict[str, numbers.Written], affix: str, sharing: int
 ) -> bool:
@@ -159,7 +188,7 @@ def _mostly_numbers(
     distinct = len(counts)
     if affix:
         # 4WD and 2WD beside AWD are levels; 5 kg beside 300 g, many times over, are a mistake.
-        enough = sharing >= 0.8 * distinct or len(written) > max(12, distinct / 2)
+        enough = sharing >= 0.8 * distinct or len(written) > max(_FEW_LEVELS, distinct / 2)
         like_levels = distinct <= 2 and affix.isalpha() and not all(" " in cell for cell in written)
         return enough and not like_levels
     if 2 * sharing > distinct:
@@ -173,6 +202,8 @@ def _dated(column: Column, counts: dict[str, int]) -> Column | None:
     """A column of dates, if most of its different cells are dates."""
     if not any(dates.days(cell, order) for cell in list(counts)[:5] for order in ("dmy", "mdy")):
         return None
+    if all(map(dates.is_season, counts)):
+        return None
     readings = [(dates.days(cell, "dmy"), dates.days(cell, "mdy")) for cell in counts]
     if 2 * sum(map(any, readings)) <= len(readings):
         return None
@@ -182,4 +213,31 @@ def _dated(column: Column, counts: dict[str, int]) -> Column | None:
 
 
 def _text(column: Column, counts: Counter[str]) -> Column:
-    return replace(column, kind=TEXT, identifier=len(counts) > 2 and len(counts) >= 0.9 * counts.total())
+    return replace(column, kind=TEXT, identifier=len(counts) > 2 and 3 * len(counts) > 2 * counts.total())
+
+
+def _word_among_codes(column: Column, counts: dict[str, int]) -> str:
+    """The commonest word, if words and bare numbers both fill many rows. A few words are typos."""
+    if column.kind == DATE or column.affix:
+        return ""
+    bare = {cell: count for cell, count in counts.items() if numbers.PLAIN.fullmatch(cell.replace(",", "."))}
+    if not bare:
+        return ""
+    words = Counter({cell: count for cell, count in counts.items() if cell not in bare and _is_word(cell)})
+    many = max(3, sum(counts.values()) / 20)
+    if column.kind == TEXT:
+        are_codes = len(bare) > _FEW_LEVELS and sum(bare.values()) >= many  # 4, 6, 8 and rotary are levels
+    elif all(map(str.isdigit, bare)):
+        are_codes = words.total() >= many or len(words) >= 5
+    else:
+        are_codes = words.total() >= many and len(words) >= 3  # else they may be words for a missing value
+    return words.most_common(1)[0][0] if are_codes and words else ""
+
+
+def _is_word(cell: str) -> bool:
+    """As opposed to a measurement with a flaw, such as 152.5*, <0.05 or 1,200."""
+    if numbers.is_footnoted(cell) or numbers.INFINITE.fullmatch(cell):
+        return False
+    if number := numbers.parse(cell.lstrip("<>≤≥=~")):
+        return number.affix.isalpha() and "." not in cell and " " not in cell  # 85123A
+    return True

@@ -10,11 +10,16 @@ UNKNOWN_UNIT = "?"  # of a column in a saved model that did not record it
 
 def as_labels(new: Column, fitted: Column) -> Column:
     """3.10 stays 3.10 if it did in the data, and becomes 3.1 if it did there."""
-    return replace(new, verbatim=fitted.labels_as_written)
+    return replace(new, verbatim=fitted.labels_as_written, na_is_level=fitted.na_is_level)
 
 
 def as_numbers(new: Column, fitted: Column, place: str, typed: bool) -> Column:
     """`typed` values, such as 5k on the command line, may not bring a unit that the data did not have."""
+    if fitted.kind == TEXT and fitted.codes:
+        return replace(new, kind=TEXT, declared=fitted.declared, codes=fitted.codes)
+    if new.kind == TEXT and fitted.kind == DATE:  # a lone 2011-12 looks like a season
+        return replace(new, kind=DATE)
+    new = replace(new, codes=())  # labels are no numbers, whatever codes this file gives them
     if new.kind == DATE and fitted.kind == NUMBER:
         # So that the pass names the first cell that is no number.
         return replace(new, kind=NUMBER, plain=False)

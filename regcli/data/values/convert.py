@@ -10,7 +10,11 @@ from regcli.core.algebra.arrays import Vector
 from regcli.data.block import Block, CellError, Request, Text
 from regcli.data.values import dates, numbers
 from regcli.data.values.columns import DATE, NUMBER, TEXT, Column
-from regcli.errors import printable, quoted, shell_word
+from regcli.errors import listed, printable, quoted, shell_word
+
+_FOOTNOTE_REMEDY = (
+    "See what the mark means; then delete it, or empty the cell if the number is not to be used."
+)
 
 
 class _Refused(Exception):
@@ -28,11 +32,13 @@ def assemble(
     """Numbers come from `parsed` where a faster reader already has them, and otherwise from their text."""
     marks = frozenset(mark.strip() for mark in na)
     doubles, exact, faults = dict(parsed or {}), {}, []
+    punctuation = set[str]()
     for name in request.numbers:
         try:
             if name not in doubles:
                 plain = _plain_numbers(texts[name], columns[name], marks)
                 doubles[name] = texts[name].lookup(list(map(float, plain)), np.nan, float)
+                punctuation |= _marks_in(texts[name][np.isnan(doubles[name])])
                 if request.exact:
                     exact[name] = _in_extended_precision(plain, texts[name])
             doubles[name] = _checked(doubles[name], name, marks)
@@ -41,8 +47,20 @@ def assemble(
     if faults:
         raise min(faults, key=lambda fault: fault.row)
     labels = {name: _labels(texts[name], columns[name], marks) for name in request.labels}
+    for name, text in labels.items():
+        if columns[name].kind in (NUMBER, DATE):
+            punctuation |= _marks_in(texts[name][text.codes < 0])
     as_written = {name: texts[name] for name in request.cells}
-    return Block(np.arange(n), doubles, labels, as_written, exact if request.exact else None)
+    return Block(
+        np.arange(n), doubles, labels, as_written, exact if request.exact else None, marks=punctuation - marks
+    )
+
+
+def _marks_in(missing: Text) -> set[str]:
+    """The punctuation among some cells that were read as missing."""
+    if not len(missing.codes):
+        return set()
+    return {cell.strip() for cell in missing.compact().levels if numbers.is_mark(cell)}
 
 
 def _in_extended_precision(plain: list[str], cells: Text) -> Vector:
@@ -70,6 +88,8 @@ def _checked(values: Vector, name: str, marks: frozenset[str]) -> Vector:
 
 def _plain_numbers(cells: Text, column: Column, marks: frozenset[str]) -> list[str]:
     """Each level as plain decimal text, or "nan"."""
+    if column.kind == TEXT and column.codes:
+        return _codes(cells, column, marks)
     decimal = column.decimal
     if decimal is None and column.kind != DATE:
         # Nothing earlier in the file showed the mark, so this block may.
@@ -93,10 +113,29 @@ def _plain_numbers(cells: Text, column: Column, marks: frozenset[str]) -> list[s
     return plain
 
 
+def _codes(cells: Text, column: Column, marks: frozenset[str]) -> list[str]:
+    """The number under each label. New rows may give a code in place of its label."""
+    of_label = {label: repr(code) for label, code in zip(column.declared, column.codes)}
+    if not any(map(numbers.PLAIN.fullmatch, of_label)):
+        of_label |= {cell: cell for cell in cells.levels if numbers.PLAIN.fullmatch(cell)}
+    of_label |= dict.fromkeys(marks, "nan")
+    plain = []
+    for place, cell in enumerate(cells.levels):
+        code = of_label.get(composed(cell.strip()), "nan" if numbers.is_missing(cell) else None)
+        if code is None and (rows := np.flatnonzero(cells.codes == place)).size:
+            raise CellError(
+                rows[0],
+                f"column {printable(column.name)} holds {quoted(cell)}, a label that has no code.\n"
+                f"Its labels are: {listed(column.declared, 20)}.",
+            )
+        plain.append(code or "nan")
+    return plain
+
+
 def _number(cell: str, column: Column, decimal: str | None, marks: frozenset[str]) -> str:
     """One cell as plain decimal text, or "nan"."""
     cell = cell.strip()
-    if cell in marks or numbers.is_missing(cell):
+    if cell in marks or numbers.is_absent(cell):
         return "nan"
     if column.kind == DATE:
         return _date(cell, column)
@@ -104,6 +143,8 @@ def _number(cell: str, column: Column, decimal: str | None, marks: frozenset[str
     if number is None:
         if numbers.INFINITE.fullmatch(cell):
             raise _Refused(f"which is infinite.\n{_remedy(cell)}.")
+        if numbers.is_footnoted(cell):
+            raise _Refused(f"a number with a footnote mark.\n{_FOOTNOTE_REMEDY}")
         if column.kind == TEXT:
             raise _Refused(f"where a number is needed.\n{_remedy(cell)}.")
         raise _Refused(
@@ -128,6 +169,8 @@ def _number(cell: str, column: Column, decimal: str | None, marks: frozenset[str
 
 def number_in(cell: str, column: Column) -> str | None:
     """A text's value as plain decimal text, by the rules of a column; None if it is no number there."""
+    if column.kind == TEXT and column.codes:
+        return repr(column.codes[column.declared.index(cell)]) if cell in column.declared else None
     if column.kind != DATE and numbers.PLAIN.fullmatch(cell.strip()):
         return cell.strip()
     try:
@@ -157,11 +200,13 @@ def _labels(cells: Text, column: Column, marks: frozenset[str]) -> Text:
     if column.kind == NUMBER and not column.verbatim:
         return cells.relabelled(_number_labels(column, marks).__getitem__)
     spellings = {spelling.lower(): spelling for spelling in column.spellings}
-    typed = bool(spellings) or column.kind == DATE
+    missing = marks | ({""} if column.na_is_level else {"", "NA"})
 
     def label(cell: str) -> str | None:
         cell = cell.strip()
-        if cell in ("", "NA") or cell in marks or (typed and numbers.is_missing(cell)):
+        if cell in missing or (spellings and numbers.is_missing(cell)):
+            return None
+        if column.kind == DATE and numbers.is_absent(cell):
             return None
         return spellings.get(cell.lower(), cell) if cell.isascii() else composed(cell)
 

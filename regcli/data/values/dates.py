@@ -15,7 +15,8 @@ _DAYS = (
     r"(?P<day>\d{1,2})\.?[- ]?(?P<name>[a-z]{3,9})\.?,?[- ]?(?P<year>\d{4}|\d\d)",
     r"(?P<name>[a-z]{3,9})\.? (?P<day>\d{1,2}),? (?P<year>\d{4})",
 )
-_PATTERNS = [*(rf"{day}(?:(?:t|,? ){_TIME})?" for day in _DAYS), _TIME]
+_MONTH = r"(?P<year>1[5-9]\d\d|2[01]\d\d)-(?P<month>\d\d)"  # which counts as its first day
+_PATTERNS = [*(rf"{day}(?:(?:t|,? ){_TIME})?" for day in _DAYS), _MONTH, _TIME]
 _EPOCH = date(1970, 1, 1).toordinal()
 # All arithmetic goes through this, and none of it is left to the caller's settings for `decimal`.
 _EXTENDED = Context(prec=60, rounding=ROUND_HALF_EVEN, Emin=-999, Emax=999, capitals=1, clamp=0, traps=[])
@@ -38,6 +39,12 @@ def days(cell: str, order: str) -> str | None:
     return None
 
 
+def is_season(cell: str) -> bool:
+    """Two years in a row, as in 2011-12, which taken alone could be a month."""
+    years = re.fullmatch(r"(\d{4})-(\d\d)", cell.strip())
+    return years is not None and (int(years[1]) + 1) % 100 == int(years[2])
+
+
 def _day(parts: dict[str, str], order: str) -> int:
     if "year" not in parts:
         return 0
@@ -53,7 +60,7 @@ def _day(parts: dict[str, str], order: str) -> int:
         first, second = int(parts["first"]), int(parts["next"])
         day, month = (first, second) if day_first else (second, first)
     else:
-        month, day = int(parts["month"]), int(parts["day"])
+        month, day = int(parts["month"]), int(parts.get("day", 1))
     return date(year, month, day).toordinal() - _EPOCH
 
 

@@ -9,6 +9,7 @@ SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", 
 # What means "missing" among numbers. In a text column only the first two do.
 MISSING = ("", "NA", "N/A", "NaN", "null", "NULL", ".", "?", "n/a", "<NA>", "NaT", *SPREADSHEET_ERRORS)
 _MISSING = {mark.lower() for mark in MISSING} | {"-nan", "+nan"}
+_FOOTNOTE_MARK = re.compile(r"\s?(?:[*#†‡§¶]+|[⁰¹²³⁴-⁹⁽⁾]+|[(\[]\w{1,2}[)\]])$")
 
 PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 INFINITE = re.compile(r"[-+−]?(?:inf|infinity|∞)", re.IGNORECASE)
@@ -61,6 +62,25 @@ def is_missing(cell: str) -> bool:
     return cell.strip().lower() in _MISSING
 
 
+def is_mark(cell: str) -> bool:
+    """Punctuation alone, such as --- or *, which among numbers stands for a missing one."""
+    text = cell.strip()
+    if not text or text[-1].isalnum() or is_missing(text):
+        return False
+    return all(sign == "−" or unicodedata.category(sign).startswith("P") for sign in text)
+
+
+def is_absent(cell: str) -> bool:
+    """Whether a cell among numbers says that it has none."""
+    return is_missing(cell) or is_mark(cell)
+
+
+def is_footnoted(cell: str) -> bool:
+    """A number with a mark after it, such as 152.5* or 12 (a)."""
+    bare, marks = _FOOTNOTE_MARK.subn("", cell.strip())
+    return marks > 0 and is_number(bare)
+
+
 def parse(cell: str) -> Written | None:
     """The ways in which a cell can be read as a number; None if there is none."""
     text = cell.strip()
@@ -69,6 +89,8 @@ def parse(cell: str) -> Written | None:
     if text.isascii():
         if text.isdigit():
             return Written(text, text)
+    elif _has_raised_digit(text):
+        return None
     else:
         text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
     in_brackets = text.startswith("(") and text.endswith(")")
@@ -88,6 +110,14 @@ def parse(cell: str) -> Written | None:
         return None
     affix = (match["prefix"] or "") + (match["suffix"] or "")
     return Written(point, comma, affix)
+
+
+def _has_raised_digit(text: str) -> bool:
+    """Other than in a unit such as m². Normalizing would turn the footnote of 12.5¹ into 12.51."""
+    return any(
+        sign.isdigit() and not sign.isdecimal() and not before.isalpha()
+        for before, sign in zip(" " + text, text)
+    )
 
 
 def _reading(number: re.Match[str], sign: str, decimal: str) -> str | None:
@@ -112,10 +142,3 @@ def canonical(plain: str) -> str:
     if value.is_integer() and abs(value) < 1e30:
         return str(int(value) if abs(value) < 2**53 else int(Decimal(plain)))
     return repr(value)
-
-
-def level_order(levels: list[str]) -> list[str]:
-    """Numbers by value, text ignoring case."""
-    if all(map(PLAIN.fullmatch, levels)):
-        return sorted(levels, key=lambda level: (float(level), level))
-    return sorted(levels, key=lambda level: (level.casefold(), level.swapcase()))

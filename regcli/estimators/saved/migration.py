@@ -7,7 +7,19 @@ from regcli.data.values.conforming import UNKNOWN_UNIT
 from regcli.estimators.saved.document import Json
 
 
-def from_version_1(content: Json) -> Json:
+def up_to_date(content: Json) -> Json:
+    for step in (_from_version_1, _from_version_2)[int(content["version"]) - 1 :]:
+        content = step(content)
+    return content
+
+
+def _from_version_2(content: Json) -> Json:
+    """Its levels were always sorted, and none was NA or had a code."""
+    added = {"na_is_level": False, "codes": {}, "order": []}
+    return {**content, "columns": {name: entry | added for name, entry in content["columns"].items()}}
+
+
+def _from_version_1(content: Json) -> Json:
     """It recorded no units, no range of the response, no count of clusters and no rows of leverage 1."""
     sandwich, clustered = content["sandwich"], content["vcov"].startswith("cluster:")
     columns = {

@@ -91,9 +91,9 @@ def load(path: str) -> Estimates:
             "Upgrade regcli, or fit and save the model again."
         )
     try:
-        if version not in (1, VERSION) or content["sha256"] != checksum(text):
+        if version not in range(1, VERSION + 1) or content["sha256"] != checksum(text):
             raise ValueError
-        return _estimates(migration.from_version_1(content) if version == 1 else content)
+        return _estimates(migration.up_to_date(content))
     except (RegcliError, ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError):
         raise damaged from None
 
@@ -148,7 +148,7 @@ def _sample(content: Json) -> GroupSample:
     if not (whole and is_learned(formula.variables, state)):
         raise ValueError
     return GroupSample(
-        Design(formula, state, r_factor.levels(formula.predictors)),
+        Design(formula, state, r_factor.levels(formula.predictors, schema)),
         r_factor,
         schema,
         checked(parse(content["weights"]), schema) if content["weights"] else None,
@@ -159,7 +159,15 @@ def _sample(content: Json) -> GroupSample:
 
 def _column(name: str, entry: Json) -> Column:
     column = Column(
-        name, 0, entry["kind"], spellings=tuple(entry["logical"]), verbatim=bool(entry["verbatim"])
+        name,
+        0,
+        entry["kind"],
+        spellings=tuple(entry["logical"]),
+        verbatim=bool(entry["verbatim"]),
+        na_is_level=bool(entry["na_is_level"]),
+        declared=tuple(map(str, entry["codes"])),
+        codes=tuple(map(_finite, entry["codes"].values())),
+        order=tuple(map(str, entry["order"])),
     )
     if entry["unit"] == DURATION:
         return replace(column, duration=True)

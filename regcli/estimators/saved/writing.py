@@ -1,7 +1,7 @@
 """Estimates as the content of a file."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import asdict
 
 import numpy as np
@@ -54,6 +54,7 @@ def _content(fit: Estimates, notes: Sequence[Note]) -> dict[str, object]:
     sample, formula, state, extent = fit.sample, fit.formula, fit.design.state, extent_of(fit)
     used = request_of([formula]) | needs(sample.weights) if sample.weights else request_of([formula])
     keys, root = _factor_of_formula(sample)
+    levels = {level for of_factor in fit.design.levels.values() for level in of_factor}
     sandwich = fit.solution.sandwich if fit.solution else None
     return {
         "format": FORMAT,
@@ -61,7 +62,9 @@ def _content(fit: Estimates, notes: Sequence[Note]) -> dict[str, object]:
         "written_by": f"regcli {__version__}",
         "formula": formula.text(flagless=False),
         "variables": [variable.key for variable in formula.predictors],
-        "columns": {name: _column(sample.schema.column(name)) for name in used.names},
+        "columns": {
+            name: _column(sample.schema.column(name), name in used.numbers, levels) for name in used.names
+        },
         "factors": [variable.name for variable in formula.predictors if variable.forced],
         "weights": str(sample.weights) if sample.weights else None,
         "baseline": baseline,
@@ -97,9 +100,18 @@ def _factor_of_formula(sample: GroupSample) -> tuple[list[Key], Matrix]:
     return keys, r_factor.matrix if len(keys) == len(r_factor.keys) else triangle(r_factor.columns(keys))
 
 
-def _column(column: Column) -> dict[str, object]:
+def _column(column: Column, as_numbers: bool, levels: Set[str]) -> dict[str, object]:
+    """Only what the model needs: labels that it does not use are no business of whoever gets the file."""
     unit = DURATION if column.duration else column.affix
-    return {"kind": column.kind, "logical": list(column.spellings), "verbatim": column.verbatim, "unit": unit}
+    return {
+        "kind": column.kind,
+        "logical": list(column.spellings),
+        "verbatim": column.verbatim,
+        "unit": unit,
+        "na_is_level": column.na_is_level,
+        "codes": dict(zip(column.declared, column.codes)) if as_numbers else {},
+        "order": [level for level in column.order if level in levels],
+    }
 
 
 def _errors(errors: Errors) -> dict[str, object]:

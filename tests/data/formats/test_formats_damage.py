@@ -56,23 +56,25 @@ def test_no_stream_is_lost_behind_padding(fit, zeros):
     def padded(method):
         return b"".join(PACKERS[method](text.encode()) + bytes(zeros) for text in (FIRST, SECOND))
 
-    for method in ("xz", "bzip2"):
+    for method in ("gzip", "xz", "bzip2"):
         close(estimates(fit(padded(method))), LINE)
-    for method in ("gzip", "zstd"):
-        with pytest.raises(regcli.DataError, match="cut off or damaged"):
-            fit(padded(method))
+    with pytest.raises(regcli.DataError, match="cut off or damaged"):
+        fit(padded("zstd"))  # as the zstd program has it
 
 
-@pytest.mark.parametrize("method", ["bzip2", "xz"])
+@pytest.mark.parametrize("method", ["gzip", "bzip2", "xz"])
 def test_streams_longer_than_a_buffer(method):
     parts = [np.random.default_rng(0).bytes(200_000), b"a" * 3_000_000, b"end"]
     packed = streams.Memory(b"".join(map(PACKERS[method], parts)))
     assert streams.Unpacked(packed, method).open().read() == b"".join(parts)
 
 
-def test_zstd_may_start_with_a_frame_to_skip(fit):
-    skipped = struct.pack("<III", 0x184D2A50, 4, 0)
-    close(estimates(fit(skipped + PACKERS["zstd"]((FIRST + SECOND).encode()))), LINE)
+@pytest.mark.parametrize("place", [0, 1, 2])
+@pytest.mark.parametrize("size", [0, 4, 300_000])
+def test_zstd_may_have_a_frame_to_skip_anywhere(fit, place, size):
+    frames = [PACKERS["zstd"](text.encode()) for text in (FIRST, SECOND)]
+    frames.insert(place, struct.pack("<II", 0x184D2A5E, size) + b"\x07" * size)
+    close(estimates(fit(b"".join(frames))), LINE)
 
 
 def test_parquet_checksums_are_verified_here_and_on_workers(fit, tmp_path):

@@ -1,0 +1,251 @@
+"""Which of the first records name the columns, and where the data start."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from regcli.data.text import alignment
+from regcli.data.text.records import Record, Shape, is_blank, is_comment, is_rule, is_value
+from regcli.data.values import numbers
+from regcli.errors import UsageError, counted
+from regcli.options.shared import Reading
+
+_LITTLE_WORDS = frozenset(("the", "of", "and", "is", "are", "was", "were", "for", "from", "with", "by", "at"))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Head:
+    """The first records of a table, with the lines that they came from."""
+
+    records: Sequence[Record]
+    lines: Sequence[str]
+    shape: Shape
+    sep: str
+
+    @cached_property
+    def rows(self) -> list[list[str]]:
+        return [cells for _, cells in self.records]
+
+    @cached_property
+    def _of_full_width(self) -> list[Record]:
+        """The last few, which are data if any are."""
+        return [(line, cells) for line, cells in self.records if len(cells) == self.shape.width][-20:]
+
+    @cached_property
+    def spans(self) -> list[alignment.Span]:
+        """Where the columns lie in a line, if spaces align them."""
+        if self.sep != " ":
+            return []
+        return alignment.spans([self.lines[line] for line, _ in self._of_full_width[-5:]], self.shape.width)
+
+    def line(self, place: int) -> str:
+        return self.lines[self.records[place][0]]
+
+    def as_names(self, place: int) -> list[str]:
+        """A record's cells. Where spaces part the fields, two of them may part names that have one."""
+        cells = self.rows[place]
+        if self.sep == " " and len(cells) > self.shape.width and not is_comment(cells):
+            names = alignment.phrases(self.line(place))
+            if len(names) == self.shape.width:
+                return names
+        return cells
+
+    def holds_value(self, cells: Sequence[str], j: int) -> bool:
+        """Above a column of bare numbers, "1 m", "25%" and "2019-01" are names."""
+        cell = cells[j].strip()
+        if numbers.PLAIN.fullmatch(cell) or numbers.is_footnoted(cell):
+            return True
+        if not is_value(cell):
+            return False
+        number = numbers.parse(cell)
+        if number and not (number.affix and (cell[-1].isalpha() or cell[-1] in "%°²³23")):
+            return True
+        column = [row[j].strip() for _, row in self._of_full_width if j < len(row)]
+        bare = sum(bool((other := numbers.parse(cell)) and not other.affix) for cell in column)
+        return 2 * bare < sum(map(is_value, column)) or not bare
+
+
+def locate(head: Head, reading: Reading) -> tuple[Sequence[int], int]:
+    """The places of the header's records, and that of the first row of data."""
+    if reading.header_rows:
+        return _several_rows(head, reading.header_rows, at_top=reading.skip is not None)
+    header, first = _one_row(head, reading)
+    return [] if header is None else [header], first
+
+
+def _one_row(head: Head, reading: Reading) -> tuple[int | None, int]:
+    rows, shape = head.rows, head.shape
+    if reading.skip is not None and reading.header is not None:
+        return (0, 1) if reading.header else (None, 0)
+    first = _first_data(head)
+    if reading.header is False:
+        return None, first if first < len(rows) else 0
+    above = [i for i in range(first) if _could_head(head.as_names(i), shape)]
+    if above:
+        header = _best_header(above if shape.numeric else above[:1], head)
+        return header, _after_subheadings(head, header + 1)
+    if first and is_comment(rows[first - 1]) and len(uncommented(rows[first - 1])) == shape.width:
+        return first - 1, first
+    if first == len(rows):
+        return 0, 1
+    if first == 1 and head.sep != " " and not is_comment(rows[0]) and not is_blank(rows[0][1:]):
+        return 0, 1  # a header of the wrong width: the first row will be reported against it
+    if reading.header or _heads_numbers(rows[first:], shape):
+        return first, first + 1
+    return None, first
+
+
+def _several_rows(head: Head, count: int, at_top: bool) -> tuple[Sequence[int], int]:
+    """`at_top` says that the user has skipped all that stands above them."""
+    places = [
+        i for i, cells in enumerate(head.rows) if not is_rule(cells) and (at_top or not is_comment(cells))
+    ]
+    start = 0 if at_top else _top_of_header(head, places, count)
+    header = places[start : start + count]
+    if len(header) < count:
+        raise UsageError(f"--header-rows is {count}, but the table has only {counted(len(header), 'row')}.")
+    return header, _after_subheadings(head, header[-1] + 1)
+
+
+def _top_of_header(head: Head, places: Sequence[int], count: int) -> int:
+    """How many of the places come before the header: titles, and whatever a blank line sets apart."""
+    first = _first_data(head) if head.shape.numeric else count
+    above = [i for i in places if i < first]
+    top = len(above)
+    while top and _is_part_of_header(head, above[top - 1], set_apart_counts=top < len(above)):
+        top -= 1
+    lacking = count - (len(above) - top)
+    if lacking > 0 and top < len(above):
+        lowest = head.rows[above[-1]]
+        # Under merged names there must be more, even if they look like data, as years do.
+        if any(j < len(lowest) and not lowest[j].strip() for j in head.shape.numeric):
+            return top
+    return max(top - max(lacking, 0), 0)
+
+
+def _is_part_of_header(head: Head, place: int, set_apart_counts: bool) -> bool:
+    cells = head.rows[place]
+    if set_apart_counts and not head.lines[head.records[place + 1][0] - 1].strip(f"{head.sep} \r\n"):
+        return False
+    if any(cell.rstrip().endswith(":") for cell in cells):
+        return False
+    if head.sep == " ":
+        return not _reads_as_prose(cells) and len(alignment.phrases(head.line(place))) > 1
+    return len(cells) >= head.shape.width - 1 and not is_blank(cells[1:])
+
+
+def _first_data(head: Head) -> int:
+    return next((i for i, cells in enumerate(head.rows) if _is_data(cells, head)), len(head.rows))
+
+
+def _is_data(cells: Sequence[str], head: Head) -> bool:
+    """Whether a record has about the table's width, and mostly values where the numbers are."""
+    shape = head.shape
+    if abs(len(cells) - shape.width) > 1 or (is_comment(cells) and 0 in shape.numeric):
+        return False
+    inside = [j for j in shape.numeric if j < len(cells)]
+    values = sum(head.holds_value(cells, j) for j in inside)
+    words = len(inside) - values - sum(shape.is_gap(cells[j]) for j in inside)
+    whole = len(cells) == shape.width or (values == len(inside) and values > 1)
+    return whole and values > 0 and values > words and not re.match(r"\s*(#|//|%)\s", cells[0])
+
+
+def _could_head(cells: Sequence[str], shape: Shape) -> bool:
+    """Whether a record is wide and full enough to be the header."""
+    fits = shape.width - 1 <= len(cells) and is_blank(cells[shape.width :])
+    if not fits or is_comment(cells) or is_rule(cells):
+        return False
+    if shape.numeric and all(_says_nothing(cells[j], shape) for j in shape.numeric if j < len(cells)):
+        return False
+    filled = sum(1 for cell in cells if cell.strip())
+    if 2 * filled > shape.width:
+        return True
+    return filled >= len(shape.numeric) and (filled > 1 or not cells[0].strip())
+
+
+def _best_header(candidates: list[int], head: Head) -> int:
+    """Of the full rows that stand together above the data, the first that reads most like names."""
+    run = candidates[-1:]
+    for i in reversed(candidates[:-1]):
+        short = head.sep == " " and len(head.as_names(run[0])) < len(head.as_names(i))  # perhaps of units
+        if head.records[run[0]][0] - head.records[i][0] > (2 if short else 1):
+            break
+        run.insert(0, i)
+    return max(run, key=lambda i: _header_score(head, i))
+
+
+def _header_score(head: Head, place: int) -> float:
+    """Different names, an empty corner and alignment count for a row; units and prose against it."""
+    cells = head.as_names(place)
+    filled = [(j, cell.strip()) for j, cell in enumerate(cells) if cell.strip()]
+    names = {cell for j, cell in filled if not (head.holds_value(cells, j) or cell.endswith(":"))}
+    units = sum(cell.startswith(("(", "[")) for _, cell in filled)
+    score: float = len(names) - units
+    if not cells[0].strip():
+        score += 0.5
+    if any(len(cell.split()) > 4 or ": " in cell for cell in cells):
+        score -= 1
+    if head.sep == " ":
+        score += 2 * alignment.share_aligned(head.line(place), head.spans)
+        if _reads_as_prose(cells):
+            score -= 2
+    return score
+
+
+def _reads_as_prose(words: Sequence[str]) -> bool:
+    return any(word in _LITTLE_WORDS or word.endswith(",") for word in words)
+
+
+def _after_subheadings(head: Head, first: int) -> int:
+    """The first record from here on that is no rule, comment or row of units."""
+    for place in range(first, min(len(head.rows), first + 3)):
+        if not _is_subheading(head.rows[place], head.rows[place + 1 :], head):
+            return place
+    return min(len(head.rows), first + 3)
+
+
+def _is_subheading(cells: Sequence[str], below: Sequence[Sequence[str]], head: Head) -> bool:
+    """As opposed to a first row of data with gaps or a typo."""
+    shape = head.shape
+    if is_rule(cells):
+        return True
+    if _is_data(cells, head) or not below or not shape.numeric:
+        return False
+    if len(cells) < shape.width and head.sep == " ":  # columns with no unit leave no trace
+        return not any(numbers.PLAIN.fullmatch(cell) for cell in cells)
+    words = [cells[j].strip() for j in shape.numeric if j < len(cells) and not _says_nothing(cells[j], shape)]
+    typo = any(re.match(r"[-+.]?\d(?!/|000 )", word) or numbers.INFINITE.fullmatch(word) for word in words)
+    return bool(words) and not typo and not _recurs(cells, below, shape)
+
+
+def _says_nothing(cell: str, shape: Shape) -> bool:
+    """Above the data, % and # are names or units."""
+    return shape.is_gap(cell) and cell.strip() not in ("%", "#", "‰")
+
+
+def _recurs(cells: Sequence[str], below: Sequence[Sequence[str]], shape: Shape) -> bool:
+    """Whether a word of this row comes again in its column, as a level does and a name does not."""
+    places = [j for j, cell in enumerate(cells) if j not in shape.numeric and cell.strip()]
+    return any(row[j : j + 1] == [cells[j]] for j in places for row in below if row != cells)
+
+
+def _heads_numbers(rows: Sequence[Sequence[str]], shape: Shape) -> bool:
+    """Whether a first row such as "Country, 2023, 2024" is a header, although numbers are in it."""
+    cells = [cell.strip() for cell in rows[0]]
+    values = [cell for cell in cells if is_value(cell)]
+    words = [cell for cell in cells if not is_value(cell) and not shape.is_gap(cell)]
+    if any(cells[j] in words for j in shape.numeric if j < len(cells)):
+        return True
+    fractions = any(re.search(r"\d[.,]\d", value) for value in values)
+    return (
+        bool(words)
+        and not fractions
+        and len(set(values)) == len(values)
+        and not _recurs(cells, rows[1:], shape)
+    )
+
+
+def uncommented(cells: Sequence[str]) -> list[str]:
+    first = cells[0].lstrip("#%/ ")
+    return [first, *cells[1:]] if first else list(cells[1:])

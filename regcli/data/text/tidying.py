@@ -1,0 +1,154 @@
+"""Sorting records into rows of data and the rest: comments, repeated headers, footnotes and a total."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from regcli.data.block import LineError
+from regcli.data.text.records import (
+    Record,
+    Shape,
+    fingerprint,
+    has_number,
+    is_blank,
+    is_comment,
+    is_rule,
+    is_total,
+)
+from regcli.data.values import numbers
+from regcli.errors import counted
+
+_OPENS_A_FOOTNOTE = re.compile(
+    r"[^\w$€£+.-]|(?:sources?|notes?|footnotes?|copyright|legend|quelle|fuente|data from|last updated"
+    r"|(?:generated|exported|printed|created|downloaded|updated)(?= (?:on|by|at|from|\d)|:))\b",
+    re.IGNORECASE,
+)
+
+
+@dataclass(eq=False, repr=False)
+class Tidied:
+    """Records, sorted into rows of data and the rest."""
+
+    records: list[Record] = field(default_factory=list)
+    skipped: list[tuple[int, str]] = field(default_factory=list)
+    total: Record | None = None
+    padded: list[int] = field(default_factory=list)  # the lines of rows with an empty field too many
+    remarks: list[tuple[int, str]] = field(default_factory=list)  # words after a row's last column
+    short_rows: list[tuple[int, str]] = field(default_factory=list)  # among the footnotes, but like data
+
+
+def tidy(
+    records: Sequence[Record], shape: Shape, last: bool, ends_line: bool = True, strict: bool = True
+) -> Tidied:
+    """Keep the rows of data. `last` says that the table ends here, so that a footer may follow it."""
+    result = Tidied()
+    end = _table_end(records, shape, ends_line) if last else len(records)
+    openers = {cells[0] for cells in shape.repeats if cells}
+    for i, (line, cells) in enumerate(records):
+        if is_blank(cells):
+            continue
+        regular = shape.fits(cells)
+        if i >= end or _holds_no_data(cells, shape, regular, openers):
+            result.skipped.append((line, " ".join(cells).strip()))
+        elif regular:
+            result.records.append((line, cells + [""] * (shape.width - len(cells))))
+            if len(cells) > shape.width:
+                result.padded.append(line)
+        elif _ends_in_remark(cells, shape):
+            result.records.append((line, cells[: shape.width]))
+            result.remarks.append((line, " ".join(cells[shape.width :]).strip()))
+        elif strict:
+            cut_off = last and not ends_line and i == len(records) - 1
+            raise LineError(line, _ragged_message(cells, shape, cut_off))
+    result.short_rows = _short_rows(records[end:], shape)
+    if last and len(result.records) > 2 and is_total(result.records[-1][1], shape):
+        result.total = result.records.pop()
+    return result
+
+
+def _holds_no_data(cells: Sequence[str], shape: Shape, regular: bool, openers: set[str]) -> bool:
+    """A comment, a repeated header or title, or a rule. Each test starts with a cheap look at one cell."""
+    first = cells[0]
+    if not first and len(cells) > 1:
+        first = cells[1]
+    first = first.strip('\ufeff" \t').lower()
+    comment = first[:1] in "#/%" and is_comment(cells)
+    if comment and (not regular or not has_number(cells) or 0 in shape.numeric):
+        return True
+    if first in openers and fingerprint(cells) in shape.repeats:
+        return True
+    return not first[-1:].isalnum() and is_rule(cells)
+
+
+def _ends_in_remark(cells: Sequence[str], shape: Shape) -> bool:
+    """A word such as "Provisional" after a last column of numbers, where it cannot be half of a cell."""
+    if len(cells) <= shape.width or shape.width - 1 not in shape.numeric or shape.words_in(cells):
+        return False
+    extra = [cell.strip() for cell in cells[shape.width :] if cell.strip()]
+    if not extra or not cells[shape.width - 1].strip():
+        return False
+    return not any(_starts_as_number(cell) or shape.is_gap(cell) for cell in extra)
+
+
+def _short_rows(footer: Sequence[Record], shape: Shape) -> list[tuple[int, str]]:
+    """The lines of a footer that could as well be the start of a row."""
+    short_rows = []
+    for place, (line, cells) in enumerate(footer):
+        text = " ".join(cells).strip()
+        if is_blank(cells) or is_rule(cells) or shape.words_in(cells):
+            continue
+        under_the_data = place == 0 and not _OPENS_A_FOOTNOTE.match(text)
+        measured = shape.numbers_in(cells) or numbers.is_number(cells[0])
+        if under_the_data or (measured and not re.match(r"(#|//|%)\s", text)):
+            short_rows.append((line, text))
+    return short_rows
+
+
+def _table_end(records: Sequence[Record], shape: Shape, ends_line: bool) -> int:
+    """Where the footnotes start. A cut-off last row looks like data, and so is not one of them."""
+    end = len(records)
+    gap = next((i for i in range(end - 1, max(end - 50, 0), -1) if is_blank(records[i][1])), end)
+    while end and len(records) - end < 50:
+        cells = records[end - 1][1]
+        whole = ends_line or end < len(records)
+        if not (is_blank(cells) or _is_footnote(cells, shape, set_apart=end > gap, whole=whole)):
+            break
+        end -= 1
+    return end
+
+
+def _is_footnote(cells: Sequence[str], shape: Shape, set_apart: bool, whole: bool) -> bool:
+    """`set_apart` says that a blank line lies above the record, and `whole` that its line is complete."""
+    first = cells[0].strip()
+    if numbers.is_mark(first):  # "* estimated", cut at its spaces
+        return shape.words_in(cells) > 0 and not shape.numbers_in(cells)
+    if not first or shape.is_gap(first) or (0 in shape.numeric and _starts_as_number(first)):
+        return set_apart and len(cells) < shape.needed and " " in first
+    prose = set_apart or " " in first or ":" in first or not first[0].isalnum()
+    if len(cells) < shape.needed or not is_blank(cells[shape.width :]):
+        if 0 in shape.numeric:
+            return (prose or not shape.numbers_in(cells)) and any(map(str.isalpha, first))
+        return set_apart or (not shape.numbers_in(cells) and (":" in first or (prose and whole)))
+    if is_blank(cells[1:]):
+        if 0 in shape.numeric:
+            return prose
+        return set_apart or ":" in first
+    words = [not (shape.is_gap(cells[j]) or numbers.is_number(cells[j])) for j in shape.numeric]
+    return prose and any(words) and (set_apart or ":" in first) and 2 * sum(words) >= len(words)
+
+
+def _starts_as_number(cell: str) -> bool:
+    return cell[0].isdigit() or numbers.is_number(cell)
+
+
+def _ragged_message(cells: Sequence[str], shape: Shape, cut_off: bool) -> str:
+    fault = (
+        f"this row has {counted(len(cells), 'field')}, but the table has {counted(shape.needed, 'column')}."
+    )
+    if cut_off and len(cells) < shape.needed:
+        return f"{fault}\nThe file seems to be cut off. Copy it again, or delete the last line."
+    if len(cells) < shape.needed:
+        return f"{fault}\nAdd the missing cells (they may be empty), or check --sep."
+    return (
+        f"{fault}\nPut quotes around a cell that holds the separator, or check --sep, --quote and --escape."
+    )

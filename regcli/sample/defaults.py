@@ -1,0 +1,74 @@
+"""The default predictors: what "." stands for, so that a raw export gives a sensible first fit."""
+
+from collections.abc import Mapping, Sequence
+
+from regcli.data.source import Source
+from regcli.data.values.columns import DATE, EMPTY, Column, is_named_like_an_index
+from regcli.errors import listed, printable, quoted, shell_word
+from regcli.notes import Note, info, warning
+
+_CODE = "column_left_out"
+_MANY_TEXTS = "has a different text in most rows"
+
+
+def usable_columns(
+    source: Source, taken: Sequence[str], roles: Mapping[str, str], factors: Sequence[str] = ()
+) -> tuple[list[Column], list[Note]]:
+    """The columns, and a note on each kind that is left out."""
+    names = [name for name in source.names if name not in taken]
+    source.settle(
+        column.name for column in source.tables[0].columns if column.kind == EMPTY and column.name in names
+    )
+    usable, left_out, of_codes = [], dict[str, list[str]](), []
+    for name in names:
+        column = source.column(source.resolve(name))
+        if name in factors and name not in roles:
+            usable.append(column)
+        elif reason := roles.get(name) or _unusable(column):
+            left_out.setdefault(reason, []).append(name)
+        elif column.mixed:
+            of_codes.append(_mixed_note(column))
+        else:
+            usable.append(column)
+    return usable, [*(_left_out_note(columns, reason) for reason, columns in left_out.items()), *of_codes]
+
+
+def _unusable(column: Column) -> str | None:
+    if column.kind == EMPTY:
+        return "is empty"
+    if column.unnamed:
+        return "is a row index, or has no name"
+    if column.kind == DATE:
+        return "holds dates, which are used only when named"
+    return _MANY_TEXTS if column.identifier else None
+
+
+def _left_out_note(names: Sequence[str], reason: str) -> Note:
+    """A warning if the reason is our guess, and not a fact about the column."""
+    message = f"{listed(names)} left out of the predictors: {'it' if len(names) == 1 else 'each'} {reason}."
+    if reason == _MANY_TEXTS:
+        return warning(_CODE, f"{message} --factor {shell_word(names[0])} takes it in.")
+    return info(_CODE, message)
+
+
+def _mixed_note(column: Column) -> Note:
+    name = shell_word(column.name)
+    return warning(
+        _CODE,
+        f"{printable(column.name)} left out of the predictors: it mixes numbers with text such as "
+        f"{quoted(column.mixed, 20)} in many rows. If these are categories, pass --factor {name}; "
+        "if the text means a missing value, name it with --na.",
+    )
+
+
+def row_counters(by_default: Sequence[str], counters: Mapping[str, float]) -> list[Note]:
+    """`counters` go up by 1 from row to row, from the given start. Years do too, and are a trend."""
+    return [
+        warning(
+            "row_counter",
+            f"The predictor {printable(name)} only counts the rows, from {counters[name]:.0f}. "
+            f"Unless their order has a meaning, leave it out with --exclude {shell_word(name)}.",
+        )
+        for name in by_default
+        if name in counters and (counters[name] in (0, 1) or is_named_like_an_index(name))
+    ]
