@@ -1,4 +1,4 @@
-"""The sizes past which regcli refuses, before it takes the memory. See docs/input.md."""
+"""The sizes past which regcli refuses, before it takes the memory. See docs/input.md and formats.md."""
 
 from regcli.errors import LimitError
 
@@ -9,6 +9,8 @@ FORMULA_NESTING = 100
 GROUPS = 1_000_000
 UNPACKED_BYTES = 2 * 2**30
 XZ_MEMORY_BYTES = 400 * 2**20
+CELLS_HELD = 250_000_000
+R_OBJECTS = 1_000_000
 COVARIANCE_ROWS = 10_000
 SMOOTH_ROWS = 1_000_000
 SELECT_TERMS = {"all": 20, "best": 60}

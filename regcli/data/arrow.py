@@ -82,3 +82,22 @@ def text(column: ArrowColumn) -> Text:
         # Printed first, as Arrow cannot pick from the string views that Polars uses.
         array = array.dictionary.cast(pa.large_string()).take(array.indices)
     return dictionary(array.cast(pa.large_string()).dictionary_encode())
+
+
+def of_numbers(values: Array, valid: Array, kind: "pa.DataType") -> "pa.Array":
+    """`kind` must store its values as numpy does these, as a date32 does an int32."""
+    import pyarrow as pa
+
+    buffers = np.packbits(valid, bitorder="little"), np.ascontiguousarray(values)
+    return pa.Array.from_buffers(kind, len(values), list(map(pa.py_buffer, buffers)))
+
+
+def of_text(text: Text, ordered: bool = False) -> "pa.Array":
+    """A dictionary column."""
+    import pyarrow as pa
+
+    encoded = [level.encode(errors="replace") for level in text.levels]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
+    levels = pa.LargeStringArray.from_buffers(len(encoded), *map(pa.py_buffer, (offsets, b"".join(encoded))))
+    codes = of_numbers(text.codes.astype(np.int32), text.codes >= 0, pa.int32())
+    return pa.DictionaryArray.from_arrays(codes, levels, ordered=ordered)

@@ -143,13 +143,13 @@ class Source:
         """Decide what these columns hold, where the sampled rows left that open."""
         names = set(names) - self._settled
         self._settled |= names
-        for table in self.tables:
-            if table.sampled_whole:
-                continue
-            undecided = {column.name for column in table.columns if column.undecided} & names
-            if undecided:
+        unsettled = [table for table in self.tables if names and not table.sampled_whole]
+        for table in unsettled:
+            table.load(names)
+            if undecided := {column.name for column in table.columns if column.undecided} & names:
                 self._read_on(table, undecided)
-                self._columns = self._first_filled()
+        if unsettled:
+            self._columns = self._first_filled()
 
     def _first_filled(self) -> dict[str, Column]:
         """For each name, its column in the first file where it is not empty, or else in the first file."""
@@ -250,6 +250,9 @@ class Source:
             return [info("date_as_days", f"{name} holds dates or times, counted in days since 1970-01-01.")]
         if column.duration:
             return [info("duration_as_days", f"{name} holds durations, counted in days.")]
+        if column.some_labels:
+            message = f"{name} is used as a number, as only some of its values have a label"
+            return [info("partly_labelled", f"{message} ({printable(column.some_labels)}).")]
         if column.affix:
             return [
                 info("unit_removed", f"{name} is in {quoted(column.affix)}; its numbers are kept as written.")

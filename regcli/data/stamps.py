@@ -15,7 +15,16 @@ def _stamp(path: str) -> tuple[int, ...] | None:
     if not stat.S_ISREG(status.st_mode):
         return None
     # A program can put back the time of its last write, but not that of the last change.
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns, *_log_stamp(path)
+
+
+def _log_stamp(path: str) -> tuple[int, ...]:
+    """SQLite commits rows to a log beside the file. Readers may touch the log, but do not write to it."""
+    try:
+        status = os.stat(os.path.realpath(path) + "-wal")
+    except OSError:
+        return ()
+    return (status.st_size, status.st_mtime_ns) if status.st_size else ()
 
 
 class Stamps:

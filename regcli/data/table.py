@@ -1,7 +1,7 @@
 """One input, opened: its columns, and the pieces that hold its rows."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from regcli.data.block import Block, Piece, Request
 from regcli.data.values.columns import Column
@@ -24,6 +24,9 @@ class Table(ABC):
     @abstractmethod
     def pieces(self, request: Request, size: int, remote: bool = False) -> Iterator[Piece]:
         """About `size` bytes each. `remote` pieces are the same ones, but hold a place and no data."""
+
+    def load(self, names: Collection[str]) -> None:  # noqa: B027
+        """Fetch these columns and judge them anew, if the table is one that holds whole columns."""
 
     def blocks(self, request: Request) -> Iterator[Block]:
         """A look ahead at the rows, on this thread. The faults that it meets do not yet have their line."""

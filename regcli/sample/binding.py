@@ -38,6 +38,7 @@ def bind(source: Source, spec: Spec, label: str | None = None, order: str | None
     selection = select_rows(source, spec)
     cluster = source.resolve(spec.vcov.partition(":")[2]) if spec.vcov.startswith("cluster:") else None
     left, right = _sides(source, spec)
+    _settle_named([left, *right], source)
     response = _response(left, source)
 
     # Columns that serve in other ways are no predictors by default.
@@ -72,6 +73,12 @@ def bind(source: Source, spec: Spec, label: str | None = None, order: str | None
     inputs = set(formula.inputs.names)
     by_default = [name for name in by_default if name in inputs]
     return Binding(source, formula, selection, cluster, label, order, factors, by_default, notes)
+
+
+def _settle_named(nodes: Sequence[Node], source: Source) -> None:
+    """All at once, where looking at a column costs a pass over the file."""
+    names = {folded(part.text) for node in nodes for part in node.walk() if part.kind == "name"}
+    source.settle(name for name in source.names if folded(name) in names)
 
 
 def _offset_columns(terms: Sequence[Node], source: Source) -> list[str]:

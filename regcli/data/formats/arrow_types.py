@@ -8,10 +8,11 @@ import pyarrow as pa
 
 from regcli.core.algebra.arrays import Vector
 from regcli.data import arrow
+from regcli.errors import listed
 
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _PERIOD, _INTERVAL = "pandas.period", "pandas.interval"
-_CODES = b"regcli.codes"
+_CODES, _SOME_LABELS = b"regcli.codes", b"regcli.labels"
 # Files written by pandas before version 2.2 name frequencies in a way that later ones refuse.
 _RENAMED = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 
@@ -33,8 +34,17 @@ def is_categorical(field: pa.Field) -> bool:
 
 def labelled_field(name: str, codes: Sequence[float]) -> pa.Field:
     """For labels in their declared order, with the number that each stands for. Text has no `codes`."""
-    kind = pa.dictionary(pa.int32(), pa.string(), ordered=True)
+    kind = pa.dictionary(pa.int32(), pa.large_string(), ordered=True)
     return pa.field(name, kind, metadata={_CODES: json.dumps(list(codes))})
+
+
+def partly_labelled_field(name: str, meanings: Sequence[str]) -> pa.Field:
+    """For numbers of which only some have a label. Each meaning reads like "9 is refused"."""
+    return pa.field(name, pa.float64(), metadata={_SOME_LABELS: listed(meanings, 4)})
+
+
+def some_labels(field: pa.Field) -> str:
+    return (field.metadata or {}).get(_SOME_LABELS, b"").decode(errors="replace")
 
 
 def declared_levels(field: pa.Field, cells: arrow.ArrowColumn) -> tuple[list[str], list[float]]:

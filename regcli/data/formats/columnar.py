@@ -80,7 +80,7 @@ def _text(cells: arrow.ArrowColumn) -> Text:
     return arrow.text(cells.cast(pa.float64()) if pa.types.is_floating(cells.type) else cells)
 
 
-def _column(
+def column_of(
     schema: pa.Schema, position: int, sample: arrow.ArrowColumn, reading: Reading, whole: bool
 ) -> Column:
     """What a field holds, by its type and a sample. `whole` says that the sample is all of it."""
@@ -94,7 +94,7 @@ def _column(
     if whole and sample.null_count == len(sample):
         return column
     if arrow_types.is_number(field):
-        return replace(column, kind=NUMBER)
+        return replace(column, kind=NUMBER, some_labels=arrow_types.some_labels(field))
     try:
         text = arrow.text(arrow_types.plain(field, sample[:1000]))
     except pa.ArrowException:
@@ -122,20 +122,28 @@ class Columnar(Table):
     unit = "row"
 
     def __init__(
-        self, name: str, schema: pa.Schema, batches: Batches, rows: int | None, reading: Reading
+        self,
+        name: str,
+        schema: pa.Schema,
+        batches: Batches,
+        rows: int | None,
+        reading: Reading,
+        first: Rows | None = None,
     ) -> None:
+        """`first` has the first rows, if they are at hand."""
         self.name, self._schema, self._batches, self._na = name, schema, batches, reading.na
         self.row_bytes = self._width = 8 * max(len(schema), 1)
         self.size = None if rows is None else rows * self._width
         sampled = [field.name for field in schema if not arrow_types.is_number(field) or (rows or 0) <= 1000]
-        first = next(iter(batches(sampled, 1000)), None) if sampled else None
+        if first is None and sampled:
+            first = next(iter(batches(sampled, 1000)), None)
         self.sampled_whole = first is not None and first.num_rows == rows
         self.columns = []
         for j, field in enumerate(schema):
             if first is not None and first.schema.names.count(field.name) == 1:
-                column = _column(schema, j, first.column(field.name), reading, whole=self.sampled_whole)
+                column = column_of(schema, j, first.column(field.name), reading, whole=self.sampled_whole)
             else:
-                column = _column(schema, j, pa.nulls(0, field.type), reading, whole=False)
+                column = column_of(schema, j, pa.nulls(0, field.type), reading, whole=False)
             self.columns.append(column)
 
     def _piece(self, load: Callable[[], Rows], fields: dict[str, str], rows: int) -> Batch:
@@ -157,7 +165,7 @@ def _same(batch: Rows) -> Rows:
     return batch
 
 
-def _sliced(batches: Iterable[Rows], rows: int) -> Iterator[Rows]:
+def sliced(batches: Iterable[Rows], rows: int) -> Iterator[Rows]:
     for batch in batches:
         for start in range(0, batch.num_rows, rows):
             yield batch.slice(start, rows)
@@ -229,9 +237,9 @@ def arrow_file(name: str, origin: Origin, reading: Reading) -> Columnar:
         with origin.seekable() as stream:
             reader = opened(stream, options=pa.ipc.IpcReadOptions(included_fields=wanted, use_threads=False))
             if indexed:
-                yield from _sliced(map(reader.get_batch, range(reader.num_record_batches)), rows)
+                yield from sliced(map(reader.get_batch, range(reader.num_record_batches)), rows)
             else:
-                yield from _sliced(reader, rows)
+                yield from sliced(reader, rows)
                 _check_stream_end(name, stream)
 
     return Columnar(name, schema, batches, None, reading)
@@ -259,7 +267,7 @@ def in_memory(name: str, data: object, reading: Reading) -> Columnar:
         ) from None
 
     def batches(names: Sequence[str], rows: int) -> Iterator[Rows]:
-        return _sliced([table], rows)
+        return sliced([table], rows)
 
     return Columnar(name, table.schema, batches, table.num_rows, reading)
 

@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -23,11 +22,16 @@ _MAGIC = {
     rb"ARROW1\0|\xff\xff\xff\xff": "Arrow",
     rb"PK\x03\x04": "zip",
     rb"\xd0\xcf\x11\xe0": "a workbook",
-    rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01[\0\x01]": "Stata",
+    rb"SQLite format 3\0": "SQLite",
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01[\0\x01]|\x66\0\x01\0(?s:.{36,}?)%\d": "Stata",
+    rb"\$FL[23]@\(#\)|\$FL[23](?s:.{60})(?:[\2\3]\0\0\0|\0\0\0[\2\3])": "SPSS",
+    rb"(?s).{40}ASCII SPSS PORT FILE|.{200,270}0123456789ABCDEF.{170,190}SPSSPORT": "SPSS portable",
     rb"\0{12}\xc2\xea\x81\x60": "SAS",
     rb"HEADER RECORD\*{7}LIB": "SAS transport",
+    rb"RD[XAB][23]\r?\n[XAB]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0": "R data",
+    rb"A\r?\n[23]\r?\n\d{6}\r?\n(?:131840|197888)\r?\n": "R data",
     rb'(?:\xef\xbb\xbf)?(?:\s|(?:#|//|```)[^\r\n]*+)*+\{\s*"': "JSON Lines",
-    rb'(?:\xef\xbb\xbf)?\s*\[\s*\{\s*"': "JSON",
+    rb'(?:\xef\xbb\xbf)?\s*\[(?:\s*(?:\{\s*["}]|\[\s*[-\d"\[\]{ntf]|\]\s*$|null\s*,)|\s*\n\s*[-\d"])': "JSON",
 }
 
 
@@ -45,48 +49,49 @@ def open_table(data: object, reading: Reading, cleanup: ExitStack) -> tuple[Tabl
     with guarded(name):
         origin = streams.origin_of(path, cleanup)
     pipe = origin if isinstance(origin, Pipe) else None
-    return _by_content(name, origin, reading), pipe
+    return _by_content(name, origin, reading, cleanup), pipe
 
 
-def _by_content(name: str, origin: Origin, reading: Reading, depth: int = 0) -> Table:
+def _by_content(name: str, origin: Origin, reading: Reading, cleanup: ExitStack, depth: int = 0) -> Table:
     """`depth` counts the layers of compression that have been taken off."""
     with guarded(name), origin.open() as stream:
         magic = stream.read(2000)
     if depth < _MOST_LAYERS and (method := streams.compression(magic)):
-        return _by_content(name, Unpacked(origin, method), reading, depth + 1)
+        return _by_content(name, Unpacked(origin, method), reading, cleanup, depth + 1)
     kind = next((kind for pattern, kind in _MAGIC.items() if re.match(pattern, magic)), "text")
-    if kind == "JSON":
-        raise DataError(
-            f"{name} is one JSON array, and regcli reads JSON Lines.\nConvert it with: jq -c '.[]'"
-        )
     if kind == "text":
-        return _text(name, origin, reading, magic)
+        return _text(name, origin, reading, cleanup, magic)
     if kind == "JSON Lines":
         from regcli.data.formats.jsonl import JsonLines
 
         _check_overrides(reading, kind)
         return JsonLines(name, origin, reading)
+    if kind == "JSON":
+        from regcli.data.formats.json_array import JsonArray
+
+        _check_overrides(reading, kind)
+        return JsonArray(name, origin, reading)
     if kind == "zip":
         with guarded(name, kind), origin.seekable() as stream:
             member = _only_member(name, stream)
         if member and depth < _MOST_LAYERS:
-            return _by_content(name, Unpacked(origin, "zip", member), reading, depth + 1)
+            return _by_content(name, Unpacked(origin, "zip", member), reading, cleanup, depth + 1)
         kind = "a workbook"
     with guarded(name, kind):
-        return _binary(name, kind, origin, reading)
+        return _binary(name, kind, origin, reading, cleanup)
 
 
-def _text(name: str, origin: Origin, reading: Reading, magic: bytes) -> Table:
+def _text(name: str, origin: Origin, reading: Reading, cleanup: ExitStack, magic: bytes) -> Table:
     """Text in UTF-16 or the like is turned into UTF-8, and then looked at afresh."""
     _check_overrides(reading, "text")
     codec = encoding.checked(reading.encoding) if reading.encoding else encoding.declared(magic)
     if codec and encoding.is_wide(codec) and not isinstance(origin, encoding.Recoded):
         recoded = encoding.Recoded(origin, codec)
-        return _by_content(name, recoded, replace(reading, encoding=None), _MOST_LAYERS)
+        return _by_content(name, recoded, replace(reading, encoding=None), cleanup, _MOST_LAYERS)
     return Delimited(name, origin, reading)
 
 
-def _binary(name: str, kind: str, origin: Origin, reading: Reading) -> Table:
+def _binary(name: str, kind: str, origin: Origin, reading: Reading, cleanup: ExitStack) -> Table:
     """No table holds its file open between passes, as there may be more files than descriptors."""
     _check_overrides(reading, kind)
     if kind == "a workbook":
@@ -94,24 +99,35 @@ def _binary(name: str, kind: str, origin: Origin, reading: Reading) -> Table:
 
         with origin.seekable() as stream:
             return sheet(name, stream, reading)
+    if kind == "SQLite":
+        from regcli.data.formats.sqlite import Database
+
+        return Database(name, origin, reading, cleanup)
     from regcli.data.formats import columnar
 
     if kind == "Parquet":
         return columnar.Parquet(name, origin, reading)
     if kind == "Arrow":
         return columnar.arrow_file(name, origin, reading)
-    from regcli.data.formats import sas, stata
+    return _statistical(name, kind, origin, reading)
 
-    with origin.seekable() as stream:
-        streams.check_unpacked(stream.seek(0, os.SEEK_END), name)
-        stream.seek(0)
-        read_whole: dict[str, Callable[[IO[bytes]], object]] = {
-            "Stata": stata.read,
-            "SAS": sas.read,
-            "SAS transport": partial(sas.read_transport, name),
-        }
-        table = read_whole[kind](stream)
-    return columnar.in_memory(name, table, reading)
+
+def _statistical(name: str, kind: str, origin: Origin, reading: Reading) -> Table:
+    if kind == "R data":
+        from regcli.data.formats.statistical import r_tables
+
+        with origin.seekable() as stream:
+            return r_tables.table(name, stream, reading)
+    from regcli.data.formats.statistical import sas, spss, stata, table
+
+    readers: dict[str, table.Reader] = {
+        "Stata": stata.read,
+        "SPSS": spss.read,
+        "SPSS portable": spss.read_portable,
+        "SAS": sas.read,
+        "SAS transport": partial(sas.read_transport, name),
+    }
+    return table.Statistical(name, kind, origin, readers[kind], reading)
 
 
 def _only_member(name: str, stream: IO[bytes]) -> str | None:
@@ -134,7 +150,7 @@ def _only_member(name: str, stream: IO[bytes]) -> str | None:
 def _check_overrides(reading: Reading, kind: str) -> None:
     """Refuse the reading options that mean nothing for this kind of input."""
     reason = f"does not apply to {kind}"
-    if kind != "a workbook":
+    if kind not in ("a workbook", "SQLite", "R data"):
         refuse(reason, sheet=reading.sheet)
     if kind != "text":
         refuse(reason, sep=reading.sep, quote=reading.quote, escape=reading.escape, encoding=reading.encoding)

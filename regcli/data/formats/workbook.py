@@ -8,13 +8,13 @@ from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from typing import IO, TYPE_CHECKING
 
-from regcli.data.formats import extents
+from regcli.data.formats import extents, sheets
 from regcli.data.formats.strays import Cell, without_strays
 from regcli.data.streams import Memory
 from regcli.data.text.delimited import Delimited
 from regcli.data.values.columns import NUMBER, Column
-from regcli.errors import DataError, listed, nearest, quoted
-from regcli.notes import info, warning
+from regcli.errors import listed, quoted
+from regcli.notes import warning
 from regcli.options.shared import Reading
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ class _Workbook:
         if wanted is None:
             title, cells = self._first_table()
         else:
-            title = _named(wanted, self.titles, self._name)
+            title = sheets.named(wanted, self.titles, "sheet", self._name)
             cells = self._load(title)
         return title, _filled_rows(cells, self._name, title)
 
@@ -88,25 +88,13 @@ def sheet(name: str, stream: IO[bytes], reading: Reading) -> Delimited:
     table.unit = "row"
     body = [row for number, row in rows.items() if number >= table.first_line]
     table.columns = [_typed(column, [row[column.position] for row in body]) for column in table.columns]
-    if len(book.visible) > 1 and reading.sheet is None:
-        titles = listed(book.visible)
-        message = f"{name} has the sheets {titles}; {quoted(chosen)} was read. --sheet picks another."
-        table.notes = [*table.notes, info("sheet", message)]
+    sheets.mention_others(table, chosen, book.visible, "sheet", reading)
     if addresses := dict.fromkeys(cell.address for cell in book.strays if cell.sheet == chosen):
         message = (
             f"{name}, sheet {quoted(chosen)}: left out what lies far from the table ({listed(addresses)})."
         )
         table.notes = [*table.notes, warning("stray_cells", message)]
     return table
-
-
-def _named(wanted: str, names: list[str], file: str) -> str:
-    """The sheet with this name, exactly or but for case and spaces, or else with this number."""
-    by_number = {str(number): name for number, name in enumerate(names, 1)}
-    known = by_number | {name.strip().lower(): name for name in names} | {name: name for name in names}
-    if chosen := known.get(wanted) or known.get(wanted.strip().lower()):
-        return chosen
-    raise DataError(f"{file} has no sheet {quoted(wanted)}.\n{nearest(wanted, names, 'sheets')}")
 
 
 def _filled_rows(cells: "CalamineSheet", file: str, title: str) -> Rows:

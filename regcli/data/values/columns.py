@@ -34,6 +34,7 @@ class Column:
     spellings: tuple[str, ...] = ()  # of false and true, in a logical column
     duration: bool = False  # its numbers count days
     labelled: bool = False  # the file declares its values to be categories, and they are words
+    some_labels: str = ""  # what the file says of those numbers that have a label, if others have none
     verbatim: bool = False  # typed as text: as labels, its cells are kept as written and never as numbers
     na_is_level: bool = False  # "NA" is a label like any other, such as Namibia's
     declared: tuple[str, ...] = ()  # its levels, in the order in which the file declares them

@@ -1,0 +1,98 @@
+"""What JSON Lines and a JSON array share: objects whose keys are the columns."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import pyarrow as pa
+
+from regcli.data import arrow
+from regcli.data.block import Block, CellError, Request, Text
+from regcli.data.values import numbers
+from regcli.data.values.columns import NUMBER, Column, infer_all
+from regcli.data.values.convert import assemble
+from regcli.options.shared import Reading
+
+Record = dict[str, object]
+SAMPLE_BYTES = 2**18
+# After any of these from the quick way, a piece is read record by record, which finds the fault.
+QUICK_FAILURES = pa.ArrowException, CellError, UnicodeError
+
+
+class _Numeral(str):
+    """A number stays text, so that it follows the same rules, and keeps the same digits, as in a CSV file."""
+
+
+DECODER = json.JSONDecoder(
+    parse_float=_Numeral, parse_int=_Numeral, parse_constant=lambda word: None if word == "NaN" else word
+)
+
+
+def record(value: object) -> Record:
+    if not isinstance(value, dict):
+        raise ValueError("it is not an object")
+    return {key.strip(): cell for key, cell in value.items()}
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, str):
+        return value
+    return "" if value is None else json.dumps(value)
+
+
+def _label(value: object) -> str:
+    """For a column whose strings are kept as written: a number that comes late is still one by value."""
+    return numbers.canonical(value) if isinstance(value, _Numeral) else _cell(value)
+
+
+def columns_of(sample: Sequence[Record], reading: Reading) -> list[Column]:
+    keys = dict.fromkeys(key for row in sample for key in row)
+    names = [key for key in keys if key]
+    values = [[row.get(key) for row in sample] for key in names]
+    columns = infer_all(names, [list(map(_cell, cells)) for cells in values], reading, ".")
+    return [
+        replace(column, verbatim=_Numeral not in map(type, cells)) for column, cells in zip(columns, values)
+    ]
+
+
+def parsed_by_arrow(data: bytes, schema: pa.Schema) -> pa.Table:
+    import pyarrow.json
+
+    return pyarrow.json.read_json(
+        pa.BufferReader(data),
+        pyarrow.json.ReadOptions(use_threads=False, block_size=len(data) + 1),
+        pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore"),
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rules:
+    """How records become a block."""
+
+    columns: Mapping[str, Column]
+    na: tuple[str, ...]
+
+    def block(self, records: Sequence[Record], request: Request) -> Block:
+        texts = {}
+        for name in request.names:
+            written = _label if name in request.labels and self.columns[name].verbatim else _cell
+            texts[name] = Text.of([written(row.get(name)) for row in records])
+        return assemble(texts, self.columns, request, self.na, len(records))
+
+    def fields(self, request: Request) -> list[pa.Field]:
+        """What to ask of Arrow's parser."""
+        numeric = {name for name in request.numbers if self.columns[name].kind == NUMBER}
+        doubles = numeric - set(request.labels)
+        return [pa.field(name, pa.float64() if name in doubles else pa.string()) for name in request.names]
+
+    def quick_block(self, parsed: Sequence[arrow.ArrowColumn], request: Request, rows: int) -> Block | None:
+        """From what Arrow made of those fields. None if a column seems to be absent."""
+        if any(cells.null_count == rows for cells in parsed):
+            return None
+        values, texts = {}, {}
+        for name, cells in zip(request.names, parsed):
+            if cells.type == pa.float64():
+                values[name] = arrow.doubles(cells)
+            else:
+                texts[name] = arrow.text(cells)
+        return assemble(texts, self.columns, request, self.na, rows, values)

@@ -1,0 +1,27 @@
+"""Choosing among the sheets of a workbook, the tables of a database, or the objects of an R workspace."""
+
+from collections.abc import Sequence
+
+from regcli.data.table import Table
+from regcli.errors import DataError, listed, nearest, quoted
+from regcli.notes import info
+from regcli.options.shared import Reading
+
+
+def named(wanted: str, names: Sequence[str], noun: str, file: str) -> str:
+    """The one with this name, exactly or but for case and spaces, or else with this number."""
+    by_number = {str(number): name for number, name in enumerate(names, 1)}
+    known = by_number | {name.strip().lower(): name for name in names} | {name: name for name in names}
+    if chosen := known.get(wanted) or known.get(wanted.strip().lower()):
+        return chosen
+    raise DataError(f"{file} has no {noun} {quoted(wanted)}.\n{nearest(wanted, names, noun + 's')}")
+
+
+def mention_others(table: Table, chosen: str, names: Sequence[str], noun: str, reading: Reading) -> None:
+    """In the message on an unknown column and, unless the user chose, in a note."""
+    if all(name == chosen for name in names):
+        return
+    choice = f"has the {noun}s {listed(names, 20)}; {quoted(chosen)} was read. --sheet picks another."
+    table.elsewhere = f"{table.elsewhere}\nThe file {choice}".strip()
+    if reading.sheet is None:
+        table.notes = [*table.notes, info("sheet", f"{table.name} {choice}")]

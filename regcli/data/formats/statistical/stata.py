@@ -1,0 +1,123 @@
+"""A Stata file, by pandas, which knows more versions than ReadStat does and is quicker."""
+
+import io
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import IO, TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+
+from regcli.data import arrow
+from regcli.data.formats.statistical.table import Part
+from regcli.data.formats.statistical.variables import Variable, numbers, strings
+from regcli.data.text import encoding
+from regcli.process import ignoring_warnings
+
+if TYPE_CHECKING:
+    import pandas
+    from pandas.io.stata import StataReader
+
+_SMALL_BYTES = 2**23
+_CELLS_AT_ONCE = 2**23
+_ALIAS = 65525  # the type of a variable whose values are in another file
+_RELEASE = slice(28, 31)
+
+
+def read(stream: IO[bytes], places: Sequence[int]) -> Part:
+    import pandas
+
+    start = stream.read(_RELEASE.stop)
+    size = stream.seek(0, os.SEEK_END)
+    tagged = start.startswith(b"<")  # from Stata 13 on
+    if tagged:
+        _check_closing_tag(stream, size)
+    stream = _without_aliases(stream) if start[_RELEASE] in (b"120", b"121") else _Bounded(stream, size)
+    stream.seek(0)
+    # pandas lays its warnings at the door of its caller.
+    with (
+        ignoring_warnings(rf"pandas\.io\.stata|{__name__}"),
+        pandas.read_stata(stream, iterator=True, convert_categoricals=False) as file,
+    ):
+        names = list(file.variable_labels())
+        # pandas has no public way to the number of rows, the formats, or each column's table of labels.
+        rows, formats, tables = file._nobs, dict(zip(names, file._fmtlist)), dict(zip(names, file._lbllist))
+        if rows * len(names) > size:
+            raise EOFError(f"it is too short for its {rows:,} rows.")
+        whole = bool(places) or size <= _SMALL_BYTES or rows <= 1000
+        chunks = _chunks(file, names, places, rows) if whole else [file.read(1000)]
+        frame = pandas.concat(chunks)
+        if whole and rows and not tagged and start[0] >= 108:
+            _check_label_tables(stream, version=start[0], big_endian=start[1] == 1)
+        labels = file.value_labels()
+    unicode = tagged and start[_RELEASE] != b"117"
+    variables = [_variable(frame[n], formats[n], labels.get(tables[n], {}), unicode) for n in frame]
+    return Part(variables, whole, rows)
+
+
+def _chunks(
+    file: "StataReader", names: Sequence[str], places: Sequence[int], rows: int
+) -> Iterator["pandas.DataFrame"]:
+    wanted, step = [names[place] for place in places] or None, max(_CELLS_AT_ONCE // max(len(names), 1), 1)
+    for start in range(0, max(rows, 1), step):
+        yield file.read(min(step, rows - start), columns=wanted)
+
+
+def _variable(values: "pandas.Series", format_: str, labels: Mapping[int, str], unicode: bool) -> Variable:
+    decoded = str if unicode else _decoded_again
+    if format_.startswith("%ty") and values.dtype.kind == "M":
+        values = values.dt.year  # as Stata stores it, so that a trend is per year
+    if values.dtype.kind in "if":
+        cells = numbers(values.to_numpy(np.float64))
+        return Variable(values.name, cells, {float(code): decoded(label) for code, label in labels.items()})
+    cells = arrow.whole(pa.array(values, from_pandas=True))
+    if values.dtype.kind != "M" and not unicode:
+        cells = strings(arrow.text(cells).relabelled(decoded))
+    return Variable(values.name, cells)
+
+
+def _decoded_again(text: str) -> str:
+    """Before Stata 14 a file names no encoding. pandas takes Latin-1, but UTF-8 or Windows is likelier."""
+    return text if text.isascii() else encoding.decode(text.encode("latin-1"))
+
+
+class _Bounded(io.BufferedReader):
+    """Python takes the memory that a read asks for, and a damaged length may ask for terabytes."""
+
+    def __init__(self, stream: IO[bytes], size: int) -> None:
+        super().__init__(io.FileIO(stream.fileno(), closefd=False))
+        self._size = size
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        if size is None or size < 0:
+            raise ValueError("a length in it is negative.")
+        return super().read(min(size, self._size))
+
+
+def _without_aliases(stream: IO[bytes]) -> IO[bytes]:
+    """Formats 120 and 121 are 118 and 119 with alias variables, which are here made empty text."""
+    stream.seek(0)
+    data = bytearray(stream.read())
+    data[_RELEASE] = b"%d" % (int(data[_RELEASE]) - 2)
+    types = re.search(rb"<variable_types>((?:..)*?)</variable_types>", data, re.DOTALL)
+    if not types:
+        raise EOFError("it has no list of types.")
+    codes = np.frombuffer(types[1], ">u2" if b"<byteorder>MSF" in data[:60] else "<u2")
+    data[types.start(1) : types.end(1)] = np.where(codes == _ALIAS, 0, codes).astype(codes.dtype).tobytes()
+    return io.BytesIO(data)
+
+
+def _check_closing_tag(stream: IO[bytes], size: int) -> None:
+    """The labels come last, so a file that is cut there would give numbers in place of a factor."""
+    stream.seek(max(size - 1000, 0))
+    if b"</stata_dta>" not in stream.read():
+        raise EOFError("its closing tag is missing.")
+
+
+def _check_label_tables(stream: IO[bytes], version: int, big_endian: bool) -> None:
+    """The same for older files, from the end of the rows: each table gives its length, then a name."""
+    while length := stream.read(4):
+        size = (12 if version == 108 else 36) + int.from_bytes(length, "big" if big_endian else "little")
+        if len(stream.read(size)) < size:
+            raise EOFError("it ends in the middle of its value labels.")

@@ -1,0 +1,101 @@
+"""A column as a statistics package stores it, and as Arrow cells that say what it means."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from regcli.core.algebra.arrays import Vector
+from regcli.data import arrow
+from regcli.data.block import Text
+from regcli.data.formats import arrow_types
+from regcli.data.values.numbers import canonical
+
+Code = float | str
+SECONDS_PER_DAY = 86_400
+_MOST_DAYS = 10**8  # from 1970, that Arrow can count in microseconds
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Variable:
+    name: str
+    cells: pa.Array  # null where a value is missing, or is declared to be
+    labels: Mapping[Code, str] = field(default_factory=dict)
+
+
+def numbers(values: Vector) -> pa.Array:
+    return arrow.of_numbers(values, ~np.isnan(values), pa.float64())
+
+
+def strings(text: Text) -> pa.Array:
+    return arrow.of_text(text).dictionary_decode()
+
+
+def dates(days: Vector) -> pa.Array:
+    """From days since 1970. If one is beyond the calendar, they stay those numbers of days."""
+    if (np.abs(days) > _MOST_DAYS).any():
+        return numbers(days)
+    return arrow.of_numbers(np.floor(np.nan_to_num(days)).astype(np.int32), ~np.isnan(days), pa.date32())
+
+
+def times(seconds: Vector) -> pa.Array:
+    """From seconds since 1970."""
+    return _in_microseconds(seconds, pa.timestamp("us"))
+
+
+def durations(seconds: Vector) -> pa.Array:
+    return _in_microseconds(seconds, pa.duration("us"))
+
+
+def _in_microseconds(seconds: Vector, kind: pa.DataType) -> pa.Array:
+    if (np.abs(seconds) > _MOST_DAYS * SECONDS_PER_DAY).any():
+        return numbers(seconds / SECONDS_PER_DAY)
+    return arrow.of_numbers(np.round(np.nan_to_num(seconds) * 1e6).astype(np.int64), ~np.isnan(seconds), kind)
+
+
+def with_labels(variable: Variable) -> tuple[pa.Field, pa.Array]:
+    """A factor if every value has a label. Labels on only some, such as a scale's ends, leave numbers."""
+    name, cells = variable.name, variable.cells
+    labels = _level_names(variable.labels)
+    if labels and arrow_types.is_text(pa.field(name, cells.type)):
+        return _labelled_text(name, cells, labels)
+    if not labels or cells.type != pa.float64():
+        return pa.field(name, cells.type), cells
+    values = arrow.doubles(cells)
+    codes = np.array([code for code in labels if not isinstance(code, str)])
+    present, labelled = ~np.isnan(values), np.isin(values, codes)
+    if not labelled.any():
+        return pa.field(name, cells.type), cells
+    if (present & ~labelled).any():
+        in_use = [f"{_spelt(code)} is {labels[code]}" for code in np.unique(values[labelled]).tolist()]
+        return arrow_types.partly_labelled_field(name, in_use), cells
+    places = np.where(present, np.searchsorted(codes, values), -1)
+    factor = arrow.of_text(Text(places, [labels[code] for code in codes.tolist()]), ordered=True)
+    return arrow_types.labelled_field(name, codes.tolist()), factor
+
+
+def _labelled_text(name: str, cells: pa.Array, labels: Mapping[Code, str]) -> tuple[pa.Field, pa.Array]:
+    """Text is a factor anyway, so a value with no label keeps its own name."""
+    text = arrow.text(cells).relabelled(lambda cell: cell.strip() or None)
+    codes = list(dict.fromkeys([*map(_spelt, labels), *text.levels]))
+    levels = _level_names({code: labels.get(code, code) for code in codes})
+    place_of = {code: place for place, code in enumerate(levels)}
+    places = text.lookup([place_of[level] for level in text.levels], -1)
+    factor = arrow.of_text(Text(places, list(levels.values())), ordered=True)
+    return arrow_types.labelled_field(name, ()), factor
+
+
+def _level_names(labels: Mapping[Code, str]) -> dict[Code, str]:
+    """In the order of the codes. Those that share a label are still different, and NA would be a gap."""
+    filled = {code: label.strip() for code, label in labels.items() if label.strip() and code == code}
+    uses = Counter([*filled.values(), "NA"])
+    return {
+        code: label if uses[label] == 1 else f"{label} ({_spelt(code)})"
+        for code, label in sorted(filled.items(), key=lambda pair: (isinstance(pair[0], str), pair[0]))
+    }
+
+
+def _spelt(code: Code) -> str:
+    return code if isinstance(code, str) else canonical(repr(code))
