@@ -15,6 +15,7 @@ SEPARATORS = ("\t", ";", "|", ",", " ")
 _SEPARATOR_NAMES = {"\\t": "\t", "tab": "\t", "space": " ", "comma": ",", "semicolon": ";", "bar": "|"}
 _QUOTE_NAMES = {"none": "", "single": "'", "double": '"', "backslash": "\\"}
 _LINES_FOR_QUOTES = 1000
+_BEST_SCORE_OF_SPACES = 1.2 * 1.5 * 1.3 * 0.8  # each factor of `_separator_score` at its most
 
 
 def detect(lines: Sequence[str], sep: str | None, reading: Reading) -> Delimiters:
@@ -24,10 +25,15 @@ def detect(lines: Sequence[str], sep: str | None, reading: Reading) -> Delimiter
         raise UsageError("--quote and --escape must differ from the separator.")
     lines = lines[: _LINES_FOR_QUOTES + sum(line.startswith("#") for line in lines)]
     separators = [sep] if sep else _likely_separators(lines, taken=(quote, escape))
-    candidates = [_with_quoting(lines, separator, quote, escape) for separator in separators]
-    if len(candidates) == 1:
-        return candidates[0]
-    return max(candidates, key=lambda delimiters: _separator_score(lines, delimiters))
+    if len(separators) == 1:
+        return _with_quoting(lines, separators[0], quote, escape)
+    scores: dict[Delimiters, float] = {}
+    for separator in separators:
+        if separator == " " and max(scores.values(), default=0) > _BEST_SCORE_OF_SPACES:
+            break  # only one column is left to try after them, which scores less still
+        delimiters = _with_quoting(lines, separator, quote, escape)
+        scores[delimiters] = _separator_score(lines, delimiters)
+    return max(scores, key=scores.__getitem__)
 
 
 def given_separator(sep: str | None) -> str | None:
