@@ -1,10 +1,15 @@
 """The default predictors: what "." stands for, so that a raw export gives a sensible first fit."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
+from regcli import limits
+from regcli.data.block import CellError, LineError, Request
 from regcli.data.source import Source
-from regcli.data.values.columns import DATE, EMPTY, Column, is_named_like_an_index
-from regcli.errors import listed, printable, quoted, shell_word
+from regcli.data.values.columns import DATE, EMPTY, Column, are_mostly_different, is_named_like_an_index
+from regcli.errors import DataError, listed, printable, quoted, shell_word
 from regcli.notes import Note, info, warning
 
 _CODE = "column_left_out"
@@ -19,9 +24,12 @@ def usable_columns(
     source.settle(
         column.name for column in source.tables[0].columns if column.kind == EMPTY and column.name in names
     )
+    candidates = [source.column(source.resolve(name)) for name in names if name not in roles]
+    repeating = _repeating_later(source, [c.name for c in candidates if c.identifier and c.distinct > 2])
     usable, left_out, of_codes = [], dict[str, list[str]](), []
     for name in names:
         column = source.column(source.resolve(name))
+        column = replace(column, identifier=False) if name in repeating else column
         if name in factors and name not in roles:
             usable.append(column)
         elif reason := roles.get(name) or _unusable(column):
@@ -31,6 +39,24 @@ def usable_columns(
         else:
             usable.append(column)
     return usable, [*(_left_out_note(columns, reason) for reason, columns in left_out.items()), *of_codes]
+
+
+def _repeating_later(source: Source, names: Sequence[str]) -> set[str]:
+    """Of texts that differ in the first rows, those that come again, as a panel's do in its next wave."""
+    table = source.tables[0]
+    if not names or table.sampled_whole:
+        return set()
+    # If more than two thirds of so many rows differ, no design could hold them.
+    enough, rows = 3 * limits.DESIGN_COLUMNS // 2, 0
+    seen = {name: Counter[str]() for name in names}
+    with suppress(LineError, CellError, DataError):  # the pass proper will report it, if it matters
+        for block in table.blocks(Request(labels=tuple(names))):
+            for name, counts in seen.items():
+                text = block.labels[name][: enough - rows]
+                counts.update(text.levels[code] for code in text.codes.tolist() if code >= 0)
+            if (rows := rows + len(block)) >= enough:
+                break
+    return {name for name, counts in seen.items() if counts and not are_mostly_different(counts)}
 
 
 def _unusable(column: Column) -> str | None:

@@ -76,3 +76,8 @@ def test_both_ways_round_a_mostly_empty_column_work(cli, tmp_path):
     for way in ways:
         done = cli("fit", path, "-y", "y", *shlex.split(way), "--format", "csv")
         close([line.split(",")[1] for line in done.out.splitlines()[1:]], LINE)
+
+
+def test_text_that_repeats_only_after_the_first_rows_is_a_factor(tmp_path):
+    frame = table(5, 2100)[["y", "a"]].assign(unit=[f"u{i % 700}" for i in range(2100)])
+    assert analyse("fit", written(frame, tmp_path), y="y")["model"]["rank"] == 701

@@ -33,8 +33,10 @@ def is_row(cells: Sequence[str], shape: Shape) -> bool:
     return not shape.words_in(cells) and (len(filled) > 1 or any(map(shape.is_gap, filled)))
 
 
-def opens_like_the_header(cells: Sequence[str], shape: Shape) -> bool:
-    return bool(shape.header) and fingerprint(cells)[:1] == shape.header[:1]
+def may_be_a_header(cells: Sequence[str], shape: Shape) -> bool:
+    """Although it has numbers."""
+    opens_like_ours = bool(shape.header) and fingerprint(cells)[:1] == shape.header[:1]
+    return opens_like_ours or bool(shape.years_in(cells))
 
 
 def next_table(records: Sequence[Record], shape: Shape) -> Boundary | None:
@@ -64,6 +66,8 @@ def _is_title(cells: Sequence[str], shape: Shape, set_apart: bool) -> bool:
     """For a record that is no row. Directly under the data, "Zoe,," is still a row with nothing measured."""
     if _is_familiar(cells, shape):
         return False
+    if shape.fits(cells) and len(fingerprint(cells)) > 1:  # a row with words for its numbers
+        return False
     if set_apart or shape.words_in(cells):
         return True
     return len(cells) < shape.needed and not shape.numbers_in(cells)
@@ -77,10 +81,20 @@ def _is_header(records: Sequence[Record], shape: Shape, titled: bool) -> bool:
         return bool(names) and titled
     if len(set(names)) < 2 or _is_familiar(cells, shape):
         return False
-    if any(map(is_value, names)):  # such as years
-        reads_as_names = titled and opens_like_the_header(cells, shape)
-    else:
-        # One word among a row's numbers is a typo.
-        reads_as_names = titled or shape.words_in(cells) > 1 or not shape.fits(cells)
     rows = [row for row in below[:4] if len(row) - len(cells) in (0, 1) and not is_comment(row)]
+    if any(map(is_value, names)):
+        under_our_first_name = titled and names[:1] == shape.header[:1]
+        reads_as_names = under_our_first_name or shape.has_years_for_names(cells, rows)
+    elif shape.fits(cells):
+        # Where every other line is blank, a blank line sets nothing apart. One word may be a typo.
+        set_apart = len(records) > 1 and not is_blank(records[1][1]) and shape.words_in(cells) > 1
+        reads_as_names = (titled or set_apart) and not _has_words_for_numbers(cells, shape)
+    else:
+        reads_as_names = True
     return reads_as_names and any(map(has_number, rows))
+
+
+def _has_words_for_numbers(cells: Sequence[str], shape: Shape) -> bool:
+    """Such as <0.5, or "absent" in column after column. Names would differ."""
+    words = [cells[j].strip() for j in shape.numeric if j < len(cells) and cells[j].strip()]
+    return len(set(words)) < len(words) or any(word[0] in "<>≤≥" for word in words)

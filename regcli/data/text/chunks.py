@@ -97,7 +97,7 @@ def _settled_bytes(data: bytes, layout: Layout) -> int:
     settled, lines_of_text = len(data), 0
     last_lines = _lines_from_the_end(data, layout)
     for start, cells in last_lines:
-        if boundary.is_row(cells, layout.shape) and not boundary.opens_like_the_header(cells, layout.shape):
+        if boundary.is_row(cells, layout.shape) and not boundary.may_be_a_header(cells, layout.shape):
             # A total may close the table, unless it is a level that comes every few rows.
             above = (cells for _, cells in islice(last_lines, 20))
             if records.is_total(cells, layout.shape) and not any(
@@ -148,7 +148,7 @@ def _quickly(data: bytes, layout: Layout, request: Request, last: bool) -> Parse
         return None
     data, tail = data[:end], data[end:]
     block = _block_by_arrow(data, layout, request)
-    if _may_hide_other_lines(block, data, layout):
+    if _may_hide_other_lines(block, data, layout) or _may_hide_a_header_of_years(block, data, layout):
         return None
     return Parsed(block, quoting.count_lines(data), partial(_line_of, data, layout), tail)
 
@@ -244,6 +244,18 @@ def _may_hide_other_lines(block: Block, data: bytes, layout: Layout) -> bool:
     bare_or_rule = rb"[-_:* \t%s]+\r?$" % signs
     pattern = rb"^(?:%s|#|[\xef\xbb\xbf ,;%s]*(?:%s)(?!\w))" % (bare_or_rule, signs, b"|".join(starts))
     return bool(re.search(pattern, data, re.MULTILINE | re.IGNORECASE))
+
+
+def _may_hide_a_header_of_years(block: Block, data: bytes, layout: Layout) -> bool:
+    """It parses as a row, and Arrow passes over the blank line or the padded title above it."""
+    of_years = np.ones(len(block), dtype=bool)
+    for values in block.numbers.values():
+        of_years &= (values >= records.FIRST_YEAR) & (values <= records.LAST_YEAR)
+        if not of_years.any():
+            return False
+    sep = re.escape(layout.delimiters.sep.encode())
+    one_cell_at_most = rb'(?:"[^"\n]*"|[^%s\n]*)%s*\r?\n' % (sep, sep)
+    return bool(re.search(rb"^%s[^\n]*\d{4}" % one_cell_at_most, data, re.MULTILINE))
 
 
 def _line_of(data: bytes, layout: Layout, row: int) -> int:

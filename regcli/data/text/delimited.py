@@ -12,10 +12,11 @@ from regcli.data.streams import File, Origin, guarded, line_chunks, read_line
 from regcli.data.table import Table
 from regcli.data.text import boundary, dialect, encoding, records, tidying
 from regcli.data.text.chunks import FOOTER_BYTES, ByteRange, Chunk, Layout, numbers_of_record
+from regcli.data.text.names import Evidence
 from regcli.data.values import totals
 from regcli.data.values.columns import DATE, EMPTY, NUMBER, Column, infer_all
-from regcli.errors import DataError, LimitError
-from regcli.notes import Note, info
+from regcli.errors import DataError, LimitError, quoted
+from regcli.notes import Note, info, warning
 from regcli.options.shared import Reading
 
 _HEAD_BYTES = 2**18
@@ -91,9 +92,11 @@ class Delimited(Table):
                 f"{self.name} has no header, so its columns are V1, V2, … (--header if its first row is one)."
             )
             self.notes = [*self.notes, info("no_header", message)]
-        if detected.has_row_names:
-            message = f"{self.name}: the header is one name short, so the first column was read as row names."
-            self.notes = [*self.notes, info("row_names", message)]
+        if detected.row_names is not Evidence.NONE:
+            self.notes = [*self.notes, _row_names_note(self.name, detected)]
+        if detected.has_merged_names and not self._reading.header_rows:
+            message = f"{self.name} seems to have merged names over a second row of names, which was skipped."
+            self.notes = [*self.notes, warning("merged_header", f"{message} --header-rows 2 joins them.")]
         self._delimiters = detected.delimiters
         self.first_line = detected.first_line + 1
         self.skipped = [(line + 1, text) for line, text in detected.skipped]
@@ -220,6 +223,14 @@ class Delimited(Table):
                 stop = min(cut + max(rest, 1), end)
                 yield ByteRange(self._origin.path, start, stop)
                 start = stop
+
+
+def _row_names_note(name: str, detected: dialect.Dialect) -> Note:
+    message = f"{name}: the header is one name short, so the first column was read as row names."
+    if detected.row_names is Evidence.STRONG:
+        return info("row_names", message)
+    doubt = f"If that column is {quoted(detected.names[1])}, all are shifted: add the missing name."
+    return warning("row_names", f"{message} {doubt}")
 
 
 def _holds_numbers(column: Column) -> bool:

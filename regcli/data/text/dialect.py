@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from regcli.data.text import delimiters, header, names, probing
+from regcli.data.text.names import Evidence
 from regcli.data.text.records import Delimiters, Shape, fingerprint
 from regcli.options.shared import Reading
 
@@ -19,7 +20,8 @@ class Dialect:
     first_line: int  # of the data, counted from 0
     skipped: tuple[tuple[int, str], ...] = ()  # the lines above the data, other than the header
     has_header: bool = True
-    has_row_names: bool = False
+    row_names: Evidence = Evidence.NONE
+    has_merged_names: bool = False  # blank ones over numbers, with a row of more names below
 
 
 def detect(lines: Sequence[str], reading: Reading) -> Dialect:
@@ -35,11 +37,15 @@ def detect(lines: Sequence[str], reading: Reading) -> Dialect:
     places, first = header.locate(head, reading)
     width = head.shape.width
     written = names.of_header(head, places) if places else [f"V{j + 1}" for j in range(width)]
-    one_short = len(written) == width - 1
-    columns = names.with_one_more(written, head, places[0], first, reading) if one_short else written
+    columns, row_names = written, Evidence.NONE
+    if len(written) == width - 1:
+        columns, row_names = names.with_one_more(written, head, places[0], first, reading)
+    unnamed = [j for j in head.shape.numeric if 0 < j < len(columns) and not columns[j].strip()]
+    below_header = head.rows[places[0] + 1 : first] if len(places) == 1 else []
     shape = replace(
         head.shape,
         width=len(columns),
+        spaced=marks.sep == " ",
         needed=max((j + 1 for j, name in enumerate(columns) if name.strip()), default=len(columns)),
         header=fingerprint(head.rows[places[-1]]) if places else (),
         repeats=frozenset(map(fingerprint, head.rows[:first])) | {("sep=",)},
@@ -54,5 +60,6 @@ def detect(lines: Sequence[str], reading: Reading) -> Dialect:
         first_line=records[first][0] if first < len(records) else len(lines),
         skipped=tuple(above),
         has_header=bool(places),
-        has_row_names=one_short and columns[1:] == written,
+        row_names=row_names,
+        has_merged_names=any(row[j].strip(" -=") for row in below_header for j in unnamed if j < len(row)),
     )

@@ -85,7 +85,7 @@ def _one_row(head: Head, reading: Reading) -> tuple[int | None, int]:
     if above:
         header = _best_header(above if shape.numeric else above[:1], head)
         return header, _after_subheadings(head, header + 1)
-    if first and is_comment(rows[first - 1]) and len(uncommented(rows[first - 1])) == shape.width:
+    if first and _is_commented_header(rows[first - 1], shape):
         return first - 1, first
     if first == len(rows):
         return 0, 1
@@ -99,7 +99,9 @@ def _one_row(head: Head, reading: Reading) -> tuple[int | None, int]:
 def _several_rows(head: Head, count: int, at_top: bool) -> tuple[Sequence[int], int]:
     """`at_top` says that the user has skipped all that stands above them."""
     places = [
-        i for i, cells in enumerate(head.rows) if not is_rule(cells) and (at_top or not is_comment(cells))
+        i
+        for i, cells in enumerate(head.rows)
+        if not is_rule(cells) and (at_top or not is_comment(cells) or _is_commented_header(cells, head.shape))
     ]
     start = 0 if at_top else _top_of_header(head, places, count)
     header = places[start : start + count]
@@ -130,7 +132,7 @@ def _is_part_of_header(head: Head, place: int, set_apart_counts: bool) -> bool:
         return False
     if any(cell.rstrip().endswith(":") for cell in cells):
         return False
-    if head.sep == " ":
+    if head.sep == " " and not is_comment(cells):
         return not _reads_as_prose(cells) and len(alignment.phrases(head.line(place))) > 1
     return len(cells) >= head.shape.width - 1 and not is_blank(cells[1:])
 
@@ -208,7 +210,7 @@ def _after_subheadings(head: Head, first: int) -> int:
 def _is_subheading(cells: Sequence[str], below: Sequence[Sequence[str]], head: Head) -> bool:
     """As opposed to a first row of data with gaps or a typo."""
     shape = head.shape
-    if is_rule(cells):
+    if is_rule(cells) or (below and not cells[0].strip() and shape.has_years_for_names(cells, below[:4])):
         return True
     if _is_data(cells, head) or not below or not shape.numeric:
         return False
@@ -244,6 +246,10 @@ def _heads_numbers(rows: Sequence[Sequence[str]], shape: Shape) -> bool:
         and len(set(values)) == len(values)
         and not _recurs(cells, rows[1:], shape)
     )
+
+
+def _is_commented_header(cells: Sequence[str], shape: Shape) -> bool:
+    return is_comment(cells) and len(uncommented(cells)) == shape.width
 
 
 def uncommented(cells: Sequence[str]) -> list[str]:

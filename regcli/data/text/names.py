@@ -2,18 +2,26 @@
 
 import re
 from collections.abc import Sequence
+from enum import Enum
 from itertools import pairwise
 
 from regcli.data.block import LineError
 from regcli.data.text import alignment
 from regcli.data.text.header import Head, uncommented
-from regcli.data.text.records import is_blank, is_comment
+from regcli.data.text.records import is_blank, is_comment, is_value, is_year
 from regcli.data.values import numbers
 from regcli.data.values.columns import is_named_like_an_index
 from regcli.errors import counted
 from regcli.options.shared import Reading
 
 _OPENS_QUOTE = ('"', "'")
+_NAMES_THINGS = r"name|label|title|state|country|city|town|region|county|province|site|station|place|species"
+
+
+class Evidence(Enum):
+    """That the first column holds row names."""
+
+    NONE, WEAK, STRONG = range(3)
 
 
 def of_header(head: Head, header: Sequence[int]) -> list[str]:
@@ -21,14 +29,17 @@ def of_header(head: Head, header: Sequence[int]) -> list[str]:
     width = head.shape.width
     if len(header) > 1:
         return _joined([_of_full_width(head, place) for place in header])
-    names = head.as_names(header[0])
-    if is_comment(names) and len(uncommented(names)) == width:
-        return uncommented(names)
+    names = _names_in(head, header[0])
     return names[:width] if is_blank(names[width:]) else names
 
 
+def _names_in(head: Head, place: int) -> list[str]:
+    names = head.as_names(place)
+    return uncommented(names) if is_comment(names) and len(uncommented(names)) == head.shape.width else names
+
+
 def _of_full_width(head: Head, place: int) -> list[str]:
-    cells, width = head.as_names(place), head.shape.width
+    cells, width = _names_in(head, place), head.shape.width
     if len(cells) != width and head.spans:
         return alignment.by_column(head.line(place), head.spans)
     if not is_blank(cells[width:]):
@@ -51,12 +62,14 @@ def _joined(rows: Sequence[Sequence[str]]) -> list[str]:
     return names
 
 
-def with_one_more(names: Sequence[str], head: Head, header: int, first: int, reading: Reading) -> list[str]:
-    """For a header one field short: an empty name for a trailing separator, or for row names."""
+def with_one_more(
+    names: Sequence[str], head: Head, header: int, first: int, reading: Reading
+) -> tuple[list[str], Evidence]:
+    """For a header one field short: an empty name for a trailing separator, or else for row names."""
     places = [i for i in range(first, len(head.rows)) if len(head.rows[i]) == head.shape.width]
     rows, line = [head.rows[i] for i in places], head.records[header][0]
     if not any(cells[-1].strip() for cells in rows):
-        return [*names, ""]
+        return [*names, ""], Evidence.NONE
     two_by_comma = head.sep == "," and head.shape.width == 2 and not reading.sep
     if two_by_comma and all(numbers.is_number(",".join(cells)) for cells in rows):
         raise LineError(
@@ -64,38 +77,44 @@ def with_one_more(names: Sequence[str], head: Head, header: int, first: int, rea
             "this is one column with decimal commas, or row names and a column.\n"
             "Pass --sep ';' for the first reading, or --sep , for the second.",
         )
-    if not _has_row_names(names, head, header, places):
+    evidence = _evidence_of_row_names(names, head, header, places)
+    if evidence is Evidence.NONE:
         raise LineError(
             line,
             f"the header has {counted(len(names), 'name')}, but the rows have {head.shape.width} fields, and "
             "nothing shows that the first holds row names.\nIf a cell holds the separator, put quotes around "
             "it, or pass --quote or --escape. Otherwise add the missing name.",
         )
-    return ["", *names]
+    return ["", *names], evidence
 
 
-def _has_row_names(names: Sequence[str], head: Head, header: int, places: Sequence[int]) -> bool:
+def _evidence_of_row_names(names: Sequence[str], head: Head, header: int, places: Sequence[int]) -> Evidence:
     """As R's write.table leaves them. A wrong guess would shift every column by one."""
-    labels = [head.rows[i][0].strip() for i in places]
-    lines = [head.line(i) for i in places]
+    labels, seconds = ([head.rows[i][j].strip() for i in places] for j in (0, 1))
     if len(set(labels)) < 0.9 * len(labels) or _has_split_text(head, places):
-        return False
-    quoted = all(line.lstrip().startswith(_OPENS_QUOTE) for line in lines)
-    if (
-        quoted
-        and head.line(header).lstrip().startswith(_OPENS_QUOTE)
-        and not _quotes_numbers(head, places[0])
-    ):
-        return True
+        return Evidence.NONE
+    quoted = all(head.line(i).lstrip().startswith(_OPENS_QUOTE) for i in (header, *places))
     indent = len(head.line(header)) - len(head.line(header).lstrip())
-    if head.spans and indent >= head.spans[0][1]:  # as a data frame is printed
-        return True
-    if is_named_like_an_index(names[0]) or re.search(r"name|year|date", names[0], re.IGNORECASE):
-        # Such a name is more likely the first column's own, unless the second goes with it as well.
-        seconds = [head.rows[i][1] for i in places]
-        are_identifiers = len(set(seconds)) == len(seconds) and not any("." in cell for cell in seconds)
-        return _counts_rows(labels) and are_identifiers
-    return _counts_rows(labels) or not any(map(numbers.is_number, labels))
+    printed = head.spans and indent >= head.spans[0][1]  # as R shows a data frame
+    if printed or (quoted and not _quotes_numbers(head, places[0])):
+        return Evidence.STRONG
+    if _suits(names[0], labels):
+        return Evidence.WEAK if _counts_rows(labels) and _suits(names[0], seconds) else Evidence.NONE
+    if _counts_rows(labels):
+        return Evidence.STRONG
+    as_r_separates = head.sep in " \t"
+    if not any(map(numbers.is_number, labels)):
+        return Evidence.STRONG if as_r_separates else Evidence.WEAK
+    return Evidence.WEAK if as_r_separates and all(map(str.isdecimal, labels)) else Evidence.NONE
+
+
+def _suits(name: str, cells: Sequence[str]) -> bool:
+    """Whether a name says that these cells are its column."""
+    if is_named_like_an_index(name):
+        return not any("." in cell for cell in cells)
+    if re.search(r"year|date", name, re.IGNORECASE):
+        return all(is_year(cell[:4]) or (is_value(cell) and not numbers.is_number(cell)) for cell in cells)
+    return bool(re.search(_NAMES_THINGS, name, re.IGNORECASE)) and not any(map(numbers.is_number, cells))
 
 
 def _counts_rows(labels: Sequence[str]) -> bool:

@@ -14,6 +14,7 @@ from regcli.data.text.records import (
     is_blank,
     is_comment,
     is_value,
+    is_year,
     tokenize,
 )
 from regcli.data.values import numbers
@@ -54,7 +55,8 @@ def _starts_table(rows: Sequence[Sequence[str]], first: int) -> bool:
     names, run = rows[first - 1], rows[first : first + _FEWEST_ROWS]
     if len(run) < _FEWEST_ROWS or len(fingerprint(names)) < 2 or is_comment(names):
         return False
-    if any(numbers.is_number(name) and not name.strip()[-1].isalpha() for name in names[:40]):  # not "1 m"
+    values = [name for name in names[:40] if numbers.is_number(name) and not name.strip()[-1].isalpha()]
+    if not all(map(is_year, values)) or (values and any(is_year(cell) for row in run for cell in row[1:])):
         return False
     even = all(len(cells) == len(run[0]) for cells in run) and len(run[0]) - len(names) in (0, 1)
     return even and all(sum(map(numbers.is_number, cells[:40])) > 1 for cells in run)

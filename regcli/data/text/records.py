@@ -28,6 +28,7 @@ _TOTAL = re.compile(
     re.IGNORECASE,
 )
 _RULE = re.compile(r"[-=_+:|~`* ]*|```\w*")
+FIRST_YEAR, LAST_YEAR = 1800, 2100
 _END = "\ue000end"
 
 
@@ -60,6 +61,7 @@ class Shape:
     header: tuple[str, ...] = ()  # its fingerprint
     repeats: frozenset[tuple[str, ...]] = frozenset()  # the header and titles, which may come again
     na: frozenset[str] = frozenset()
+    spaced: bool = False  # spaces part the fields, so that any sentence has several
     ends_in_gaps: bool = False  # the last named column is empty in some rows
 
     def fits(self, cells: Sequence[str]) -> bool:
@@ -73,6 +75,17 @@ class Shape:
 
     def numbers_in(self, cells: Sequence[str]) -> int:
         return sum(numbers.is_number(cells[j]) for j in self.numeric if j < len(cells))
+
+    def years_in(self, cells: Sequence[str]) -> list[int]:
+        """The places, if different years fill two or more columns of numbers, and no other number does."""
+        places = [j for j in self.numeric if j < len(cells) and numbers.is_number(cells[j])]
+        years = {cells[j] for j in places if is_year(cells[j])}
+        return places if len(years) > 1 and all(cells[j] in years for j in places) else []
+
+    def has_years_for_names(self, cells: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
+        """As opposed to data, which would have such numbers in the next rows too."""
+        places = self.years_in(cells)
+        return bool(places) and not any(is_year(row[j]) for row in below for j in places if j < len(row))
 
     def words_in(self, cells: Sequence[str]) -> int:
         """Where numbers should be."""
@@ -173,6 +186,11 @@ def is_rule(cells: Sequence[str]) -> bool:
 def is_value(cell: str) -> bool:
     """A number or a date."""
     return numbers.is_number(cell) or bool(dates.days(cell, "dmy") or dates.days(cell, "mdy"))
+
+
+def is_year(cell: str) -> bool:
+    text = cell.strip()
+    return len(text) == 4 and text.isdecimal() and FIRST_YEAR <= int(text) <= LAST_YEAR
 
 
 def is_total(cells: Sequence[str], shape: Shape) -> bool:

@@ -23,6 +23,7 @@ _OPENS_A_FOOTNOTE = re.compile(
     r"|(?:generated|exported|printed|created|downloaded|updated)(?= (?:on|by|at|from|\d)|:))\b",
     re.IGNORECASE,
 )
+_MAGNITUDE = re.compile(r"thousands?|[mb]illions?|trillions?|lakhs?|crores?|k|m|mn|mio|bn|%", re.IGNORECASE)
 
 
 @dataclass(eq=False, repr=False)
@@ -87,6 +88,10 @@ def _ends_in_remark(cells: Sequence[str], shape: Shape) -> bool:
     extra = [cell.strip() for cell in cells[shape.width :] if cell.strip()]
     if not extra or not cells[shape.width - 1].strip():
         return False
+    # In 1,250,USD and in "1.4 million" it may be.
+    split_thousands = not shape.spaced and re.fullmatch(r"\d{1,3},\d{3}", ",".join(cells[: shape.width][-2:]))
+    if split_thousands or _MAGNITUDE.fullmatch(extra[0]):
+        return False
     return not any(_starts_as_number(cell) or shape.is_gap(cell) for cell in extra)
 
 
@@ -95,13 +100,22 @@ def _short_rows(footer: Sequence[Record], shape: Shape) -> list[tuple[int, str]]
     short_rows = []
     for place, (line, cells) in enumerate(footer):
         text = " ".join(cells).strip()
-        if is_blank(cells) or is_rule(cells) or shape.words_in(cells):
+        if is_blank(cells) or is_rule(cells) or re.match(r"(#|//|%)\s", text):
             continue
-        under_the_data = place == 0 and not _OPENS_A_FOOTNOTE.match(text)
-        measured = shape.numbers_in(cells) or numbers.is_number(cells[0])
-        if under_the_data or (measured and not re.match(r"(#|//|%)\s", text)):
+        if _is_like_a_row(cells, shape, under_the_data=place == 0):
             short_rows.append((line, text))
     return short_rows
+
+
+def _is_like_a_row(cells: Sequence[str], shape: Shape, under_the_data: bool) -> bool:
+    text = " ".join(cells).strip()
+    in_short_cells = len(fingerprint(cells)) > 1 and all(len(cell.split()) < 4 for cell in cells)
+    if in_short_cells and not shape.spaced and not re.match(r"[*†©]|[^:]*:", text):
+        return not _OPENS_A_FOOTNOTE.match(text.lstrip("(<"))
+    if shape.words_in(cells):
+        return False
+    measured = shape.numbers_in(cells) > 0 or numbers.is_number(cells[0])
+    return measured or (under_the_data and not _OPENS_A_FOOTNOTE.match(text))
 
 
 def _table_end(records: Sequence[Record], shape: Shape, ends_line: bool) -> int:
@@ -120,8 +134,9 @@ def _table_end(records: Sequence[Record], shape: Shape, ends_line: bool) -> int:
 def _is_footnote(cells: Sequence[str], shape: Shape, set_apart: bool, whole: bool) -> bool:
     """`set_apart` says that a blank line lies above the record, and `whole` that its line is complete."""
     first = cells[0].strip()
-    if numbers.is_mark(first):  # "* estimated", cut at its spaces
-        return shape.words_in(cells) > 0 and not shape.numbers_in(cells)
+    if numbers.is_mark(first):  # a rule, or "* estimated" cut at its spaces
+        alone = is_blank(cells[1:]) and (set_apart or len(cells) < shape.needed)
+        return alone or (shape.words_in(cells) > 0 and not shape.numbers_in(cells))
     if not first or shape.is_gap(first) or (0 in shape.numeric and _starts_as_number(first)):
         return set_apart and len(cells) < shape.needed and " " in first
     prose = set_apart or " " in first or ":" in first or not first[0].isalnum()

@@ -137,7 +137,8 @@ def infer(column: Column, cells: Iterable[str], reading: Reading) -> Column:
     values = {cell: count for cell, count in values.items() if cell not in marks}
     if not values:  # *, ** and *** are levels, but one mark alone says nothing
         return _text(column, counts) if len(marks) > 1 else replace(column, kind=EMPTY, marks=marks)
-    if typed := _numeric(column, values) or _dated(column, values):
+    typed = _numeric(column, values) or _dated(column, values)
+    if typed and not (marks and _are_doses(typed, values)):
         column = replace(typed, marks=marks)
     else:
         column = _text(column, counts)
@@ -173,6 +174,11 @@ def _numeric(column: Column, counts: dict[str, int]) -> Column | None:
     return replace(column, kind=NUMBER, plain=plain, decimal=decimal, affix=affix, ambiguous=ambiguous)
 
 
+def _are_doses(column: Column, counts: dict[str, int]) -> bool:
+    """Beside a few that recur, such as 5mg and 10mg, a dash is as likely to be the control as a gap."""
+    return column.affix.isalpha() and len(counts) < 4 and sum(counts.values()) >= 3 * len(counts)
+
+
 def _mostly_footnoted(cells: Collection[str], readable: int) -> bool:
     """Whether it is only their marks that keep most cells from being numbers. 3*, 4* and 5* are levels."""
     if 2 * readable > len(cells):
@@ -203,7 +209,7 @@ def _dated(column: Column, counts: dict[str, int]) -> Column | None:
     """A column of dates, if most of its different cells are dates."""
     if not any(dates.days(cell, order) for cell in list(counts)[:5] for order in ("dmy", "mdy")):
         return None
-    if all(map(dates.is_season, counts)):
+    if dates.are_periods(counts):
         return None
     readings = [(dates.days(cell, "dmy"), dates.days(cell, "mdy")) for cell in counts]
     if 2 * sum(map(any, readings)) <= len(readings):
@@ -214,7 +220,11 @@ def _dated(column: Column, counts: dict[str, int]) -> Column | None:
 
 
 def _text(column: Column, counts: Counter[str]) -> Column:
-    return replace(column, kind=TEXT, identifier=len(counts) > 2 and 3 * len(counts) > 2 * counts.total())
+    return replace(column, kind=TEXT, identifier=are_mostly_different(counts))
+
+
+def are_mostly_different(counts: Counter[str]) -> bool:
+    return len(counts) > 2 and 3 * len(counts) > 2 * counts.total()
 
 
 def _word_among_codes(column: Column, counts: dict[str, int]) -> str:

@@ -1,6 +1,7 @@
 """Dates and times as days since 1970-01-01."""
 
 import re
+from collections.abc import Iterable
 from datetime import date
 from decimal import ROUND_HALF_EVEN, Context, Decimal
 
@@ -39,10 +40,15 @@ def days(cell: str, order: str) -> str | None:
     return None
 
 
-def is_season(cell: str) -> bool:
-    """Two years in a row, as in 2011-12, which taken alone could be a month."""
-    years = re.fullmatch(r"(\d{4})-(\d\d)", cell.strip())
-    return years is not None and (int(years[1]) + 1) % 100 == int(years[2])
+def are_periods(cells: Iterable[str]) -> bool:
+    """Of years, such as 2011-12 or 2001-03, 2004-06, which one by one could be months."""
+    ends = [re.fullmatch(r"(\d{4})-(\d\d)", cell.strip()) for cell in cells]
+    lengths = [(int(years[2]) - int(years[1])) % 100 for years in ends if years]
+    if len(lengths) < len(ends) or not all(1 <= length <= 20 for length in lengths):
+        return False
+    if len(set(lengths)) == 1:
+        return len(lengths) > 1 or lengths == [1]
+    return 4 * sum(int(years[2]) > 12 for years in ends if years) >= len(ends)  # more than typos would be
 
 
 def _day(parts: dict[str, str], order: str) -> int:

@@ -118,10 +118,17 @@ def test_quotes_and_escapes(fit, template, options):
 
 @pytest.mark.parametrize(
     ("header", "template"),
-    [("y,a,b", "{i},{},{},{}"), ('"y","a","b"', '"{i}",{},{},{}'), ("y a b", "site{i} {} {} {}")],
+    [
+        ("y,a,b", "{i},{},{},{}"),
+        ('"y","a","b"', '"{i}",{},{},{}'),
+        ("y a b", "site{i} {} {} {}"),
+        ("y a b", "{i}{i}7{i} {} {} {}"),
+        ("year y a b", "{i} 2001 {} {} {}"),
+        ("id y a b", "{i} 4 {} {} {}"),
+    ],
 )
 def test_row_names_on_evidence(fit, header, template):
-    report = fit(header, *rows(template), y="y")
+    report = fit(header, *rows(template), formula="y ~ a + b")
     close(estimates(report), PLANE)
     assert "row_names" in codes(report)
 
@@ -132,6 +139,7 @@ def test_row_names_on_evidence(fit, header, template):
         ("place,y,a,b", "Town {i}, France,{},{},{}"),
         ("place,y,a,b", "~Town,{i}~,{},{},{}"),
         ("y,a,b", "{},{},{},7"),
+        ("state,y,a", "s{i},{},{},{}"),
         ("year,y,a", "19{i:02},{},{},{}"),
     ],
 )
@@ -196,12 +204,15 @@ def test_a_year_and_month_is_the_first_day_of_that_month(fit):
     close(estimates(report), np.polyfit(days, FRAME.y, 1)[::-1])
 
 
-def test_seasons_are_not_months(fit):
-    report = fit("y,season", "1,2009-10", "3,2009-10", "5,2010-11", "9,2010-11", formula="y ~ season")
+@pytest.mark.parametrize(("a", "b"), [("2009-10", "2010-11"), ("2001-03", "2004-06"), ("2005-10", "2010-14")])
+def test_periods_of_years_are_not_months(fit, a, b):
+    report = fit("y,period", f"1,{a}", f"3,{a}", f"5,{b}", f"9,{b}", y="y")
     close(estimates(report), [2, 5])
 
 
-@pytest.mark.parametrize("last", ["Smith 4.5", "New York", "Zoe,3", "Zoe", "7", "7,8", "New York,3"])
+@pytest.mark.parametrize(
+    "last", ["Smith 4.5", "New York", "Zoe,3", "Zoe", "7", "7,8", "New York,n.a.", "(none),x"]
+)
 @pytest.mark.parametrize("blank", [[], [""]])
 def test_a_short_last_row_is_never_dropped_in_silence(fit, last, blank):
     if blank and "," not in last and not last.isdigit():
@@ -220,3 +231,57 @@ def test_a_trailing_word_is_named(fit):
     report = fit("y a b", *body, y="y")
     close(estimates(report), PLANE)
     assert '"Provisional" after the last column, on line 30, 31' in message(report, "trailing_text")
+
+
+@pytest.mark.parametrize(
+    "odd",
+    [
+        ["Bob,absent,absent,absent", "Cy,absent,absent,absent"],
+        ["", "Bob,(D),(D),(D)"],
+        ["", "Bob,<0.5,<0.1,<2"],
+    ],
+)
+def test_words_for_numbers_do_not_end_the_table(fit, odd):
+    body = rows("n{i},{},{},{}")
+    with pytest.raises(regcli.DataError, match="column y holds"):
+        fit("name,y,a,b", *body[:15], *odd, *body[15:], formula="y ~ a + b")
+
+
+@pytest.mark.parametrize("size", [60, 150, None])
+@pytest.mark.parametrize("between", [[""], [",,,", "Table 2: counties,,,"], ["Table 2"]])
+@pytest.mark.parametrize("first_name", ["State", "County"])
+def test_a_second_table_with_years_for_names(fit, first_name, between, size):
+    body = rows("n{i},{},{},{}")
+    lines = ["State,2017,2018,2019", *body, *between, f"{first_name},2020,2021,2022", *body[:9]]
+    report = fit(*lines, y="2017", x="2018,2019", block_bytes=size)
+    close(estimates(report), PLANE)
+    assert "table_ends" in codes(report)
+
+
+def test_years_under_merged_names_are_no_data(fit):
+    lines = ["Site,Men,,Women", ",2019,2020,2019", *rows("n{i},{},{},{}")]
+    report = fit(*lines, y="Men", x="V3,Women")
+    close(estimates(report), PLANE)
+    assert "--header-rows 2" in message(report, "merged_header")
+
+
+@pytest.mark.parametrize("sep", [",", " "])
+def test_header_rows_that_are_comments(fit, sep):
+    lines = [line.replace(",", sep) for line in ("#y,a,b", "#m,kg,s", *rows("{},{},{}"))]
+    close(estimates(fit(*lines, y="y m", header_rows=2)), PLANE)
+
+
+def test_rules_among_the_footnotes(fit):
+    footer = ['"---"', "Source: a survey", "__________", "Note: rounded", '"---"']
+    close(estimates(fit("y,a,b", *rows("{},{},{}"), *footer, y="y")), PLANE)
+
+
+@pytest.mark.parametrize(("sep", "last"), [(",", "25,1,250,USD"), (" ", "25 1 1.4 million")])
+def test_a_trailing_word_that_changes_its_number_is_refused(fit, sep, last):
+    with pytest.raises(regcli.DataError, match="line 32: this row has 4 fields"):
+        fit(*[line.replace(",", sep) for line in ("y,a,b", *rows("{},{},{}"))], last, y="y")
+
+
+def test_a_dash_among_a_few_doses_is_a_level(fit):
+    doses = np.resize(["-", "5mg", "10mg"], 30)
+    assert fit("y,dose", *map("{},{}".format, FRAME.y, doses), y="y")["model"]["n"] == 30
