@@ -16,7 +16,9 @@ from regcli.data.values.columns import (
     DATE,
     EMPTY,
     NUMBER,
+    TEXT,
     Column,
+    as_codes,
     as_text,
     folded,
     infer,
@@ -153,9 +155,21 @@ class Source:
 
     def _first_filled(self) -> dict[str, Column]:
         """For each name, its column in the first file where it is not empty, or else in the first file."""
+        self._agree_on_labels()
         columns = [column for table in self.tables for column in table.columns]
         filled_first = sorted(columns, key=lambda column: column.kind == EMPTY)
         return {column.name: column for column in reversed(filled_first)}
+
+    def _agree_on_labels(self) -> None:
+        """Value labels make a factor only if they cover every value of every file."""
+        partly = {
+            c.name for table in self.tables for c in table.columns if c.value_labels and c.kind == NUMBER
+        }
+        for table in self.tables if partly else ():
+            table.columns = [
+                as_codes(c) if c.name in partly and c.value_labels and c.kind == TEXT else c
+                for c in table.columns
+            ]
 
     def prepare(self, request: Request) -> list[Note]:
         """Check that every file has the columns, and say how their numbers will be read."""
@@ -192,7 +206,7 @@ class Source:
 
     def _check_same_codes(self, name: str) -> None:
         """R numbers the levels of each file's factor afresh."""
-        if len(self.tables) > 1:
+        if len(self.tables) > 1 and self._columns[name].kind != NUMBER:
             pairs = {
                 pair for column in self._in_each_file(name) for pair in zip(column.declared, column.codes)
             }
@@ -250,9 +264,9 @@ class Source:
             return [info("date_as_days", f"{name} holds dates or times, counted in days since 1970-01-01.")]
         if column.duration:
             return [info("duration_as_days", f"{name} holds durations, counted in days.")]
-        if column.some_labels:
+        if column.labels_in_use:
             message = f"{name} is used as a number, as only some of its values have a label"
-            return [info("partly_labelled", f"{message} ({printable(column.some_labels)}).")]
+            return [info("partly_labelled", f"{message} ({printable(column.labels_in_use)}).")]
         if column.affix:
             return [
                 info("unit_removed", f"{name} is in {quoted(column.affix)}; its numbers are kept as written.")
@@ -292,7 +306,6 @@ class Source:
 
 
 def _check_same_kind(column: Column, first: Column, table: Table) -> None:
-    """Stata's labels, for one, may cover every value in one file and not in the next."""
     for bare, other in ((column, first), (first, column)):
         kinds = {"dates": other.kind == DATE, "durations": other.duration, "labels": other.labelled}
         for kind, held in kinds.items():

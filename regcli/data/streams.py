@@ -1,5 +1,6 @@
 """Bytes from a file, a pipe or memory, which can be read again from the start, decompressed."""
 
+import errno
 import io
 import math
 import os
@@ -290,7 +291,8 @@ def guarded(name: str, kind: str = "") -> Iterator[None]:
     except (RegcliError, KeyboardInterrupt, SystemExit, GeneratorExit, MemoryError):
         raise
     except BaseException as error:  # a panic in a Rust library is no Exception
-        if isinstance(error, OSError) and error.strerror:
+        # A damaged offset makes a seek invalid.
+        if isinstance(error, OSError) and error.strerror and not (kind and error.errno == errno.EINVAL):
             raise DataError(f"Cannot read {name}: {error.strerror}.") from None
         as_kind = f" as {kind}" if kind else ""
         raise DataError(

@@ -2,17 +2,17 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import pyarrow as pa
 
 from regcli.core.algebra.arrays import Vector
 from regcli.data import arrow
-from regcli.errors import listed
 
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _PERIOD, _INTERVAL = "pandas.period", "pandas.interval"
-_CODES, _SOME_LABELS = b"regcli.codes", b"regcli.labels"
+_LABELS, _IN_USE = b"regcli.labels", b"regcli.labels_in_use"
+NA_IS_TEXT = {b"regcli.na": b"text"}  # for a field whose format has a missing value of its own
 # Files written by pandas before version 2.2 name frequencies in a way that later ones refuse.
 _RENAMED = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 
@@ -32,27 +32,29 @@ def is_categorical(field: pa.Field) -> bool:
     return pa.types.is_dictionary(field.type) or _extension(field)[0] == _INTERVAL
 
 
-def labelled_field(name: str, codes: Sequence[float]) -> pa.Field:
-    """For labels in their declared order, with the number that each stands for. Text has no `codes`."""
-    kind = pa.dictionary(pa.int32(), pa.large_string(), ordered=True)
-    return pa.field(name, kind, metadata={_CODES: json.dumps(list(codes))})
+def labelled_field(name: str, kind: pa.DataType, labels: Mapping[float, str], in_use: str = "") -> pa.Field:
+    """For numbers with value labels, or for those labels in their place.
+
+    `in_use` tells of the labels of numbers that have stayed numbers, as in "9 is refused".
+    """
+    return pa.field(name, kind, metadata={_LABELS: json.dumps(list(labels.items())), _IN_USE: in_use})
 
 
-def partly_labelled_field(name: str, meanings: Sequence[str]) -> pa.Field:
-    """For numbers of which only some have a label. Each meaning reads like "9 is refused"."""
-    return pa.field(name, pa.float64(), metadata={_SOME_LABELS: listed(meanings, 4)})
+def value_labels(field: pa.Field) -> tuple[tuple[tuple[float, str], ...], str]:
+    """What `labelled_field` was given."""
+    metadata = field.metadata or {}
+    pairs = json.loads(metadata.get(_LABELS, b"[]"))
+    return tuple((float(code), str(label)) for code, label in pairs), metadata.get(_IN_USE, b"").decode()
 
 
-def some_labels(field: pa.Field) -> str:
-    return (field.metadata or {}).get(_SOME_LABELS, b"").decode(errors="replace")
+def is_labelled(field: pa.Field) -> bool:
+    return _LABELS in (field.metadata or {})
 
 
-def declared_levels(field: pa.Field, cells: arrow.ArrowColumn) -> tuple[list[str], list[float]]:
-    """The levels of a dictionary column and their codes, which count from 1 as in R unless it has its own."""
+def declared_levels(field: pa.Field, cells: arrow.ArrowColumn) -> list[str]:
+    """Of a dictionary column."""
     levels = arrow.whole(plain(field, cells)).dictionary.cast(pa.large_string()).to_pylist()
-    own_codes = (field.metadata or {}).get(_CODES)
-    codes = json.loads(own_codes) if own_codes else range(1, len(levels) + 1)
-    return [level or "" for level in levels], list(map(float, codes))
+    return [level or "" for level in levels]
 
 
 def days(cells: arrow.ArrowColumn) -> Vector:

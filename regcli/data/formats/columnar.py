@@ -1,6 +1,7 @@
 """Sources that come as Arrow batches: Parquet, Arrow files, and tables in memory."""
 
 import os
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ from regcli.data.streams import File, Origin, guarded
 from regcli.data.table import Table
 from regcli.data.values.columns import DATE, EMPTY, NUMBER, TEXT, Column, infer, named
 from regcli.data.values.convert import assemble, composed
+from regcli.data.values.numbers import canonical
 from regcli.errors import DataError, printable
 from regcli.options.shared import Reading
 
@@ -54,7 +56,7 @@ class Batch:
                 if name in as_doubles and (doubles := _doubles(cells)) is not None:
                     values[name] = doubles
                 if name not in values or name in as_text:
-                    texts[name] = _text(cells)
+                    texts[name] = _text(cells, self.columns[name])
             except pa.ArrowException:
                 raise DataError(
                     f"Column {printable(name)} holds values of type {printable(str(field.type))}, "
@@ -75,9 +77,12 @@ def _doubles(cells: arrow.ArrowColumn) -> Vector | None:
     return None
 
 
-def _text(cells: arrow.ArrowColumn) -> Text:
+def _text(cells: arrow.ArrowColumn, column: Column) -> Text:
     # A single-precision number is the double that it equals, in exact arithmetic as elsewhere.
-    return arrow.text(cells.cast(pa.float64()) if pa.types.is_floating(cells.type) else cells)
+    text = arrow.text(cells.cast(pa.float64()) if pa.types.is_floating(cells.type) else cells)
+    if column.kind == NUMBER and column.value_labels and pa.types.is_dictionary(cells.type):
+        return text.relabelled({label: canonical(repr(code)) for code, label in column.value_labels}.get)
+    return text
 
 
 def column_of(
@@ -85,8 +90,12 @@ def column_of(
 ) -> Column:
     """What a field holds, by its type and a sample. `whole` says that the sample is all of it."""
     field = schema.field(position)
+    value_labels, labels_in_use = arrow_types.value_labels(field)
     column = replace(
         named(field.name, position),
+        value_labels=value_labels,
+        labels_in_use=labels_in_use,
+        na_is_level=field.metadata == arrow_types.NA_IS_TEXT,
         decimal=".",
         duration=pa.types.is_duration(field.type),
         verbatim=arrow_types.is_text(field) and field.metadata != _MIXED,
@@ -94,12 +103,14 @@ def column_of(
     if whole and sample.null_count == len(sample):
         return column
     if arrow_types.is_number(field):
-        return replace(column, kind=NUMBER, some_labels=arrow_types.some_labels(field))
+        return replace(column, kind=NUMBER)
     try:
         text = arrow.text(arrow_types.plain(field, sample[:1000]))
     except pa.ArrowException:
         return replace(column, kind=TEXT, identifier=True)
     column = infer(replace(column, decimal=None), text.lookup(text.levels, "", object), reading)
+    if pa.types.is_timestamp(field.type) and column.kind == TEXT:  # beyond the year 9999
+        column = replace(column, kind=DATE, identifier=False)
     if arrow_types.is_categorical(field) and column.kind in (NUMBER, DATE, EMPTY):
         column = replace(column, kind=TEXT)  # the file itself says that these are categories
     else:
@@ -111,9 +122,12 @@ def column_of(
 
 
 def _with_declared_levels(column: Column, field: pa.Field, sample: arrow.ArrowColumn) -> Column:
-    levels, codes = arrow_types.declared_levels(field, sample)
-    declared = tuple(composed(level.strip()) for level in levels)
-    return replace(column, declared=declared, codes=tuple(codes), na_is_level="NA" in declared)
+    """Without value labels the codes count from 1, as in R. Levels that merge have none."""
+    declared = tuple(composed(level.strip()) for level in arrow_types.declared_levels(field, sample))
+    codes = tuple(code for code, _ in column.value_labels)
+    if not arrow_types.is_labelled(field) and len(set(declared)) == len(declared):
+        codes = tuple(map(float, range(1, len(declared) + 1)))
+    return replace(column, declared=declared, codes=codes, na_is_level="NA" in declared)
 
 
 class Columnar(Table):
@@ -138,13 +152,13 @@ class Columnar(Table):
         if first is None and sampled:
             first = next(iter(batches(sampled, 1000)), None)
         self.sampled_whole = first is not None and first.num_rows == rows
-        self.columns = []
-        for j, field in enumerate(schema):
-            if first is not None and first.schema.names.count(field.name) == 1:
-                column = column_of(schema, j, first.column(field.name), reading, whole=self.sampled_whole)
-            else:
-                column = column_of(schema, j, pa.nulls(0, field.type), reading, whole=False)
-            self.columns.append(column)
+        samples = {} if first is None else _by_name(first)
+        self.columns = [
+            column_of(schema, j, samples[field.name], reading, whole=self.sampled_whole)
+            if field.name in samples
+            else column_of(schema, j, pa.nulls(0, field.type), reading, whole=False)
+            for j, field in enumerate(schema)
+        ]
 
     def _piece(self, load: Callable[[], Rows], fields: dict[str, str], rows: int) -> Batch:
         columns = {column.name: column for column in self.columns}
@@ -159,6 +173,13 @@ class Columnar(Table):
         with guarded(self.name):
             for batch in self._batches(list(fields.values()), max(size // self._width, 1)):
                 yield self._piece(partial(_same, batch), fields, batch.num_rows)
+
+
+def _by_name(batch: Rows) -> dict[str, arrow.ArrowColumn]:
+    """Without the names that occur twice."""
+    names = batch.schema.names
+    counts = Counter(names)
+    return {name: cells for name, cells in zip(names, batch.columns) if counts[name] == 1}
 
 
 def _same(batch: Rows) -> Rows:

@@ -23,14 +23,18 @@ _MAGIC = {
     rb"PK\x03\x04": "zip",
     rb"\xd0\xcf\x11\xe0": "a workbook",
     rb"SQLite format 3\0": "SQLite",
+    # Before its tags, Stata began with its format, the order of bytes, and a 1. Format 102 has no order.
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01[\0\x01]|\x66\0\x01\0(?s:.{36,}?)%\d": "Stata",
     rb"\$FL[23]@\(#\)|\$FL[23](?s:.{60})(?:[\2\3]\0\0\0|\0\0\0[\2\3])": "SPSS",
+    # A portable file opens with 200 bytes of banner and a table of its characters, in lines of 80.
     rb"(?s).{40}ASCII SPSS PORT FILE|.{200,270}0123456789ABCDEF.{170,190}SPSSPORT": "SPSS portable",
     rb"\0{12}\xc2\xea\x81\x60": "SAS",
     rb"HEADER RECORD\*{7}LIB": "SAS transport",
+    # R: a workspace has a line of its own; then come the layout (XDR, ASCII or binary) and the version.
     rb"RD[XAB][23]\r?\n[XAB]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0": "R data",
     rb"A\r?\n[23]\r?\n\d{6}\r?\n(?:131840|197888)\r?\n": "R data",
     rb'(?:\xef\xbb\xbf)?(?:\s|(?:#|//|```)[^\r\n]*+)*+\{\s*"': "JSON Lines",
+    # Any array that could not be a line of text, so that its reader can say what is wrong with it.
     rb'(?:\xef\xbb\xbf)?\s*\[(?:\s*(?:\{\s*["}]|\[\s*[-\d"\[\]{ntf]|\]\s*$|null\s*,)|\s*\n\s*[-\d"])': "JSON",
 }
 
@@ -92,7 +96,7 @@ def _text(name: str, origin: Origin, reading: Reading, cleanup: ExitStack, magic
 
 
 def _binary(name: str, kind: str, origin: Origin, reading: Reading, cleanup: ExitStack) -> Table:
-    """No table holds its file open between passes, as there may be more files than descriptors."""
+    """No small table holds its file open between passes, as there may be more files than descriptors."""
     _check_overrides(reading, kind)
     if kind == "a workbook":
         from regcli.data.formats.workbook import sheet
@@ -109,15 +113,14 @@ def _binary(name: str, kind: str, origin: Origin, reading: Reading, cleanup: Exi
         return columnar.Parquet(name, origin, reading)
     if kind == "Arrow":
         return columnar.arrow_file(name, origin, reading)
-    return _statistical(name, kind, origin, reading)
+    return _statistical(name, kind, origin, reading, cleanup)
 
 
-def _statistical(name: str, kind: str, origin: Origin, reading: Reading) -> Table:
+def _statistical(name: str, kind: str, origin: Origin, reading: Reading, cleanup: ExitStack) -> Table:
     if kind == "R data":
         from regcli.data.formats.statistical import r_tables
 
-        with origin.seekable() as stream:
-            return r_tables.table(name, stream, reading)
+        return r_tables.table(name, origin, reading, cleanup)
     from regcli.data.formats.statistical import sas, spss, stata, table
 
     readers: dict[str, table.Reader] = {
@@ -127,7 +130,7 @@ def _statistical(name: str, kind: str, origin: Origin, reading: Reading) -> Tabl
         "SAS": sas.read,
         "SAS transport": partial(sas.read_transport, name),
     }
-    return table.Statistical(name, kind, origin, readers[kind], reading)
+    return table.Statistical(name, kind, table.opened_each_time(name, origin, readers[kind]), reading)
 
 
 def _only_member(name: str, stream: IO[bytes]) -> str | None:

@@ -90,8 +90,7 @@ class Database(Table):
             declared = _pragma(connection, "table_xinfo", chosen)
             self._fields = [str(row[1]) for row in declared if row[6] != _COMPUTED]
             computed = [row[1] for row in declared if row[6] == _COMPUTED]
-            if not computed:  # the check would compute them
-                _check_pages(connection, chosen)
+            _check_pages(connection, chosen, [n for n in kinds if kinds[n] == "table"])
             self._source = _in_stored_order(connection, chosen)
             rows = islice(self._select(connection, self._fields), _SAMPLE_ROWS + 1)
             sample = [[cell[:1000] if isinstance(cell, str) else cell for cell in row] for row in rows]
@@ -239,10 +238,12 @@ def _check_whole_pages(header: bytes, size: int) -> None:
         raise EOFError("it ends in the middle of a page.")
 
 
-def _check_pages(connection: sqlite3.Connection, table: str) -> None:
+def _check_pages(connection: sqlite3.Connection, table: str, tables: Sequence[str]) -> None:
     """A plain scan would take a damaged page for one with fewer rows."""
-    if re.match(r"[-+]?\d", table):  # SQLite would take the name for a number, and check every table
-        return
+    # SQLite takes a name such as 2020 for a number, and then checks every table.
+    checked = tables if re.match(r"[-+]?\d", table) else [table]
+    if any(row[6] == _COMPUTED for name in checked for row in _pragma(connection, "table_xinfo", name)):
+        return  # the check would run their SQL
     connection.execute("PRAGMA ignore_check_constraints = ON")
     [verdict] = connection.execute(f"PRAGMA quick_check({_quote(table)})").fetchone()
     if verdict != "ok":

@@ -34,8 +34,10 @@ class Column:
     spellings: tuple[str, ...] = ()  # of false and true, in a logical column
     duration: bool = False  # its numbers count days
     labelled: bool = False  # the file declares its values to be categories, and they are words
-    some_labels: str = ""  # what the file says of those numbers that have a label, if others have none
+    value_labels: tuple[tuple[float, str], ...] = ()  # the file stores numbers, and these names for them
+    labels_in_use: str = ""  # in words, if only some of its values have one
     verbatim: bool = False  # typed as text: as labels, its cells are kept as written and never as numbers
+    by_text_option: bool = False
     na_is_level: bool = False  # "NA" is a label like any other, such as Namibia's
     declared: tuple[str, ...] = ()  # its levels, in the order in which the file declares them
     codes: tuple[float, ...] = ()  # the number under each declared level, if there is one
@@ -76,10 +78,16 @@ def as_text(column: Column) -> Column:
         column.unnamed,
         column.distinct,
         verbatim=True,
+        by_text_option=True,
         na_is_level=True,
         declared=column.declared,
         codes=column.codes,
     )
+
+
+def as_codes(column: Column) -> Column:
+    """A column whose value labels made it a factor, as the numbers that its file stores."""
+    return replace(column, kind=NUMBER, labelled=False, verbatim=False, spellings=(), decimal=".", affix="")
 
 
 def with_distinct_names(columns: Sequence[Column]) -> list[Column]:

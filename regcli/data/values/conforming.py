@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from regcli.data.values.columns import DATE, NUMBER, TEXT, Column
+from regcli.data.values.columns import DATE, NUMBER, TEXT, Column, as_codes
 from regcli.errors import DataError, printable, quoted
 
 UNKNOWN_UNIT = "?"  # of a column in a saved model that did not record it
@@ -19,7 +19,9 @@ def as_numbers(new: Column, fitted: Column, place: str, typed: bool) -> Column:
         return replace(new, kind=TEXT, declared=fitted.declared, codes=fitted.codes)
     if new.kind == TEXT and fitted.kind == DATE:  # a lone 2011-12 looks like a season
         return replace(new, kind=DATE)
-    new = replace(new, codes=())  # labels are no numbers, whatever codes this file gives them
+    if new.kind == TEXT and new.value_labels:  # these few rows all happen to have one
+        return as_codes(new)
+    new = replace(new, codes=())  # the places of a factor's levels are not its numbers
     if new.kind == DATE and fitted.kind == NUMBER:
         # So that the pass names the first cell that is no number.
         return replace(new, kind=NUMBER, plain=False)

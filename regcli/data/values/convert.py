@@ -173,6 +173,9 @@ def number_in(cell: str, column: Column) -> str | None:
         return repr(column.codes[column.declared.index(cell)]) if cell in column.declared else None
     if column.kind != DATE and numbers.PLAIN.fullmatch(cell.strip()):
         return cell.strip()
+    for code, label in column.value_labels:
+        if label == cell:
+            return repr(code)
     try:
         plain = _number(cell, column, column.decimal or ".", frozenset())
     except _Refused:

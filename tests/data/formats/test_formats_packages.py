@@ -165,7 +165,7 @@ def test_stata_18_with_an_alias_variable(tmp_path, version):
     data = (tmp_path / "data").read_bytes()
     rows = b"".join(struct.pack("<2d", *row) for row in zip(Y, frame.x))
     start = data.index(b"<data>") + 6
-    data = data[:start] + rows + bytes(12) + data[start + 17 * 12 :]
+    data = data[:start] + rows + b"</data>" + bytes(12) + data[start + 17 * 12 + 7 :]
     data = data.replace(b"\1\0</variable_types>", b"\xf5\xff</variable_types>")
     (tmp_path / "data").write_bytes(data.replace(b"<release>%d" % version, b"<release>%d" % (version + 2)))
     close(estimates(analyse("fit", tmp_path / "data", y="y")), line(ROW**2))
@@ -221,3 +221,42 @@ def test_only_the_columns_in_use_count_towards_the_limit(survey, monkeypatch):
     assert analyse("fit", survey[1], formula="y ~ arm")["model"]["n"] == 30_000
     with pytest.raises(regcli.LimitError, match="60,000 cells"):
         analyse("fit", survey[1], formula="y ~ arm + score")
+
+
+def stata(path, codes, labels):
+    frame = pd.DataFrame({"y": Y[: len(codes)], "g": np.array(codes, dtype=float)})
+    frame.to_stata(path, write_index=False, value_labels={"g": labels}, version=118)
+    return path
+
+
+@pytest.mark.parametrize("labels", [{1: "low", 7: "high"}, {1: "2", 7: "8"}])
+def test_labels_on_some_values_leave_numbers_in_every_file(tmp_path, labels):
+    whole, ends = stata(tmp_path / "whole", CODES, labels), stata(tmp_path / "ends", [1, 7], labels)
+    fits = [row["fit"] for row in analyse("predict", whole, y="y", new=ends)["predictions"]]
+    close(fits, np.polyval(line(CODES)[::-1], [1, 7]))
+    close(estimates(analyse("fit", [ends, whole], y="y")), line(np.r_[1, 7, CODES], np.r_[Y[:2], Y]))
+
+
+def test_a_label_stands_for_its_code_in_a_condition(tmp_path):
+    path = stata(tmp_path / "data", CODES, {1: "low", 7: "high"})
+    assert analyse("fit", path, y="y", where='g != "high"')["model"]["n"] == 8
+
+
+@pytest.mark.parametrize("labels", [ARMS, {1: "low", 3: "none"}])
+def test_na_names_a_code_whether_or_not_it_has_a_label(tmp_path, labels):
+    report = analyse("fit", stata(tmp_path / "data", CODES, labels), formula="y ~ 0 + g", na=7)
+    assert means(report) == {"g[low]": Y[1::3].mean(), "g[none]": Y[::3].mean()}
+
+
+@pytest.mark.parametrize(("format_", "per_day"), [("%-td", 1), ("%tC", 86_400_000), ("%d", 1)])
+def test_other_spellings_of_stata_dates(tmp_path, format_, per_day):
+    frame = pd.DataFrame({"y": Y, "x": (3653.0 + ROW) * per_day})
+    pyreadstat.write_dta(frame, tmp_path / "data", variable_format={"x": format_})
+    close(estimates(analyse("fit", tmp_path / "data", formula="y ~ x")), line(ROW))
+
+
+def test_a_stata_file_that_counts_too_few_rows(tmp_path):
+    data = stata(tmp_path / "data", CODES, ARMS).read_bytes()
+    (tmp_path / "data").write_bytes(data.replace(b"<N>\x0c", b"<N>\x08"))
+    with pytest.raises(regcli.DataError, match="damaged"):
+        analyse("fit", tmp_path / "data", y="y")

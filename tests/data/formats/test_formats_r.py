@@ -8,6 +8,7 @@ import pytest
 from helpers import ROOT, analyse, close, codes, estimates
 
 import regcli
+from regcli.data.formats.statistical import r_tables
 
 FIXTURES = ROOT / "tests" / "fixtures" / "formats"
 LAYOUTS = [FIXTURES / f"kinds{layout}.rds" for layout in ("", "-ascii", "-native")]
@@ -74,7 +75,21 @@ def test_a_table_among_functions_models_and_environments(sheet, power):
 
 
 def test_loose_vectors_are_a_table():
-    close(estimates(analyse("fit", FIXTURES / "vectors.RData", y="y")), line(ROW))
+    close(estimates(analyse("fit", FIXTURES / "vectors.RData", y="y", x="i")), line(ROW))
+
+
+def test_levels_that_differ_in_spaces_keep_their_codes():
+    report = analyse("fit", FIXTURES / "vectors.RData", formula="y ~ as.numeric(spaced)")
+    close(estimates(report), line(np.resize([1, 2, 3], 12)))
+
+
+def test_columns_are_fetched_from_a_large_file_as_they_are_needed(monkeypatch):
+    monkeypatch.setattr(r_tables, "HEAD_ROWS", 3)
+    monkeypatch.setattr(r_tables, "_SMALL_CELLS", 0)
+    for path in LAYOUTS:
+        close(estimates(analyse("fit", path, formula="y ~ pair.b")), line(ROW**3))
+        report = analyse("fit", path, formula="y ~ 0 + answer", where='latin != "x" & !(arm == "high")')
+        close(estimates(report), [Y[1::3].mean(), Y[::3].mean()])
 
 
 @pytest.mark.parametrize(

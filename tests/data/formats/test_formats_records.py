@@ -130,3 +130,14 @@ def test_a_database_that_is_cut(database):
         database.write_bytes(data[:kept])
         with pytest.raises(regcli.DataError, match="cut off or damaged"):
             analyse("fit", database, sheet=ODD_NAME, **MODEL)
+
+
+@pytest.mark.parametrize("name", ["plain", "2020"])
+def test_a_page_that_has_lost_its_rows(tmp_path, name):
+    with closing(sqlite3.connect(tmp_path / "data")) as connection:
+        table(1, 900).to_sql(name, connection, index=False)
+    data = bytearray((tmp_path / "data").read_bytes())
+    data[4 * 4096 + 4] //= 2  # the count of the fifth page's cells
+    (tmp_path / "data").write_bytes(data)
+    with pytest.raises(regcli.DataError, match="damaged"):
+        analyse("fit", tmp_path / "data", y="y")

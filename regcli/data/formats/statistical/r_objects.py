@@ -7,7 +7,9 @@ import os
 import re
 import struct
 from array import array
-from collections.abc import Callable, Iterator, Mapping
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import IO
@@ -37,21 +39,22 @@ NA_INTEGER = -(2**31)
 class RObject:
     type: int
     length: int = 0
-    load: Callable[[], Array] | None = None  # numbers stay in the file until they are wanted
-    text: Text | None = None
+    # Vectors stay in the file until they are wanted. These read so many of their first elements.
+    read_numbers: Callable[[int], Array] | None = None
+    read_text: Callable[[int], Text] | None = None
     items: tuple["RObject", ...] = ()
     attributes: Mapping[str, "RObject"] = field(default_factory=dict)
 
     def numbers(self) -> Array:
-        if self.load is None:
+        if self.read_numbers is None:
             raise ValueError("an object lacks its numbers.")
         if self.length > limits.CELLS_HELD:
             raise ValueError(f"a vector in it has {self.length:,} elements.")
-        return self.load()
+        return self.read_numbers(self.length)
 
     def texts(self) -> Text:
-        if self.text is not None:
-            return self.text
+        if self.read_text is not None:
+            return self.read_text(self.length)
         if self.type != STRSXP:
             return Text.of([])
         # R puts off as.character() of numbers, and stores those.
@@ -76,7 +79,7 @@ class _Binary:
     """The numbers and strings of a file, in either order of bytes."""
 
     def __init__(self, stream: IO[bytes], order: str) -> None:
-        self._stream, self._order = stream, order
+        self.stream, self._order = stream, order
         start = stream.tell()
         self._size = stream.seek(0, os.SEEK_END)
         stream.seek(start)
@@ -85,46 +88,44 @@ class _Binary:
         return int.from_bytes(self.characters(4), "big" if self._order == ">" else "little", signed=True)
 
     def characters(self, count: int) -> bytes:
-        data = self._stream.read(count) if 0 <= count <= self._size else b""
+        data = self.stream.read(count) if 0 <= count <= self._size else b""
         if len(data) != count:
             raise EOFError("it ends in the middle of an object.")
         return data
 
-    def vector(self, count: int, dtype: str) -> Callable[[], Array]:
-        stored, start = np.dtype(self._order + dtype), self._stream.tell()
+    def vector(self, count: int, dtype: str) -> Callable[[int], Array]:
+        stored, start = np.dtype(self._order + dtype), self.stream.tell()
         if start + count * stored.itemsize > self._size:
             raise EOFError("it ends in the middle of a vector.")
-        self._stream.seek(count * stored.itemsize, os.SEEK_CUR)
+        self.stream.seek(count * stored.itemsize, os.SEEK_CUR)
 
-        def load() -> Array:
-            here = self._stream.tell()
-            self._stream.seek(start)
-            values = np.frombuffer(self._stream.read(count * stored.itemsize), stored)
-            self._stream.seek(here)
-            return values.astype(dtype)
+        def first(count: int) -> Array:
+            with _at(self.stream, start):
+                return np.frombuffer(self.stream.read(count * stored.itemsize), stored).astype(dtype)
 
-        return load
+        return first
 
     def strings(self, count: int) -> Iterator[tuple[int, bytes | None]]:
         """The flags and the bytes of each. This loop is most of the time that a file takes."""
-        read, unpack, size = self._stream.read, struct.Struct(self._order + "ii").unpack, self._size
-        if self._stream.tell() + 8 * count > size:
-            raise EOFError("it ends in the middle of a vector.")
-        for _ in range(count):
-            flags, length = unpack(read(8))
-            if flags & 0xFF != CHARSXP or not -1 <= length <= size:
-                raise ValueError("a vector of strings holds something else.")
-            yield flags, None if length < 0 else read(length)
+        read, unpack, size = self.stream.read, struct.Struct(self._order + "ii").unpack, self._size
+        try:
+            for _ in range(count):
+                flags, length = unpack(read(8))
+                if flags & 0xFF != CHARSXP or not -1 <= length <= size:
+                    raise ValueError("a vector of strings holds something else.")
+                yield flags, None if length < 0 else read(length)
+        except struct.error:
+            raise EOFError("it ends in the middle of a vector.") from None
 
 
 class _Ascii:
     """The same, as `ascii = TRUE` writes them: one on each line."""
 
     def __init__(self, stream: IO[bytes]) -> None:
-        self._stream = stream
+        self.stream = stream
 
     def _line(self) -> bytes:
-        line = self._stream.readline(limits.RECORD_BYTES)
+        line = self.stream.readline(limits.RECORD_BYTES)
         if not line.endswith(b"\n"):
             raise EOFError("it ends in the middle of an object.")
         return line.strip()
@@ -144,10 +145,10 @@ class _Ascii:
         line = self._line().replace(b"\\?", b"?") if count >= 0 else b""
         return re.sub(rb"\\(?:[0-7]{1,3}|.)", lambda m: m[0].decode("unicode_escape").encode("latin-1"), line)
 
-    def vector(self, count: int, dtype: str) -> Callable[[], Array]:
+    def vector(self, count: int, dtype: str) -> Callable[[int], Array]:
         one = {"i4": self.integer, "f8": self._double, "u1": self._byte}[dtype]
         values = np.fromiter((one() for _ in range(count)), dtype)
-        return lambda: values
+        return lambda count: values[:count]
 
     def strings(self, count: int) -> Iterator[tuple[int, bytes | None]]:
         for _ in range(count):
@@ -155,8 +156,8 @@ class _Ascii:
             yield flags, None if length < 0 else self.characters(length)
 
 
-def read(name: str, stream: IO[bytes]) -> tuple[RObject, bool]:
-    """The object, and whether it is a workspace, which is a list by name. Its numbers need `stream` open."""
+def read(name: str, stream: IO[bytes]) -> RObject:
+    """The object, which for a workspace is a list by name. Its vectors need `stream` open."""
     line = stream.readline(8)
     is_workspace = line.startswith(b"RD")
     layout = (stream.readline(8) if is_workspace else line)[:1]
@@ -164,7 +165,7 @@ def read(name: str, stream: IO[bytes]) -> tuple[RObject, bool]:
     version, _writer, _least_reader = source.integer(), source.integer(), source.integer()
     native = source.characters(source.integer()).decode() if version > 2 else "utf-8"
     try:
-        return _Parser(name, source, _codec(native)).item(), is_workspace
+        return _Parser(name, source, _codec(native)).item()
     except RecursionError:
         raise ValueError("its objects are nested too deeply.") from None
 
@@ -199,11 +200,11 @@ class _Parser:
             description, state, attributes = self.item(), self.item(), self.item()
             return replace(_expanded(description, state), attributes=_by_name(attributes))
         if kind == SYMSXP:
-            self._seen.append(RObject(SYMSXP, 1, text=self._text(1)))
+            self._seen.append(_held(self._strings(1).strings()))
             return self._seen[-1]
         if kind in _KNOWN_BY_NAME:
             self._source.integer()
-            self._text(self._length())
+            self._strings(self._length())
             self._seen.append(RObject(kind))
             return self._seen[-1]
         if kind == ENVSXP:
@@ -241,8 +242,7 @@ class _Parser:
             length = self._length()
             return RObject(kind, length, source.vector(length, "f8" if kind == REALSXP else "i4"))
         if kind == STRSXP:
-            length = self._length()
-            return RObject(kind, length, text=self._text(length))
+            return self._strings(self._length())
         if kind in (VECSXP, _EXPRSXP):
             length = self._length()
             return RObject(kind, length, items=tuple(self.item() for _ in range(length)))
@@ -263,9 +263,15 @@ class _Parser:
             raise ValueError(f"it has an object of the unknown type {kind}.")
         return RObject(kind)
 
-    def _text(self, count: int) -> Text:
+    def _strings(self, count: int) -> RObject:
+        start = self._source.stream.tell()
+        deque(self._source.strings(count), maxlen=0)
+        return RObject(STRSXP, count, read_text=partial(self._text, start))
+
+    def _text(self, start: int, count: int) -> Text:
         places: dict[tuple[int, bytes | None], int] = {}
-        codes = array("i", (places.setdefault(cell, len(places)) for cell in self._source.strings(count)))
+        with _at(self._source.stream, start):
+            codes = array("i", (places.setdefault(cell, len(places)) for cell in self._source.strings(count)))
         decoded = Text.of([None if data is None else self._decoded(flags, data) for flags, data in places])
         return decoded[np.asarray(codes)]
 
@@ -284,8 +290,7 @@ class _Parser:
             items.append(self.item())
             flags = self._flags()
         self.item(flags)
-        names = RObject(STRSXP, len(tags), text=Text.of(tags))
-        return RObject(kind, len(items), items=tuple(items), attributes={"names": names})
+        return RObject(kind, len(items), items=tuple(items), attributes={"names": _held(tags)})
 
     def _skip_byte_code(self) -> None:
         self.item()
@@ -310,6 +315,19 @@ class _Parser:
             self.item()
 
 
+def _held(strings: Sequence[str]) -> RObject:
+    return RObject(STRSXP, len(strings), read_text=lambda count: Text.of(strings[:count]))
+
+
+@contextmanager
+def _at(stream: IO[bytes], place: int) -> Iterator[None]:
+    """A look back, after which the walk through the file goes on."""
+    here = stream.tell()
+    stream.seek(place)
+    yield
+    stream.seek(here)
+
+
 def _by_name(pairlist: RObject) -> dict[str, RObject]:
     return dict(zip(pairlist.attribute("names").strings(), pairlist.items))
 
@@ -322,12 +340,12 @@ def _expanded(description: RObject, state: RObject) -> RObject:
     if form in ("compact_intseq", "compact_realseq"):
         length, start, step = state.numbers().tolist()
         if form == "compact_intseq":
-            return RObject(INTSXP, int(length), partial(_sequence, length, start, step, "i4"))
-        return RObject(REALSXP, int(length), partial(_sequence, length, start, step, "f8"))
+            return RObject(INTSXP, int(length), partial(_sequence, start, step, "i4"))
+        return RObject(REALSXP, int(length), partial(_sequence, start, step, "f8"))
     if form == "deferred_string":
         return replace(state.items[0], type=STRSXP)
     return RObject(_ALTREP)
 
 
-def _sequence(length: float, start: float, step: float, dtype: str) -> Array:
-    return (start + step * np.arange(int(length))).astype(dtype)
+def _sequence(start: float, step: float, dtype: str, count: int) -> Array:
+    return (start + step * np.arange(count)).astype(dtype)

@@ -1,17 +1,19 @@
 """The table in an .rds file or an R workspace: a data frame, a matrix, or vectors of one length."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import IO
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 import pyarrow as pa
 
+from regcli import limits
 from regcli.core.algebra.arrays import Vector
 from regcli.data import arrow
 from regcli.data.block import Text
-from regcli.data.formats import arrow_types, sheets
-from regcli.data.formats.columnar import in_memory
+from regcli.data.formats import sheets
 from regcli.data.formats.statistical import r_objects, variables
 from regcli.data.formats.statistical.r_objects import (
     INTSXP,
@@ -22,55 +24,72 @@ from regcli.data.formats.statistical.r_objects import (
     VECSXP,
     RObject,
 )
-from regcli.data.formats.statistical.table import as_table, check_cells
+from regcli.data.formats.statistical.table import HEAD_ROWS, Part, Places, Statistical, check_cells
 from regcli.data.formats.statistical.variables import Code, Variable
+from regcli.data.streams import Origin
 from regcli.data.table import Table
-from regcli.data.values.columns import TEXT
 from regcli.errors import DataError, listed, quoted
 from regcli.notes import info
 from regcli.options.checks import refuse
 from regcli.options.shared import Reading
 
 _VECTORS = LGLSXP, INTSXP, REALSXP, STRSXP
+_SMALL_CELLS = 500_000
 _SECONDS_IN = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 _SAVE_A_FRAME = "In R, make a data frame of it and save that with saveRDS()."
 
 
-def table(name: str, stream: IO[bytes], reading: Reading) -> Table:
-    top, is_workspace = r_objects.read(name, stream)
-    is_list = top.type in (VECSXP, LISTSXP) and not _is_frame(top)
-    members = dict(zip(_names(top), top.items)) if is_list else {}
+def table(name: str, origin: Origin, reading: Reading, cleanup: ExitStack) -> Table:
+    """A large file stays open, so that its other columns can be fetched without unpacking it again."""
+    stream = cleanup.enter_context(origin.seekable())
+    top = r_objects.read(name, stream)
+    members = dict(zip(_names(top), top.items)) if _is_plain_list(top) else {}
     tables = {key: member for key, member in members.items() if _is_table(member)}
-    if not tables or (reading.sheet is None and _is_table(top)):
-        if not _is_table(top):
-            held = f"holds {listed(members)}, but" if is_workspace and members else "holds"
-            raise DataError(f"{name} {held} no data frame.\n{_SAVE_A_FRAME}")
+    if tables:
+        chosen = _chosen(name, tables, members, reading.sheet)
+        opened = _opened(name, tables[chosen], reading)
+        sheets.mention_others(opened, chosen, list(tables), "table", reading)
+    elif _is_table(top):
         refuse(f"does not apply to {name}, which holds one table", sheet=reading.sheet)
-        return _opened(name, top, reading)
-    if reading.sheet is None:
-        chosen = next((key for key, member in tables.items() if _is_frame(member)), next(iter(tables)))
+        opened = _opened(name, top, reading)
     else:
-        chosen = sheets.named(reading.sheet, list(tables | members), "object", name)
+        held = f"holds {listed(members)}, but" if members else "holds"
+        raise DataError(f"{name} {held} no data frame.\n{_SAVE_A_FRAME}")
+    if opened.sampled_whole:
+        stream.close()
+    return opened
+
+
+def _chosen(
+    name: str, tables: Mapping[str, RObject], members: Mapping[str, RObject], wanted: str | None
+) -> str:
+    if wanted is None:
+        return next((key for key, member in tables.items() if _is_frame(member)), next(iter(tables)))
+    chosen = sheets.named(wanted, list({**tables, **members}), "object", name)
     if chosen not in tables:
         raise DataError(f"{name}: {quoted(chosen)} is not a table.\nIts tables are: {listed(tables, 20)}.")
-    opened = _opened(name, tables[chosen], reading)
-    sheets.mention_others(opened, chosen, list(tables), "table", reading)
-    return opened
+    return chosen
 
 
 def _is_frame(value: RObject) -> bool:
     return value.type == VECSXP and "data.frame" in value.classes
 
 
+def _is_plain_list(value: RObject) -> bool:
+    """As a workspace is, and a fitted model is not."""
+    return value.type in (VECSXP, LISTSXP) and not value.classes
+
+
 def _is_table(value: RObject) -> bool:
     if value.type in _VECTORS:
         return value.attribute("dim").length == 2 and "table" not in value.classes
-    if _is_frame(value):
-        return True
-    are_columns = all(item.type in _VECTORS and "dim" not in item.attributes for item in value.items)
-    lengths = {item.length for item in value.items}
-    is_plain_list = value.type in (VECSXP, LISTSXP) and not value.classes
-    return is_plain_list and are_columns and len(lengths) == 1 and min(lengths) > 1
+    return _is_frame(value) or (_is_plain_list(value) and _usual_length(value) > 1)
+
+
+def _usual_length(collection: RObject) -> int:
+    """That which most of its vectors share, if two do."""
+    lengths = Counter(item.length for item in collection.items if item.type in _VECTORS and item.length > 1)
+    return next((length for length, count in lengths.most_common(1) if count > 1), 0)
 
 
 def _names(value: RObject) -> list[str]:
@@ -79,21 +98,31 @@ def _names(value: RObject) -> list[str]:
     return [name or f"V{place}" for place, name in enumerate(names, 1)]
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class _Column:
+    name: str
+    value: RObject
+    place: int = 0  # within a matrix
+
+
 def _opened(name: str, frame: RObject, reading: Reading) -> Table:
     members = list(_members("", frame))
-    vectors = [(key, value) for key, value in members if value.type in _VECTORS]
+    length = _usual_length(frame) if _is_plain_list(frame) else None
+    usable = [value.type in _VECTORS and length in (None, value.length) for _, value in members]
+    vectors = [member for member, is_usable in zip(members, usable) if is_usable]
     if not vectors:
         raise DataError(f"{name} has no columns of numbers or text.\n{_SAVE_A_FRAME}")
     row_names = _row_names(frame)
     if row_names.type == STRSXP and "rownames" not in dict(members):
         vectors.append(("rownames", row_names))
-    rows = max(_rows(value) for _, value in vectors)
-    check_cells(name, rows, sum(value.length for _, value in vectors) // max(rows, 1))
-    opened = in_memory(name, as_table([c for key, value in vectors for c in _columns(key, value)]), reading)
-    # R has a missing value of its own, so the text "NA" is not one.
-    opened.columns = [replace(c, na_is_level=True) if c.kind == TEXT else c for c in opened.columns]
-    if others := [key for key, value in members if value.type not in _VECTORS]:
-        opened.elsewhere = f"Columns of lists or other objects are not read ({listed(others)})."
+    heights = {_rows(value) for _, value in vectors}
+    check_cells(name, max(heights), 1)
+    if len(heights) > 1:
+        raise ValueError("its columns differ in length.")
+    columns = [column for key, value in vectors for column in _columns(key, value)]
+    opened = Statistical(name, "R data", partial(_part, columns, max(heights)), reading)
+    if others := [key for (key, _), is_usable in zip(members, usable) if not is_usable and key[:1] != "."]:
+        opened.elsewhere = f"Lists, and other objects that are no columns, are not read ({listed(others)})."
         opened.notes = [info("column_left_out", f"{name}: {opened.elsewhere}")]
     return opened
 
@@ -122,29 +151,44 @@ def _rows(value: RObject) -> int:
     return int(value.attribute("dim").numbers()[0]) if "dim" in value.attributes else value.length
 
 
-def _columns(name: str, value: RObject) -> Iterator[tuple[pa.Field, pa.Array]]:
+def _columns(name: str, value: RObject) -> list[_Column]:
     """One, or those of a matrix. What scale() returns is a matrix of one column, and keeps the name."""
-    field, cells = _factor(name, value) if "factor" in value.classes else _plain(name, value)
-    rows = _rows(value)
-    count = value.length // rows if rows else 1
-    if count == 1 and name:
-        yield field, cells
-        return
+    count = value.length // max(_rows(value), 1)
+    if count <= 1 and name:
+        return [_Column(name, value)]
+    if count > limits.R_OBJECTS:
+        raise ValueError(f"a matrix in it has {count:,} columns.")
     numbered = [str(j) if name else f"V{j}" for j in range(1, count + 1)]
-    for j, own_name in enumerate(_dimension_names(value, 1).strings() or numbered):
-        yield field.with_name(f"{name}.{own_name}" if name else own_name), cells.slice(j * rows, rows)
+    own_names = _dimension_names(value, 1).strings() or numbered
+    return [_Column(f"{name}.{own}" if name else own, value, j) for j, own in enumerate(own_names)]
 
 
-def _factor(name: str, value: RObject) -> tuple[pa.Field, pa.Array]:
+def _part(columns: Sequence[_Column], rows: int, places: Places) -> Part:
+    whole = places is not None or rows <= HEAD_ROWS or rows * len(columns) <= _SMALL_CELLS
+    count = rows if whole else HEAD_ROWS
+
+    @cache  # the columns of a matrix are read together
+    def read(value: RObject) -> tuple[pa.Array, Mapping[Code, str]]:
+        wanted = value if value.length > rows else replace(value, length=count)
+        return _factor(wanted) if "factor" in value.classes else _cells(wanted), _labels(value)
+
+    def variable(column: _Column) -> Variable:
+        cells, labels = read(column.value)
+        return Variable(column.name, cells.slice(column.place * rows, count), labels, na_is_text=True)
+
+    wanted = columns if places is None else [columns[place] for place in places]
+    return Part(list(map(variable, wanted)), whole, rows)
+
+
+def _factor(value: RObject) -> pa.Array:
+    """Levels that differ only in outer spaces, which the reader ignores, are told apart by their codes."""
     levels, codes = value.attribute("levels").strings(), np.nan_to_num(_doubles(value)).astype(int)
     if codes.min(initial=0) < 0:
         raise ValueError("a factor has a negative code.")
-    cells = arrow.of_text(Text(codes - 1, levels), ordered=True)
-    return arrow_types.labelled_field(name, range(1, len(levels) + 1)), cells
-
-
-def _plain(name: str, value: RObject) -> tuple[pa.Field, pa.Array]:
-    return variables.with_labels(Variable(name, _cells(value), _labels(value)))
+    levels = [level.strip() for level in levels]
+    uses = Counter(levels)
+    levels = [f"{level} ({j})" if uses[level] > 1 else level for j, level in enumerate(levels, 1)]
+    return arrow.of_text(Text(codes - 1, levels), ordered=True)
 
 
 def _cells(value: RObject) -> pa.Array:
@@ -178,9 +222,9 @@ def _doubles(value: RObject) -> Vector:
 def _without_declared_missing(values: Vector, value: RObject) -> Vector:
     """As haven keeps those of an SPSS file."""
     missing = np.zeros(len(values), dtype=bool)
-    if value.attribute("na_values").load:
+    if value.attribute("na_values").read_numbers:
         missing |= np.isin(values, _doubles(value.attribute("na_values")))
-    if value.attribute("na_range").load:
+    if value.attribute("na_range").read_numbers:
         low, high = _doubles(value.attribute("na_range"))
         missing |= (low <= values) & (values <= high)
     return np.where(missing, np.nan, values)

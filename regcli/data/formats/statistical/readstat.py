@@ -4,7 +4,7 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import IO
 
 import pyarrow as pa
@@ -13,14 +13,14 @@ from regcli.core.algebra.arrays import Vector
 from regcli.data.block import Text
 from regcli.data.formats.statistical import readstat_process, variables
 from regcli.data.formats.statistical.readstat_process import Contents, Stored
-from regcli.data.formats.statistical.table import Part
+from regcli.data.formats.statistical.table import Part, Places
 from regcli.data.formats.statistical.variables import Variable
 
 
-def contents(reader: str, stream: IO[bytes], places: Sequence[int]) -> Contents:
+def contents(reader: str, stream: IO[bytes], places: Places) -> Contents:
     """`reader` names a function of pyreadstat."""
     # The process finds its libraries where this one does, and none in the folder of the script.
-    command = [sys.executable, "-P", readstat_process.__file__, reader, *map(str, places)]
+    command = [sys.executable, "-P", readstat_process.__file__, reader, *map(str, places or ())]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
     with subprocess.Popen(
         command, stdin=stream, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=environment

@@ -1,7 +1,8 @@
 """A script that reads a file of SPSS or SAS on standard input, and writes its variables, pickled.
 
 ReadStat is a C library, and some damaged files crash it. Apart from regcli, it can only stop this process.
-The arguments are the name of pyreadstat's reader, and the places of the variables that are wanted.
+The arguments are the name of pyreadstat's reader, and the places of the variables that are wanted. Without
+any, it reads the first rows of all.
 """
 
 import os
@@ -44,14 +45,17 @@ class _File:
     def __init__(self, reader: str, encoding: str) -> None:
         self.reader, self.encoding = reader, encoding
         self.size = sys.stdin.buffer.seek(0, os.SEEK_END)
-        self.cells = 0
+        self.most_rows, self.names = 0, list[str]()  # until the header has been read
         _, self.metadata = self.parse(metadataonly=True)
-        self.names: list[str] = self.metadata.column_names
+        self.names = self.metadata.column_names
         self.counted = self.metadata.number_rows is not None
         least_row_bytes = sum(self.metadata.variable_storage_width.values()) if reader == "read_xport" else 0
         row_bytes = max(least_row_bytes, len(self.names), 1)
-        self.most_rows: int = self.metadata.number_rows if self.counted else self.size // row_bytes
-        self.cells = self.most_rows * len(self.names)
+        self.most_rows = self.metadata.number_rows if self.counted else self.size // row_bytes
+
+    @property
+    def cells(self) -> int:
+        return self.most_rows * len(self.names)
 
     def parse(self, **options: object) -> tuple[dict[str, list[object]], "Metadata"]:
         import pyreadstat

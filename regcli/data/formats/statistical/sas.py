@@ -2,14 +2,13 @@
 
 import os
 import re
-from collections.abc import Sequence
 from typing import IO
 
 import pyarrow as pa
 
 from regcli.core.algebra.arrays import Vector
 from regcli.data.formats.statistical import readstat, variables
-from regcli.data.formats.statistical.table import Part
+from regcli.data.formats.statistical.table import Part, Places
 from regcli.data.formats.statistical.variables import SECONDS_PER_DAY
 from regcli.errors import DataError
 
@@ -24,11 +23,11 @@ _DAYS_TO_1970 = 3653
 _CARD = 80  # a transport file is made of records of this many bytes
 
 
-def read(stream: IO[bytes], places: Sequence[int]) -> Part:
+def read(stream: IO[bytes], places: Places) -> Part:
     return readstat.as_part(readstat.contents("read_sas7bdat", stream, places), _by_format)
 
 
-def read_transport(name: str, stream: IO[bytes], places: Sequence[int]) -> Part:
+def read_transport(name: str, stream: IO[bytes], places: Places) -> Part:
     if places:  # the file was checked with its first rows
         return readstat.as_part(readstat.contents("read_xport", stream, places), _by_format)
     headers = _row_headers(stream)

@@ -1,23 +1,22 @@
 """An SPSS system or portable file. ReadStat itself blanks the values that are declared missing."""
 
-from collections.abc import Sequence
 from typing import IO
 
 import pyarrow as pa
 
 from regcli.core.algebra.arrays import Vector
 from regcli.data.formats.statistical import readstat, variables
-from regcli.data.formats.statistical.table import Part
+from regcli.data.formats.statistical.table import Part, Places
 from regcli.data.formats.statistical.variables import SECONDS_PER_DAY
 
 _SECONDS_TO_1970 = 141_428 * SECONDS_PER_DAY  # from the eve of the Gregorian calendar, 1582-10-14
 
 
-def read(stream: IO[bytes], places: Sequence[int]) -> Part:
+def read(stream: IO[bytes], places: Places) -> Part:
     return readstat.as_part(readstat.contents("read_sav", stream, places), _by_format)
 
 
-def read_portable(stream: IO[bytes], places: Sequence[int]) -> Part:
+def read_portable(stream: IO[bytes], places: Places) -> Part:
     return readstat.as_part(readstat.contents("read_por", stream, places), _by_format)
 
 

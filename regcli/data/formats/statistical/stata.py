@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from regcli.data import arrow
-from regcli.data.formats.statistical.table import Part
+from regcli.data.formats.statistical.table import HEAD_ROWS, Part, Places
 from regcli.data.formats.statistical.variables import Variable, numbers, strings
 from regcli.data.text import encoding
 from regcli.process import ignoring_warnings
@@ -25,7 +25,7 @@ _ALIAS = 65525  # the type of a variable whose values are in another file
 _RELEASE = slice(28, 31)
 
 
-def read(stream: IO[bytes], places: Sequence[int]) -> Part:
+def read(stream: IO[bytes], places: Places) -> Part:
     import pandas
 
     start = stream.read(_RELEASE.stop)
@@ -42,32 +42,42 @@ def read(stream: IO[bytes], places: Sequence[int]) -> Part:
     ):
         names = list(file.variable_labels())
         # pandas has no public way to the number of rows, the formats, or each column's table of labels.
-        rows, formats, tables = file._nobs, dict(zip(names, file._fmtlist)), dict(zip(names, file._lbllist))
+        rows, tables = file._nobs, dict(zip(names, file._lbllist))
+        file._fmtlist = list(map(_as_pandas_knows, file._fmtlist))
         if rows * len(names) > size:
             raise EOFError(f"it is too short for its {rows:,} rows.")
-        whole = bool(places) or size <= _SMALL_BYTES or rows <= 1000
-        chunks = _chunks(file, names, places, rows) if whole else [file.read(1000)]
+        whole = bool(places) or size <= _SMALL_BYTES or rows <= HEAD_ROWS
+        chunks = _chunks(file, names, places, rows) if whole else [file.read(HEAD_ROWS)]
         frame = pandas.concat(chunks)
+        if whole and rows and tagged and stream.read(7) != b"</data>":
+            raise ValueError("its rows do not end where their count says.")
         if whole and rows and not tagged and start[0] >= 108:
             _check_label_tables(stream, version=start[0], big_endian=start[1] == 1)
         labels = file.value_labels()
     unicode = tagged and start[_RELEASE] != b"117"
-    variables = [_variable(frame[n], formats[n], labels.get(tables[n], {}), unicode) for n in frame]
+    variables = [_variable(frame[n], labels.get(tables[n], {}), unicode) for n in frame]
     return Part(variables, whole, rows)
 
 
+def _as_pandas_knows(format_: str) -> str:
+    """Left-aligned dates and times with leap seconds are dates too. A year stays its number, for trends."""
+    plain = format_.replace("%-", "%", 1).replace("%tC", "%tc", 1)
+    return "%9.0g" if plain.startswith("%ty") else plain
+
+
 def _chunks(
-    file: "StataReader", names: Sequence[str], places: Sequence[int], rows: int
+    file: "StataReader", names: Sequence[str], places: Places, rows: int
 ) -> Iterator["pandas.DataFrame"]:
-    wanted, step = [names[place] for place in places] or None, max(_CELLS_AT_ONCE // max(len(names), 1), 1)
+    wanted, step = (
+        [names[place] for place in places or ()] or None,
+        max(_CELLS_AT_ONCE // max(len(names), 1), 1),
+    )
     for start in range(0, max(rows, 1), step):
         yield file.read(min(step, rows - start), columns=wanted)
 
 
-def _variable(values: "pandas.Series", format_: str, labels: Mapping[int, str], unicode: bool) -> Variable:
+def _variable(values: "pandas.Series", labels: Mapping[int, str], unicode: bool) -> Variable:
     decoded = str if unicode else _decoded_again
-    if format_.startswith("%ty") and values.dtype.kind == "M":
-        values = values.dt.year  # as Stata stores it, so that a trend is per year
     if values.dtype.kind in "if":
         cells = numbers(values.to_numpy(np.float64))
         return Variable(values.name, cells, {float(code): decoded(label) for code, label in labels.items()})

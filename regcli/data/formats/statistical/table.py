@@ -11,10 +11,12 @@ from regcli import limits
 from regcli.data.formats.columnar import Columnar, Rows, column_of, sliced
 from regcli.data.formats.statistical.variables import Variable, with_labels
 from regcli.data.streams import Origin, check_unpacked, guarded
-from regcli.data.values.columns import EMPTY, TEXT, Column, as_text
+from regcli.data.values.columns import EMPTY, Column, as_text
 from regcli.errors import LimitError
 from regcli.notes import info
 from regcli.options.shared import Reading
+
+HEAD_ROWS = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,13 +24,24 @@ class Part:
     """Some of a file's variables, or the first rows of all."""
 
     variables: Sequence[Variable]
-    whole: bool = True  # whether these are all the rows
-    most_rows: int = 0  # that the file can have
+    whole: bool  # whether these are all the rows
+    most_rows: int  # that the file can have
     guessed_encoding: str = ""
 
 
-# Reads the variables in these places. Given none, it reads the first rows, which in a small file are all.
-Reader = Callable[[IO[bytes], Sequence[int]], Part]
+# The places of the variables to read. None asks for the first rows of all, which in a small file are all.
+Places = Sequence[int] | None
+Reader = Callable[[IO[bytes], Places], Part]
+
+
+def opened_each_time(name: str, origin: Origin, read: Reader) -> Callable[[Places], Part]:
+    def part(places: Places) -> Part:
+        with origin.seekable() as stream:
+            check_unpacked(stream.seek(0, os.SEEK_END), name)
+            stream.seek(0)
+            return read(stream, places)
+
+    return part
 
 
 def check_cells(name: str, rows: int, columns: int) -> None:
@@ -42,59 +55,58 @@ def check_cells(name: str, rows: int, columns: int) -> None:
 class Statistical(Columnar):
     """Whether labels make a factor depends on every row, so a column is held whole once it is used."""
 
-    def __init__(self, name: str, kind: str, origin: Origin, read: Reader, reading: Reading) -> None:
-        self.name, self._kind, self._origin, self._read, self._reading = name, kind, origin, read, reading
-        head = self._part(())
+    def __init__(self, name: str, kind: str, read: Callable[[Places], Part], reading: Reading) -> None:
+        self.name, self._kind, self._read, self._reading = name, kind, read, reading
+        head = self._part(None)
         self._most_rows = head.most_rows
-        labelled = list(map(with_labels, head.variables))
+        labelled = [with_labels(variable, reading.na) for variable in head.variables]
         self._held = dict(enumerate(labelled)) if head.whole else {}
-        first = as_table(labelled)
+        with guarded(name, kind):
+            first = _as_table(labelled)
         rows = first.num_rows if head.whole else None
         super().__init__(name, first.schema, self._held_rows, rows, reading, first)
-        if not head.whole:
+        if not head.whole:  # as for text, a column that the first rows leave open is EMPTY until it is needed
             self.columns = [
                 replace(column, kind=EMPTY) if variable.labels or _is_blank(variable.cells) else column
                 for column, variable in zip(self.columns, head.variables)
             ]
 
-    def _part(self, places: Sequence[int]) -> Part:
-        with guarded(self.name, self._kind), self._origin.seekable() as stream:
-            check_unpacked(stream.seek(0, os.SEEK_END), self.name)
-            stream.seek(0)
-            part = self._read(stream, places)
+    def _part(self, places: Places) -> Part:
+        with guarded(self.name, self._kind):
+            part = self._read(places)
         if part.guessed_encoding:
             message = f"{self.name} is not in the encoding that it implies, and was read as"
             self.notes = [*self.notes, info("encoding", f"{message} {part.guessed_encoding}.")]
         return part
 
     def load(self, names: Collection[str]) -> None:
-        wanted = [c.position for c in self.columns if c.name in names and c.position not in self._held]
-        self._hold(wanted)
-        self.columns = [self._judged(c) if c.position in wanted else c for c in self.columns]
+        self._hold([column.position for column in self.columns if column.name in names])
+        self.columns = [self._judged(c) if c.name in names else c for c in self.columns]
 
     def _hold(self, places: Sequence[int]) -> None:
-        if places:
-            check_cells(self.name, self._most_rows, len(self._held) + len(places))
-            self._held.update(zip(places, map(with_labels, self._part(places).variables)))
+        if new := [place for place in places if place not in self._held]:
+            check_cells(self.name, self._most_rows, len(self._held) + len(new))
+            for place, variable in zip(new, self._part(new).variables):
+                self._held[place] = with_labels(variable, self._reading.na)
 
     def _judged(self, column: Column) -> Column:
         """From all its rows, under the name and the --text that it has been given since."""
         field, cells = self._held[column.position]
-        filled = cells.drop_null() if _is_blank(cells[:1000]) else cells
+        filled = cells.drop_null() if _is_blank(cells[:HEAD_ROWS]) else cells
         judged = column_of(pa.schema([field]), 0, filled, self._reading, whole=True)
         judged = replace(judged, name=column.name, position=column.position, unnamed=column.unnamed)
-        return as_text(judged) if column.kind == TEXT and column.na_is_level else judged
+        return as_text(judged) if column.by_text_option else judged
 
     def _held_rows(self, names: Sequence[str], rows: int) -> Iterator[Rows]:
         wanted = set(names)
         places = [place for place, name in enumerate(self._schema.names) if name in wanted] or [0]
-        self._hold([place for place in places if place not in self._held])
-        return sliced([as_table([self._held[place] for place in places])], rows)
+        self._hold(places)
+        return sliced([_as_table([self._held[place] for place in places])], rows)
 
 
 def _is_blank(cells: pa.Array) -> bool:
     return cells.null_count == len(cells)
 
 
-def as_table(columns: Sequence[tuple[pa.Field, pa.Array]]) -> pa.Table:
+def _as_table(columns: Sequence[tuple[pa.Field, pa.Array]]) -> pa.Table:
     return pa.Table.from_arrays([cells for _, cells in columns], schema=pa.schema([f for f, _ in columns]))

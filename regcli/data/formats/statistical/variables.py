@@ -1,7 +1,7 @@
 """A column as a statistics package stores it, and as Arrow cells that say what it means."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +11,8 @@ from regcli.core.algebra.arrays import Vector
 from regcli.data import arrow
 from regcli.data.block import Text
 from regcli.data.formats import arrow_types
-from regcli.data.values.numbers import canonical
+from regcli.data.values.numbers import PLAIN, canonical
+from regcli.errors import listed
 
 Code = float | str
 SECONDS_PER_DAY = 86_400
@@ -23,6 +24,7 @@ class Variable:
     name: str
     cells: pa.Array  # null where a value is missing, or is declared to be
     labels: Mapping[Code, str] = field(default_factory=dict)
+    na_is_text: bool = False  # "NA" is a text like any other
 
 
 def numbers(values: Vector) -> pa.Array:
@@ -55,36 +57,38 @@ def _in_microseconds(seconds: Vector, kind: pa.DataType) -> pa.Array:
     return arrow.of_numbers(np.round(np.nan_to_num(seconds) * 1e6).astype(np.int64), ~np.isnan(seconds), kind)
 
 
-def with_labels(variable: Variable) -> tuple[pa.Field, pa.Array]:
+def with_labels(variable: Variable, na: Collection[str]) -> tuple[pa.Field, pa.Array]:
     """A factor if every value has a label. Labels on only some, such as a scale's ends, leave numbers."""
     name, cells = variable.name, variable.cells
+    unlabelled = pa.field(name, cells.type, metadata=arrow_types.NA_IS_TEXT if variable.na_is_text else None)
     labels = _level_names(variable.labels)
-    if labels and arrow_types.is_text(pa.field(name, cells.type)):
-        return _labelled_text(name, cells, labels)
-    if not labels or cells.type != pa.float64():
-        return pa.field(name, cells.type), cells
-    values = arrow.doubles(cells)
-    codes = np.array([code for code in labels if not isinstance(code, str)])
-    present, labelled = ~np.isnan(values), np.isin(values, codes)
-    if not labelled.any():
-        return pa.field(name, cells.type), cells
-    if (present & ~labelled).any():
-        in_use = [f"{_spelt(code)} is {labels[code]}" for code in np.unique(values[labelled]).tolist()]
-        return arrow_types.partly_labelled_field(name, in_use), cells
+    if labels and arrow_types.is_text(unlabelled):
+        return _labelled_text(name, cells, labels, na)
+    of_numbers = {code: label for code, label in labels.items() if not isinstance(code, str)}
+    if not of_numbers or cells.type != pa.float64():
+        return unlabelled, cells
+    values, codes = arrow.doubles(cells), np.array(list(of_numbers))
+    present = ~np.isnan(values) & ~np.isin(values, [float(mark) for mark in na if PLAIN.fullmatch(mark)])
+    labelled = present & np.isin(values, codes)
+    if (present & ~labelled).any() or not present.any():
+        in_use = listed((f"{_spelt(c)} is {labels[c]}" for c in np.unique(values[labelled]).tolist()), 4)
+        return arrow_types.labelled_field(name, cells.type, of_numbers, in_use), cells
     places = np.where(present, np.searchsorted(codes, values), -1)
-    factor = arrow.of_text(Text(places, [labels[code] for code in codes.tolist()]), ordered=True)
-    return arrow_types.labelled_field(name, codes.tolist()), factor
+    factor = arrow.of_text(Text(places, list(of_numbers.values())), ordered=True)
+    return arrow_types.labelled_field(name, factor.type, of_numbers), factor
 
 
-def _labelled_text(name: str, cells: pa.Array, labels: Mapping[Code, str]) -> tuple[pa.Field, pa.Array]:
+def _labelled_text(
+    name: str, cells: pa.Array, labels: Mapping[Code, str], na: Collection[str]
+) -> tuple[pa.Field, pa.Array]:
     """Text is a factor anyway, so a value with no label keeps its own name."""
-    text = arrow.text(cells).relabelled(lambda cell: cell.strip() or None)
+    text = arrow.text(cells).relabelled(lambda cell: None if cell.strip() in ("", *na) else cell.strip())
     codes = list(dict.fromkeys([*map(_spelt, labels), *text.levels]))
     levels = _level_names({code: labels.get(code, code) for code in codes})
     place_of = {code: place for place, code in enumerate(levels)}
     places = text.lookup([place_of[level] for level in text.levels], -1)
     factor = arrow.of_text(Text(places, list(levels.values())), ordered=True)
-    return arrow_types.labelled_field(name, ()), factor
+    return arrow_types.labelled_field(name, factor.type, {}), factor
 
 
 def _level_names(labels: Mapping[Code, str]) -> dict[Code, str]:
