@@ -70,13 +70,41 @@ def counted(count: int, noun: str) -> str:
 
 def nearest(name: str, known: Iterable[str], plural: str) -> str:
     """A sentence that offers the known names most like a misspelt one, or else lists them."""
-    from difflib import get_close_matches
+    names = list(dict.fromkeys(known))
+    if close := close_to(name, names):
+        return f"Did you mean {' or '.join(map(printable, close))}?"
+    return f"The {plural} are: {listed(names, 20) or 'none'}."
 
-    by_lower = {candidate.lower(): candidate for candidate in known}
-    close = get_close_matches(name.lower()[:200], by_lower, n=3)
-    if close:
-        return f"Did you mean {' or '.join(printable(by_lower[match]) for match in close)}?"
-    return f"The {plural} are: {listed(by_lower.values(), 20) or 'none'}."
+
+def close_to(typed: str, known: Iterable[str]) -> list[str]:
+    """The nearest names that are a slip of the fingers away, or else those that it is the start of."""
+    typed, names = typed.lower()[:200], list(known)
+    if doubled := [name for name in names if _undoubled(name.lower()) == _undoubled(typed)]:
+        return doubled[:3]
+    allowed = min(len(typed) // 3, 2)
+    edits = {name: _edits(typed, name.lower()) for name in names if abs(len(name) - len(typed)) <= allowed}
+    fewest = min([allowed, *edits.values()])
+    if close := [name for name, count in edits.items() if count == fewest]:
+        return close[:3]
+    return [name for name in names if len(typed) > 2 and name.lower().startswith(typed)][:3]
+
+
+def _undoubled(word: str) -> str:
+    return re.sub(r"([a-z])\1", r"\1", word)
+
+
+def _edits(a: str, b: str) -> int:
+    """How many letters must be added, dropped, changed or swapped with their neighbour."""
+    older: list[int] = []
+    last = list(range(len(b) + 1))
+    for i in range(1, len(a) + 1):
+        row = [i]
+        for j in range(1, len(b) + 1):
+            count = min(last[j] + 1, row[-1] + 1, last[j - 1] + (a[i - 1] != b[j - 1]))
+            swapped = i > 1 and j > 1 and a[i - 2 : i] == b[j - 2 : j][::-1]
+            row.append(min(count, older[j - 2] + 1) if swapped else count)
+        older, last = last, row
+    return last[-1]
 
 
 def attempt(step: Callable[[Argument], Result], argument: Argument) -> Result | ModelError:

@@ -42,7 +42,9 @@ def described(name, text):
 
 
 def function(command):
-    parameters = ["*", *map(parameter, command.options)]
+    by_place = [option for option in command.options if option.name == "formula"]
+    by_name = [option for option in command.options if option not in by_place]
+    parameters = [*map(parameter, by_place), "*", *map(parameter, by_name)]
     arguments = [line for option in command.options for line in described(option.name, help_of(option))]
     if command.reads_data:
         takes_saved_model = any(option.name == "model" for option in command.options)

@@ -6,7 +6,8 @@ from os import PathLike
 from typing import ParamSpec
 
 from regcli.api.result import Result
-from regcli.errors import UsageError, nearest
+from regcli.errors import UsageError, listed
+from regcli.options.habits import option_hint
 
 Path = str | PathLike[str]
 Data = object  # a path, a pandas or Polars frame, an Arrow table, or a list of those
@@ -27,10 +28,15 @@ def checking_keywords(function: Callable[Arguments, Result]) -> Callable[Argumen
         names = [option.name for option in command.options]
         for name in keywords:
             if name not in names and not (name == "data" and command.reads_data):
-                raise UsageError(f"{command.name}() has no option {name}. {nearest(name, names, 'options')}")
+                hint = option_hint(name, names, _as_keyword) or f"The options are: {listed(names, 60)}."
+                raise UsageError(f"{command.name}() has no option {name}. {hint}")
         return function(*positional, **keywords)
 
     return checked
+
+
+def _as_keyword(name: str, value: str) -> str:
+    return f'{name}="{value}"' if value else name
 
 
 def run(command: str, arguments: Mapping[str, object]) -> Result:

@@ -12,6 +12,7 @@ from regcli.options import Point
 @checking_keywords
 def fit(
     data: Data,
+    formula: str | None = None,
     *,
     covariance: bool | None = None,
     standardize: bool | None = None,
@@ -20,7 +21,6 @@ def fit(
     sigma2: float | None = None,
     y: str | None = None,
     x: str | Sequence[str] | None = None,
-    formula: str | None = None,
     exclude: str | Sequence[str] | None = None,
     factor: str | Sequence[str] | None = None,
     no_intercept: bool | None = None,
@@ -28,7 +28,8 @@ def fit(
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
     where: str | Sequence[str] | None = None,
-    by: str | None = None,
+    rows_except: int | str | Sequence[int | str] | None = None,
+    by: str | Sequence[str] | None = None,
     baseline: str | None = None,
     vcov: str | None = None,
     ridge: float | str | None = None,
@@ -45,6 +46,7 @@ def fit(
     skip: int | None = None,
     header: bool | None = None,
     header_rows: int | None = None,
+    max_rows: int | None = None,
     na: str | float | Sequence[str | float] | None = None,
     text: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
@@ -75,9 +77,11 @@ def fit(
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
-        by: One analysis for each group.
+        rows_except: Rows to leave out, by their numbers, as in 6,16 or 20-25.
+        by: One analysis for each group, or each combination of groups.
         baseline: The model that F and R² compare with.
-        vcov: The covariance for tests and intervals: classical, hc0 to hc3, cluster:COL or hac:LAG.
+        vcov: The covariance for tests and intervals: classical, hc0 to hc3, robust (which is hc1),
+            cluster:COL or hac:LAG.
         ridge: Ridge regression, with this constant or the best by GCV.
         pcr: Regression on the first M principal components.
         save: Save the model, for --model.
@@ -92,6 +96,7 @@ def fit(
         skip: Lines to skip at the start.
         header: Whether the first row holds names.
         header_rows: Join this many rows into the names.
+        max_rows: Read only the first N rows.
         na: A further mark for a missing value; repeatable.
         text: Columns to read as labels, exactly as written.
         sheet: A sheet, a database's table or an R object, by name or number.
@@ -106,13 +111,13 @@ def fit(
 @checking_keywords
 def anova(
     data: Data = None,
+    formula: str | None = None,
     *,
     type: int | None = None,
     lack_of_fit: bool | None = None,
     pairwise: str | None = None,
     y: str | None = None,
     x: str | Sequence[str] | None = None,
-    formula: str | None = None,
     exclude: str | Sequence[str] | None = None,
     factor: str | Sequence[str] | None = None,
     no_intercept: bool | None = None,
@@ -120,7 +125,8 @@ def anova(
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
     where: str | Sequence[str] | None = None,
-    by: str | None = None,
+    rows_except: int | str | Sequence[int | str] | None = None,
+    by: str | Sequence[str] | None = None,
     baseline: str | None = None,
     model: Path | None = None,
     vcov: str | None = None,
@@ -134,6 +140,7 @@ def anova(
     skip: int | None = None,
     header: bool | None = None,
     header_rows: int | None = None,
+    max_rows: int | None = None,
     na: str | float | Sequence[str | float] | None = None,
     text: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
@@ -161,10 +168,12 @@ def anova(
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
-        by: One analysis for each group.
+        rows_except: Rows to leave out, by their numbers, as in 6,16 or 20-25.
+        by: One analysis for each group, or each combination of groups.
         baseline: The model that F and R² compare with.
         model: A model from fit --save, in place of data.
-        vcov: The covariance for tests and intervals: classical, hc0 to hc3, cluster:COL or hac:LAG.
+        vcov: The covariance for tests and intervals: classical, hc0 to hc3, robust (which is hc1),
+            cluster:COL or hac:LAG.
         scheduler: Read on a Dask cluster; 'local' starts one.
         level: Confidence; tests use α = 1 - P. Default: 0.95.
         sep: The separator: a character, tab or space.
@@ -175,6 +184,7 @@ def anova(
         skip: Lines to skip at the start.
         header: Whether the first row holds names.
         header_rows: Join this many rows into the names.
+        max_rows: Read only the first N rows.
         na: A further mark for a missing value; repeatable.
         text: Columns to read as labels, exactly as written.
         sheet: A sheet, a database's table or an R object, by name or number.
@@ -189,13 +199,13 @@ def anova(
 @checking_keywords
 def ftest(
     data: Data = None,
+    formula: str | None = None,
     *,
     drop: str | Sequence[str] | None = None,
     reduced: str | Sequence[str] | None = None,
     lines: str | None = None,
     y: str | None = None,
     x: str | Sequence[str] | None = None,
-    formula: str | None = None,
     exclude: str | Sequence[str] | None = None,
     factor: str | Sequence[str] | None = None,
     no_intercept: bool | None = None,
@@ -203,7 +213,8 @@ def ftest(
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
     where: str | Sequence[str] | None = None,
-    by: str | None = None,
+    rows_except: int | str | Sequence[int | str] | None = None,
+    by: str | Sequence[str] | None = None,
     baseline: str | None = None,
     model: Path | None = None,
     vcov: str | None = None,
@@ -217,6 +228,7 @@ def ftest(
     skip: int | None = None,
     header: bool | None = None,
     header_rows: int | None = None,
+    max_rows: int | None = None,
     na: str | float | Sequence[str | float] | None = None,
     text: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
@@ -244,10 +256,12 @@ def ftest(
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
-        by: One analysis for each group.
+        rows_except: Rows to leave out, by their numbers, as in 6,16 or 20-25.
+        by: One analysis for each group, or each combination of groups.
         baseline: The model that F and R² compare with.
         model: A model from fit --save, in place of data.
-        vcov: The covariance for tests and intervals: classical, hc0 to hc3, cluster:COL or hac:LAG.
+        vcov: The covariance for tests and intervals: classical, hc0 to hc3, robust (which is hc1),
+            cluster:COL or hac:LAG.
         scheduler: Read on a Dask cluster; 'local' starts one.
         level: Confidence; tests use α = 1 - P. Default: 0.95.
         sep: The separator: a character, tab or space.
@@ -258,6 +272,7 @@ def ftest(
         skip: Lines to skip at the start.
         header: Whether the first row holds names.
         header_rows: Join this many rows into the names.
+        max_rows: Read only the first N rows.
         na: A further mark for a missing value; repeatable.
         text: Columns to read as labels, exactly as written.
         sheet: A sheet, a database's table or an R object, by name or number.
@@ -272,6 +287,7 @@ def ftest(
 @checking_keywords
 def glh(
     data: Data = None,
+    formula: str | None = None,
     *,
     hypothesis: str | Sequence[str] | None = None,
     matrix: Path | Sequence[Sequence[float]] | None = None,
@@ -283,7 +299,6 @@ def glh(
     sigma: float | None = None,
     y: str | None = None,
     x: str | Sequence[str] | None = None,
-    formula: str | None = None,
     exclude: str | Sequence[str] | None = None,
     factor: str | Sequence[str] | None = None,
     no_intercept: bool | None = None,
@@ -291,7 +306,8 @@ def glh(
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
     where: str | Sequence[str] | None = None,
-    by: str | None = None,
+    rows_except: int | str | Sequence[int | str] | None = None,
+    by: str | Sequence[str] | None = None,
     model: Path | None = None,
     vcov: str | None = None,
     plot: Path | bool | None = None,
@@ -305,6 +321,7 @@ def glh(
     skip: int | None = None,
     header: bool | None = None,
     header_rows: int | None = None,
+    max_rows: int | None = None,
     na: str | float | Sequence[str | float] | None = None,
     text: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
@@ -337,9 +354,11 @@ def glh(
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
-        by: One analysis for each group.
+        rows_except: Rows to leave out, by their numbers, as in 6,16 or 20-25.
+        by: One analysis for each group, or each combination of groups.
         model: A model from fit --save, in place of data.
-        vcov: The covariance for tests and intervals: classical, hc0 to hc3, cluster:COL or hac:LAG.
+        vcov: The covariance for tests and intervals: classical, hc0 to hc3, robust (which is hc1),
+            cluster:COL or hac:LAG.
         plot: Draw to a .png, .svg or .pdf file.
         scheduler: Read on a Dask cluster; 'local' starts one.
         level: Confidence; tests use α = 1 - P. Default: 0.95.
@@ -351,6 +370,7 @@ def glh(
         skip: Lines to skip at the start.
         header: Whether the first row holds names.
         header_rows: Join this many rows into the names.
+        max_rows: Read only the first N rows.
         na: A further mark for a missing value; repeatable.
         text: Columns to read as labels, exactly as written.
         sheet: A sheet, a database's table or an R object, by name or number.
@@ -365,6 +385,7 @@ def glh(
 @checking_keywords
 def predict(
     data: Data = None,
+    formula: str | None = None,
     *,
     at: Point | Sequence[Point] | None = None,
     new: Data | None = None,
@@ -373,7 +394,6 @@ def predict(
     back_transform: bool | None = None,
     y: str | None = None,
     x: str | Sequence[str] | None = None,
-    formula: str | None = None,
     exclude: str | Sequence[str] | None = None,
     factor: str | Sequence[str] | None = None,
     no_intercept: bool | None = None,
@@ -381,7 +401,8 @@ def predict(
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
     where: str | Sequence[str] | None = None,
-    by: str | None = None,
+    rows_except: int | str | Sequence[int | str] | None = None,
+    by: str | Sequence[str] | None = None,
     model: Path | None = None,
     vcov: str | None = None,
     plot: Path | bool | None = None,
@@ -394,6 +415,7 @@ def predict(
     skip: int | None = None,
     header: bool | None = None,
     header_rows: int | None = None,
+    max_rows: int | None = None,
     na: str | float | Sequence[str | float] | None = None,
     text: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
@@ -423,9 +445,11 @@ def predict(
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
-        by: One analysis for each group.
+        rows_except: Rows to leave out, by their numbers, as in 6,16 or 20-25.
+        by: One analysis for each group, or each combination of groups.
         model: A model from fit --save, in place of data.
-        vcov: The covariance for tests and intervals: classical, hc0 to hc3, cluster:COL or hac:LAG.
+        vcov: The covariance for tests and intervals: classical, hc0 to hc3, robust (which is hc1),
+            cluster:COL or hac:LAG.
         plot: Draw to a .png, .svg or .pdf file.
         level: Confidence; tests use α = 1 - P. Default: 0.95.
         sep: The separator: a character, tab or space.
@@ -436,6 +460,7 @@ def predict(
         skip: Lines to skip at the start.
         header: Whether the first row holds names.
         header_rows: Join this many rows into the names.
+        max_rows: Read only the first N rows.
         na: A further mark for a missing value; repeatable.
         text: Columns to read as labels, exactly as written.
         sheet: A sheet, a database's table or an R object, by name or number.
@@ -450,6 +475,7 @@ def predict(
 @checking_keywords
 def diagnose(
     data: Data,
+    formula: str | None = None,
     *,
     rows: bool | None = None,
     top: int | None = None,
@@ -457,7 +483,6 @@ def diagnose(
     order: str | None = None,
     y: str | None = None,
     x: str | Sequence[str] | None = None,
-    formula: str | None = None,
     exclude: str | Sequence[str] | None = None,
     factor: str | Sequence[str] | None = None,
     no_intercept: bool | None = None,
@@ -465,7 +490,8 @@ def diagnose(
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
     where: str | Sequence[str] | None = None,
-    by: str | None = None,
+    rows_except: int | str | Sequence[int | str] | None = None,
+    by: str | Sequence[str] | None = None,
     baseline: str | None = None,
     plot: Path | bool | None = None,
     level: float | None = None,
@@ -477,6 +503,7 @@ def diagnose(
     skip: int | None = None,
     header: bool | None = None,
     header_rows: int | None = None,
+    max_rows: int | None = None,
     na: str | float | Sequence[str | float] | None = None,
     text: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
@@ -505,7 +532,8 @@ def diagnose(
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
-        by: One analysis for each group.
+        rows_except: Rows to leave out, by their numbers, as in 6,16 or 20-25.
+        by: One analysis for each group, or each combination of groups.
         baseline: The model that F and R² compare with.
         plot: Draw to a .png, .svg or .pdf file.
         level: Confidence; tests use α = 1 - P. Default: 0.95.
@@ -517,6 +545,7 @@ def diagnose(
         skip: Lines to skip at the start.
         header: Whether the first row holds names.
         header_rows: Join this many rows into the names.
+        max_rows: Read only the first N rows.
         na: A further mark for a missing value; repeatable.
         text: Columns to read as labels, exactly as written.
         sheet: A sheet, a database's table or an R object, by name or number.
@@ -531,6 +560,7 @@ def diagnose(
 @checking_keywords
 def select(
     data: Data,
+    formula: str | None = None,
     *,
     method: str | None = None,
     criterion: str | None = None,
@@ -543,7 +573,6 @@ def select(
     seed: int | None = None,
     y: str | None = None,
     x: str | Sequence[str] | None = None,
-    formula: str | None = None,
     exclude: str | Sequence[str] | None = None,
     factor: str | Sequence[str] | None = None,
     no_intercept: bool | None = None,
@@ -551,7 +580,8 @@ def select(
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
     where: str | Sequence[str] | None = None,
-    by: str | None = None,
+    rows_except: int | str | Sequence[int | str] | None = None,
+    by: str | Sequence[str] | None = None,
     save: Path | None = None,
     plot: Path | bool | None = None,
     scheduler: str | None = None,
@@ -564,6 +594,7 @@ def select(
     skip: int | None = None,
     header: bool | None = None,
     header_rows: int | None = None,
+    max_rows: int | None = None,
     na: str | float | Sequence[str | float] | None = None,
     text: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
@@ -597,7 +628,8 @@ def select(
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
-        by: One analysis for each group.
+        rows_except: Rows to leave out, by their numbers, as in 6,16 or 20-25.
+        by: One analysis for each group, or each combination of groups.
         save: Save the model, for --model.
         plot: Draw to a .png, .svg or .pdf file.
         scheduler: Read on a Dask cluster; 'local' starts one.
@@ -610,6 +642,7 @@ def select(
         skip: Lines to skip at the start.
         header: Whether the first row holds names.
         header_rows: Join this many rows into the names.
+        max_rows: Read only the first N rows.
         na: A further mark for a missing value; repeatable.
         text: Columns to read as labels, exactly as written.
         sheet: A sheet, a database's table or an R object, by name or number.
@@ -625,12 +658,15 @@ def select(
 def corr(
     data: Data,
     *,
+    method: str | None = None,
+    missing: str | None = None,
     rho: float | None = None,
     x: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
     level: float | None = None,
     where: str | Sequence[str] | None = None,
-    by: str | None = None,
+    rows_except: int | str | Sequence[int | str] | None = None,
+    by: str | Sequence[str] | None = None,
     sep: str | None = None,
     quote: str | None = None,
     escape: str | None = None,
@@ -639,6 +675,7 @@ def corr(
     skip: int | None = None,
     header: bool | None = None,
     header_rows: int | None = None,
+    max_rows: int | None = None,
     na: str | float | Sequence[str | float] | None = None,
     text: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
@@ -649,16 +686,19 @@ def corr(
 ) -> Result:
     """Correlations, with tests and intervals.
 
-    Uses the rows that are complete in all the columns. Sections: pairs, correlation.
+    Sections: pairs, correlation.
 
     Args:
         data: A path, a pandas or Polars frame, an Arrow table, or a list of those.
+        method: pearson (default), or spearman for ranks.
+        missing: complete (default) uses the rows that have every column; pairwise, all that have the two.
         rho: Test against this correlation, by Fisher's z.
         x: Columns or expressions. Default: all numeric columns.
         exclude: Columns to leave out of the default.
         level: Confidence; tests use α = 1 - P. Default: 0.95.
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
-        by: One analysis for each group.
+        rows_except: Rows to leave out, by their numbers, as in 6,16 or 20-25.
+        by: One analysis for each group, or each combination of groups.
         sep: The separator: a character, tab or space.
         quote: The quote around a field: a character, or none.
         escape: What stands before a quote within a field, or none.
@@ -667,6 +707,7 @@ def corr(
         skip: Lines to skip at the start.
         header: Whether the first row holds names.
         header_rows: Join this many rows into the names.
+        max_rows: Read only the first N rows.
         na: A further mark for a missing value; repeatable.
         text: Columns to read as labels, exactly as written.
         sheet: A sheet, a database's table or an R object, by name or number.
@@ -691,7 +732,8 @@ def smooth(
     y: str | None = None,
     x: str | Sequence[str] | None = None,
     where: str | Sequence[str] | None = None,
-    by: str | None = None,
+    rows_except: int | str | Sequence[int | str] | None = None,
+    by: str | Sequence[str] | None = None,
     sep: str | None = None,
     quote: str | None = None,
     escape: str | None = None,
@@ -700,6 +742,7 @@ def smooth(
     skip: int | None = None,
     header: bool | None = None,
     header_rows: int | None = None,
+    max_rows: int | None = None,
     na: str | float | Sequence[str | float] | None = None,
     text: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
@@ -723,7 +766,8 @@ def smooth(
         y: The response: a column or an expression.
         x: The predictor: a column or an expression.
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
-        by: One analysis for each group.
+        rows_except: Rows to leave out, by their numbers, as in 6,16 or 20-25.
+        by: One analysis for each group, or each combination of groups.
         sep: The separator: a character, tab or space.
         quote: The quote around a field: a character, or none.
         escape: What stands before a quote within a field, or none.
@@ -732,6 +776,7 @@ def smooth(
         skip: Lines to skip at the start.
         header: Whether the first row holds names.
         header_rows: Join this many rows into the names.
+        max_rows: Read only the first N rows.
         na: A further mark for a missing value; repeatable.
         text: Columns to read as labels, exactly as written.
         sheet: A sheet, a database's table or an R object, by name or number.

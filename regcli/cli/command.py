@@ -7,7 +7,10 @@ import click
 from regcli.cli.options import DATA, GroupedOption, for_click
 from regcli.cli.output import Output
 from regcli.commands.declaration import Command
+from regcli.errors import quoted
+from regcli.options.checks import flag
 from regcli.options.declaration import options_of
+from regcli.options.habits import option_hint
 
 _GROUP_ORDER = ("Model", "Options", "Errors", "Rows", "Input", "Output", "Running")
 _REPEATED = "regcli.repeated"
@@ -23,13 +26,21 @@ class Subcommand(click.Command):
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         # click keeps the last value of an option that is given twice, and says nothing.
-        *_, given = self.make_parser(ctx).parse_args(list(args))
+        try:
+            *_, given = self.make_parser(ctx).parse_args(list(args))
+        except click.NoSuchOption as error:
+            ctx.fail(self._no_such_option(error.option_name))
         ctx.meta[_REPEATED] = [
             "/".join([option.opts[-1], *option.secondary_opts])
             for option, count in Counter(given).items()
             if count > 1 and _takes_one_value(option)
         ]
         return super().parse_args(ctx, args)
+
+    def _no_such_option(self, typed: str) -> str:
+        names = [option.name for option in (*self.declared.options, *options_of(Output))]
+        hint = option_hint(typed, names, lambda name, value: f"{flag(name)} {value}".strip())
+        return f"No such option {quoted(typed)}. {hint or ''}".strip()
 
     def _run(self, data: tuple[str, ...] = (), **values: object) -> None:
         from regcli.cli.running import execute

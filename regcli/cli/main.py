@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, NoReturn
 import click
 
 from regcli.commands import SUMMARIES
-from regcli.errors import RegcliError, UsageError, printable
+from regcli.errors import RegcliError, UsageError, printable, quoted
+from regcli.options.habits import command_hint
 from regcli.version import __version__
 
 if TYPE_CHECKING:
@@ -34,6 +35,8 @@ class _Commands(click.Group):
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] not in self.commands and not (args[0].startswith("-") or ctx.resilient_parsing):
+            ctx.fail(f"No such command {quoted(args[0])}. {command_hint(args[0], self.commands)}")
         name, listed, rest = super().resolve_command(ctx, args)
         return name, listed if name is None else subcommand(name), rest
 
@@ -59,6 +62,7 @@ def cli() -> None:
     """Linear regression on the command line.
 
     DATA is one or more files, read as one table, or - for standard input.
+    A formula in quotes may stand among them, in place of -f.
     """
 
 

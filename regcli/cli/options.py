@@ -39,7 +39,7 @@ def _click_type(option: Option) -> object:
     if isinstance(option.choices, range):
         return click.IntRange(option.choices[0], option.choices[-1])
     if option.choices:
-        return click.Choice(option.choices)
+        return click.Choice(option.choices, case_sensitive=False)
     return click.Path() if option.path else option.kind
 
 

@@ -35,7 +35,8 @@ class Output:
     ] = None
     json: Annotated[bool, Option("The same as --format json.", group="Output")] = False
     table: Annotated[
-        str | None, Option("One section alone, with all its fields.", "NAME", group="Output")
+        str | None,
+        Option("One section alone, with all its fields.", "NAME", group="Output", spelling=str.lower),
     ] = None
     output: Annotated[str | None, Option("Write to a file.", "FILE", "-o", "Output", path=True)] = None
     digits: Annotated[

@@ -9,6 +9,7 @@ from contextlib import suppress
 import click
 
 from regcli.cli import writing
+from regcli.cli.arguments import with_formula
 from regcli.cli.output import Output
 from regcli.cli.progress import progress_bar
 from regcli.commands.declaration import Command
@@ -25,6 +26,7 @@ def execute(
     command: Command, data: tuple[str, ...], values: Mapping[str, object], repeated: Sequence[str]
 ) -> None:
     """`repeated` names the options that take one value, and were given several."""
+    data, values = with_formula(command, data, values)
     output = built(Output, checked(options_of(Output), values))
     if command.reads_data and not data and values.get("model") is None:
         if values.get("new") == "-" or not _has_input():

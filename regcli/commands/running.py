@@ -14,6 +14,7 @@ from regcli.estimators.choice import check_honoured
 from regcli.files import picture_format
 from regcli.notes import warning
 from regcli.options.shared import Job
+from regcli.passes.groups import levels_of
 from regcli.report.types import Report, Section
 
 Result = TypeVar("Result")
@@ -47,7 +48,7 @@ def _report(
 ) -> Report:
     def presented(outcome: Outcome[Result] | ModelError) -> Report:
         if isinstance(outcome, ModelError):
-            if analysis.by is None:
+            if not analysis.by:
                 raise outcome
             return Report("", notes=[warning("group_not_fitted", str(outcome).replace("\n", " "))])
         if job.save is not None and outcome.fit is not None:
@@ -59,12 +60,12 @@ def _report(
 
     # Each result is let go once it is presented: one may hold a large sample of rows.
     parts = {group: presented(outcome) for group, outcome in analysis.outcomes}
-    if analysis.by is None:
+    if not analysis.by:
         parts[None].notes[:0] = analysis.notes
         return parts[None]
     if not any(part.sections for part in parts.values()):
         raise ModelError(
             f"No group could be analysed. The first: {next(iter(parts.values())).notes[0].message}"
         )
-    groups = {str(group): part for group, part in parts.items()}
+    groups = {levels_of(str(group), analysis.by): part for group, part in parts.items()}
     return Report(name, notes=analysis.notes, by=analysis.by, groups=groups)

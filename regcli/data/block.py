@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Protocol, TypeVar
+from typing import TYPE_CHECKING, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
@@ -59,6 +59,15 @@ class Text:
             return self
         codes = np.append(np.cumsum(used) - 1, -1)[self.codes]
         return Text(codes, [self.levels[i] for i in np.flatnonzero(used).tolist()])
+
+    def crossed(self, other: "Text", label: Callable[[str, str], str]) -> "Text":
+        """A level for each pair that occurs. A row that lacks either has none."""
+        both, width = (self.codes >= 0) & (other.codes >= 0), np.int64(len(other.levels))
+        pairs, places = np.unique(self.codes[both] * width + other.codes[both], return_inverse=True)
+        codes = np.full(len(both), -1)
+        codes[both] = places
+        firsts, seconds = (part.tolist() for part in np.divmod(pairs, max(width, np.int64(1))))
+        return Text(codes, [label(self.levels[i], other.levels[j]) for i, j in zip(firsts, seconds)])
 
     def levels_as_seen(self) -> list[str]:
         """Those that some row has, in the order of their first rows."""
@@ -130,6 +139,7 @@ class Block:
     weights: Vector | None = None
     index: int = 0  # the block's place in the source
     marks: Set[str] = frozenset()  # punctuation that was read as missing; only in a block as it was read
+    faults: Text | None = None  # what is wrong with a row, where bad cells were read as missing
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -143,6 +153,7 @@ class Block:
             exact=None if self.exact is None else _take(self.exact, rows),
             weights=None if self.weights is None else self.weights[rows],
             index=self.index,
+            faults=None if self.faults is None else self.faults[rows],
         )
 
     @staticmethod
@@ -150,6 +161,7 @@ class Block:
         """The rows of some blocks, one below the other."""
         exact = [block.exact for block in blocks if block.exact is not None]
         weights = [block.weights for block in blocks if block.weights is not None]
+        faults = [block.faults or Text(np.full(len(block), -1), []) for block in blocks]
         return Block(
             rows=np.concatenate([block.rows for block in blocks]),
             numbers=_join_numbers([block.numbers for block in blocks]),
@@ -158,6 +170,7 @@ class Block:
             exact=None if blocks[0].exact is None else _join_numbers(exact),
             weights=np.concatenate(weights) if weights else None,
             index=blocks[0].index,
+            faults=Text.joined(faults) if any(block.faults for block in blocks) else None,
         )
 
     def missing(self, name: str) -> Array:
@@ -214,3 +227,9 @@ class Piece(Protocol):
 
     def read(self, request: Request, carry: bytes, keep_total: bool) -> Parsed:
         """`carry` is the tail of the piece before. `keep_total` makes a row labelled as a total data."""
+
+
+@runtime_checkable
+class PieceOfLines(Piece, Protocol):
+    def before(self, line: int) -> Piece:
+        """Without that line, counted from 0, and those after it."""

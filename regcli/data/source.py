@@ -41,7 +41,7 @@ class Source:
         opened = [open_table(item, reading, cleanup) for item in data]
         self.tables = [table for table, _ in opened]
         self._pipes = [(pipe, table) for table, pipe in opened if pipe]
-        self._reading = reading
+        self.reading = reading
         self._settled: set[str] = set()
         for table in self.tables:
             table.columns = with_distinct_names(table.columns)
@@ -199,7 +199,7 @@ class Source:
         read = {*request.numbers, *request.labels}
         columns = [c for table in self.tables for c in table.columns if c.marks and c.name in read]
         marks = {mark for c in columns if c.name in request.numbers or not c.verbatim for mark in c.marks}
-        return marks - set(self._reading.na)
+        return marks - set(self.reading.na)
 
     def _in_each_file(self, name: str) -> list[Column]:
         return [column for table in self.tables for column in table.columns if column.name == name]
@@ -218,9 +218,9 @@ class Source:
 
     def _order_levels(self, names: Sequence[str]) -> None:
         """As --level-order asks."""
-        if self._reading.level_order == "seen":
+        if self.reading.level_order == "seen":
             orders = self._levels_as_seen(names)
-        elif self._reading.level_order == "declared":
+        elif self.reading.level_order == "declared":
             if not any(column.declared for table in self.tables for column in table.columns):
                 raise UsageError(
                     f"--level-order declared: {self.name} declares no order for any column.\n"
@@ -239,7 +239,7 @@ class Source:
         orders: dict[str, dict[str, None]] = {name: {} for name in names}
         with suppress(LineError, CellError):  # the pass proper will report it, with its line
             for table in self.tables if names else ():
-                for block in table.blocks(Request(labels=tuple(names))):
+                for block in table.blocks(Request(labels=tuple(names)), self.reading.max_rows):
                     for name, order in orders.items():
                         if len(order) <= limits.GROUPS:  # past which it is refused, or only a cluster
                             order.update(dict.fromkeys(block.labels[name].levels_as_seen()))
@@ -286,7 +286,7 @@ class Source:
         """Judge columns that were empty or ambiguous in the sample by the first rows that tell."""
         columns = {column.position: column for column in table.columns}
         with suppress(LineError, CellError):  # the pass proper will report it, with its line
-            for block in table.blocks(Request(cells=tuple(open_names))):
+            for block in table.blocks(Request(cells=tuple(open_names)), self.reading.max_rows):
                 for position, column in columns.items():
                     if column.name in open_names and column.undecided:
                         columns[position] = self._judged_again(column, block.cells[column.name])
@@ -297,11 +297,11 @@ class Source:
     def _judged_again(self, column: Column, cells: Text) -> Column:
         if column.kind == EMPTY:
             filled = cells.lookup(cells.levels, "", object)
-            judged = infer(column, filled[(filled != "") & (filled != "NA")], self._reading)
+            judged = infer(column, filled[(filled != "") & (filled != "NA")], self.reading)
             if judged.ambiguous and judged.plain and not judged.decimal:
                 return replace(judged, decimal=".")
             return judged
-        judged = infer(column, cells.levels, self._reading)
+        judged = infer(column, cells.levels, self.reading)
         return replace(column, decimal=judged.decimal, date_order=judged.date_order)
 
 

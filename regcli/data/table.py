@@ -28,13 +28,14 @@ class Table(ABC):
     def load(self, names: Collection[str]) -> None:  # noqa: B027
         """Fetch these columns and judge them anew, if the table is one that holds whole columns."""
 
-    def blocks(self, request: Request) -> Iterator[Block]:
+    def blocks(self, request: Request, most: int | None = None) -> Iterator[Block]:
         """A look ahead at the rows, on this thread. The faults that it meets do not yet have their line."""
-        carry = b""
+        carry, rows = b"", 0
         for piece in self.pieces(request, 2**20):
             parsed = piece.read(request, carry, keep_total=False)
-            yield parsed.block
-            if parsed.next_table is not None:
+            yield parsed.block if most is None else parsed.block[: most - rows]
+            rows += len(parsed.block)
+            if parsed.next_table is not None or (most is not None and rows >= most):
                 return
             carry = parsed.tail
 

@@ -10,8 +10,8 @@ from regcli.core.inference.batched import Solutions, least_squares_of_stack
 from regcli.estimators import cautions, choice, precision
 from regcli.estimators.least_squares import LeastSquaresFit
 from regcli.formula.design import Design
-from regcli.formula.expressions import State
-from regcli.passes.selection import Group
+from regcli.formula.state import State
+from regcli.passes.groups import Group
 from regcli.sample.sample import Sample
 
 _FEWEST_GROUPS = 100

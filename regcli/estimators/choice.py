@@ -9,7 +9,7 @@ from regcli.estimators.estimates import Estimates
 from regcli.options.checks import flag
 from regcli.options.declaration import Option
 from regcli.options.shared import Spec
-from regcli.passes.selection import Group
+from regcli.passes.groups import Group
 from regcli.sample.sample import GroupSample, Sample
 
 # The `estimate` function of an estimator's module. All the groups come together, to share its passes.

@@ -17,7 +17,7 @@ from regcli.core.inference.solution import Sandwich
 from regcli.errors import ModelError, attempt, printable
 from regcli.estimators.estimates import Estimates
 from regcli.estimators.rows import FittedRows
-from regcli.passes.selection import Group
+from regcli.passes.groups import Group
 from regcli.sample.sample import Sample
 
 Fit = TypeVar("Fit", bound=Estimates)

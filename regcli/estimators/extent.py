@@ -7,6 +7,7 @@ import numpy as np
 
 from regcli.core.algebra.arrays import (
     Matrix,
+    Vector,
 )
 from regcli.estimators.estimates import Estimates, Extent
 from regcli.estimators.rows import FittedRows
@@ -15,7 +16,13 @@ from regcli.estimators.rows import FittedRows
 def _of_block(names: Sequence[str], rows: FittedRows) -> tuple[float, Matrix]:
     columns = [rows.block.numbers[name] for name in names]
     max_leverage = np.square(rows.coordinates).sum(axis=1).max()
-    return float(max_leverage), np.array([(x.min(), x.sum(), x.max()) for x in columns]).reshape(-1, 3)
+    return float(max_leverage), np.array(list(map(_ends_and_sum, columns))).reshape(-1, 4)
+
+
+def _ends_and_sum(x: Vector) -> tuple[float, float, float, int]:
+    """With the count, since is.na() and ifelse() let a fitted row have a gap."""
+    x = x[~np.isnan(x)]
+    return x.min(initial=np.inf), x.sum(), x.max(initial=-np.inf), len(x)
 
 
 def extent_of(fit: Estimates) -> Extent:
@@ -24,11 +31,13 @@ def extent_of(fit: Estimates) -> Extent:
     inputs, responses = fit.formula.inputs.numbers, fit.formula.response.request.numbers
     names = tuple(dict.fromkeys(inputs + responses))
     max_leverage = 0.0
-    low, total, high = (np.full(len(names), start) for start in (np.inf, 0.0, -np.inf))
+    low, total, high, count = (np.full(len(names), start) for start in (np.inf, 0.0, -np.inf, 0.0))
     for _, (in_block, values) in fit.map_rows(partial(_of_block, names)):
         max_leverage = max(max_leverage, in_block)
         low, total, high = np.minimum(low, values[:, 0]), total + values[:, 1], np.maximum(high, values[:, 2])
-    ranges = dict(zip(names, zip(low.tolist(), (total / fit.n).tolist(), high.tolist())))
+        count += values[:, 3]
+    low, mean, high = (np.where(count > 0, x, 0).tolist() for x in (low, total / count, high))
+    ranges = dict(zip(names, zip(low, mean, high)))
     ends = None
     if len(responses) == 1:
         least, _, greatest = ranges[responses[0]]

@@ -20,7 +20,7 @@ from regcli.errors import DataError, LimitError, ModelError, printable
 from regcli.estimators import precision
 from regcli.estimators.least_squares import LeastSquaresFit, solve, with_baselines, with_digits
 from regcli.estimators.rows import Blocks, Columns, Errors, FittedRows
-from regcli.passes.selection import Group
+from regcli.passes.groups import Group
 from regcli.sample.r_factor import KeyedColumns
 from regcli.sample.sample import GroupSample, Sample
 

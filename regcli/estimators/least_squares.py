@@ -11,7 +11,7 @@ from regcli.estimators import precision
 from regcli.estimators.estimates import Estimates
 from regcli.estimators.rows import INDEPENDENT, Errors, LinearPredictor
 from regcli.formula.terms import Formula
-from regcli.passes.selection import Group
+from regcli.passes.groups import Group
 from regcli.sample.sample import GroupSample, Sample
 
 

@@ -18,7 +18,7 @@ from regcli.core.inference.sums_of_squares import SumOfSquares
 from regcli.data.block import Block
 from regcli.errors import counted
 from regcli.formula.design import Key, key_of
-from regcli.formula.expressions import State
+from regcli.formula.state import State
 from regcli.formula.terms import Formula
 from regcli.notes import Note, warning
 from regcli.options.shared import Display

@@ -14,7 +14,7 @@ from regcli.estimators import gls, precision
 from regcli.estimators.estimates import Estimates
 from regcli.estimators.least_squares import LeastSquaresFit, solve
 from regcli.estimators.rows import LinearPredictor
-from regcli.passes.selection import Group
+from regcli.passes.groups import Group
 from regcli.sample.sample import GroupSample, Sample
 
 

@@ -17,7 +17,7 @@ from regcli.data.values import dates, numbers
 from regcli.data.values.columns import DATE, TEXT, Column
 from regcli.data.values.convert import composed, number_in
 from regcli.errors import listed, printable
-from regcli.formula.syntax import Node, name_literal
+from regcli.formula.language.syntax import Node, name_literal
 
 AS_TEXT = "text"
 AS_LOGICAL = "logical"  # as text, with true, TRUE and 1 alike
@@ -40,10 +40,19 @@ def mode_of(node: Node) -> str:
     return node.text if node.kind == "chain" else ""
 
 
+def values_sought(node: Node) -> list[tuple[str, str]]:
+    """The column and each typed value of a comparison or a %in% that reads the column's labels."""
+    names = [side.text for side in node.children if side.kind == "name"]
+    if not mode_of(node) or len(names) != 1:
+        return []
+    other = next(side for side in node.children if side.kind != "name")
+    values = other.children if other.kind == "expanded" else [other]
+    return [(names[0], value.text) for value in values if value.kind in ("string", "number")]
+
+
 def seeks_text(node: Node) -> bool:
     """Whether it asks if a column has a given text."""
-    quoted = any(side.kind == "string" for side in node.children)
-    return mode_of(node) == AS_TEXT and node.operators[0] in ("==", "!=") and quoted
+    return mode_of(node) == AS_TEXT and node.operators[0] in ("==", "!=", "%in%")
 
 
 def with_value(comparison: Node, column: Column, value: Node) -> tuple[str, Node]:
@@ -118,29 +127,33 @@ def _logical(text: str) -> str:
     return _TRUTH.get(text.strip(), text.strip().upper())
 
 
-def of_text(comparison: Node, block: Block) -> Vector:
+def of_text(comparison: Node, left: Text, right: Text) -> Vector:
     """1, 0 or NaN in each row, for the modes AS_TEXT and AS_LOGICAL."""
     spelling = _logical if comparison.text == AS_LOGICAL else str
-    sides, missing = [], np.zeros(len(block), dtype=bool)
-    for side in comparison.children:
-        if side.kind == "name":
-            text = block.labels[side.text]
-            sides.append(text.lookup(list(map(spelling, text.levels)), "", object))
-            missing |= text.codes < 0
-        else:
-            sides.append(np.array([spelling(composed(side.text.strip()))], dtype=object))
-    return np.where(missing, np.nan, OPERATIONS[comparison.operators[0]](*sides))
+    sides = [text.lookup(list(map(spelling, text.levels)), "", object) for text in (left, right)]
+    return np.where((left.codes < 0) | (right.codes < 0), np.nan, OPERATIONS[comparison.operators[0]](*sides))
 
 
-def column_and_value(comparison: Node) -> tuple[str, str]:
-    """Of a comparison between a column and a constant."""
-    column, value = sorted(comparison.children, key=lambda side: side.kind != "name")
-    return column.text, value.text
+def goes_by_labels(membership: Node) -> bool:
+    """Whether %in% must compare labels: those of text, or of identifiers that doubles cannot tell apart."""
+    if membership.text == AS_WRITTEN:
+        return any(_is_huge_integer(value.text) for value in membership.children[1].children)
+    return bool(membership.text)
+
+
+def among_labels(membership: Node, labels: Text, values: Sequence[Node]) -> Array:
+    def spelling(text: str) -> str:
+        if membership.text == AS_WRITTEN and numbers.PLAIN.fullmatch(text):
+            return numbers.canonical(text)
+        return _logical(text) if membership.text == AS_LOGICAL else text
+
+    wanted = {spelling(composed(value.text.strip())) for value in values}
+    return labels.lookup([spelling(level) in wanted for level in labels.levels], False)
 
 
 def by_every_digit(comparison: Node, block: Block, in_doubles: Array) -> Array:
     """Neighbouring integers above 2⁵³ are one double, so their labels must decide."""
-    name, value = column_and_value(comparison)
+    ((name, value),) = values_sought(comparison)
     if name not in block.labels or not _is_huge_integer(value):
         return in_doubles
     tied = block.numbers[name] == float(value)

@@ -4,9 +4,8 @@ A column is known by its key: for each of its variables, a level or a part. Bloc
 column for every level that they hold; R's coding is then a choice among those, made once all are known.
 """
 
-import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -17,9 +16,10 @@ import numpy as np
 from regcli import limits
 from regcli.core.algebra.arrays import Array, Matrix, Vector
 from regcli.data.block import Block, CellError, Text
-from regcli.data.values import numbers
-from regcli.errors import ModelError, listed, printable, quoted
-from regcli.formula.expressions import Evaluator, State
+from regcli.errors import printable
+from regcli.formula.expressions import Evaluator
+from regcli.formula.factors import matcher, unseen, with_reference
+from regcli.formula.state import State
 from regcli.formula.terms import Formula, Term
 from regcli.formula.variables import Variable
 
@@ -136,35 +136,44 @@ class Design:
     def levels(self) -> dict[str, list[str]]:
         """Each factor's levels, with its reference first."""
         return {
-            variable.key: _reference_first(variable, self.ordered_levels[variable.key])
+            variable.key: with_reference(variable.expression, self.ordered_levels[variable.key])
             for variable in self.formula.predictors
             if variable.is_factor
         }
 
     @cached_property
-    def coding(self) -> list[list[list[str]]]:
-        """For each term and each of its variables, the parts or levels that get a column.
+    def contrasts(self) -> list[list[bool]]:
+        """For each term and each of its variables, whether that goes without a column for a reference level.
 
         As in R, a factor drops its reference level when the rest of the term is within an earlier term.
         """
         known, terms = self.formula.known, self.formula.terms
         stands_for_intercept = not self.formula.intercept
-        coding = []
+        contrasts = []
         for place, term in enumerate(terms):
-            choices = []
+            of_term = []
             for key in term:
                 if not known[key].is_factor:
-                    choices.append(list(known[key].parts))
+                    of_term.append(True)
                     continue
                 rest = set(term) - {key}
-                contrast = not rest or any(rest.issubset(earlier) for earlier in terms[:place])
-                if contrast and not stands_for_intercept and not self.every_level:
-                    choices.append(self.levels[key][1:])
-                else:
-                    choices.append(list(self.levels[key]))
+                is_covered = not rest or any(rest.issubset(earlier) for earlier in terms[:place])
+                of_term.append(is_covered and not stands_for_intercept and not self.every_level)
                 stands_for_intercept = False
-            coding.append(choices)
-        limits.check_design(sum(prod(map(len, choices)) for choices in coding), "Cross fewer factors.")
+            contrasts.append(of_term)
+        return contrasts
+
+    @cached_property
+    def coding(self) -> list[list[list[str]]]:
+        """For each term and each of its variables, the parts or levels that get a column."""
+
+        def choices(key: str, contrast: bool) -> list[str]:
+            if key not in self.levels:
+                return list(self.formula.known[key].parts)
+            return self.levels[key][1:] if contrast else self.levels[key]
+
+        coding = [list(map(choices, *pair)) for pair in zip(self.formula.terms, self.contrasts)]
+        limits.check_design(sum(prod(map(len, of_term)) for of_term in coding), "Cross fewer factors.")
         return coding
 
     @cached_property
@@ -226,46 +235,9 @@ class Design:
     def _known_levels(self, key: str, text: object, block: Block) -> Text:
         """A factor's values, spelt as the model's levels. A new level is an error."""
         assert isinstance(text, Text)
-        matched = text.relabelled(_matcher(self.levels[key]))
+        matched = text.relabelled(matcher(self.levels[key]))
         if (matched.codes < 0).any():
             row = int(matched.codes.argmin())
-            raise CellError(
-                block.rows[row],
-                f"{printable(self.formula.known[key].name)} is "
-                f"{quoted(text.levels[text.codes[row]])}, a level "
-                f"that the model has not seen.\nIts levels are: {listed(self.levels[key], 20)}.",
-            )
+            name, level = self.formula.known[key].name, text.levels[text.codes[row]]
+            raise CellError(block.rows[row], unseen(name, level, self.levels[key]))
         return matched
-
-
-def _reference_first(factor: Variable, ordered: Sequence[str]) -> list[str]:
-    """The levels, with the factor's reference moved to the front."""
-    first = ordered[0] if factor.reference is None else _level_named(factor.reference, ordered)
-    if first is None:
-        raise ModelError(
-            f"{printable(factor.name)} has no level {quoted(factor.reference or '')} in the rows used.\n"
-            f"Its levels are: {listed(ordered)}."
-        )
-    return [first, *(level for level in ordered if level != first)]
-
-
-def _level_named(text: str, levels: Sequence[str]) -> str | None:
-    """The level that a user means by this text, if there is one."""
-    match = _matcher(levels)
-    if level := match(text):
-        return level
-    return match(numbers.canonical(text)) if numbers.PLAIN.fullmatch(text) else None
-
-
-def _matcher(levels: Sequence[str]) -> Callable[[str], str | None]:
-    """From a spelling to its level: another file may say 1 or 1.0 for 01, or TRUE for true."""
-    values = {level: numbers.canonical(level) for level in levels if numbers.PLAIN.fullmatch(level)}
-    counts = Counter(values.values())
-    by_spelling = {value: level for level, value in values.items() if counts[value] == 1}
-    for level in levels:
-        if level.lower() in ("true", "false"):
-            by_spelling |= dict.fromkeys((level.lower(), level.upper(), level.title()), level)
-        if len(level) > 2 and level[0] == level[-1] == "'":  # of a file whose single quotes were read as text
-            by_spelling[level[1:-1]] = level
-    by_spelling |= {level: level for level in levels}
-    return lambda cell: by_spelling.get(cell) or by_spelling.get(re.sub(r"^(-?[0-9]+)\.0+$", r"\1", cell))

@@ -9,7 +9,7 @@ import numpy as np
 from regcli.core.algebra.arrays import Array, Vector, in_precision_of, to_double
 from regcli.errors import nearest, quoted
 from regcli.formula.design import INTERCEPT
-from regcli.formula.syntax import Node, check_length, name_literal, parse, pointing, split_list
+from regcli.formula.language.syntax import Node, check_length, name_literal, parse, pointing, split_list
 
 
 def equations(texts: Sequence[str], names: Sequence[str], template: Array) -> list[tuple[str, Vector]]:

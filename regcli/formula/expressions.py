@@ -1,21 +1,23 @@
-"""Checking an expression against a table's columns, and computing it for a block."""
+"""Computing a checked expression for a block of rows."""
 
 import operator
-from collections.abc import Mapping
-from dataclasses import astuple, dataclass, field, replace
-from functools import cached_property
-from typing import Protocol
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from regcli.core.algebra.arrays import Array, Matrix, Number, Vector, in_precision_of, is_extended, to_double
-from regcli.data.block import Block, CellError, Request
-from regcli.data.values.columns import DATE, TEXT, Column
-from regcli.errors import DataError, FormulaError, printable, quoted
-from regcli.formula import comparisons, functions
-from regcli.formula.comparisons import AS_LOGICAL, AS_TEXT, AS_WRITTEN, mode_of
-from regcli.formula.syntax import COMPARISONS, Node, check_length, column_node, name_literal, parse
+from regcli.core.algebra.arrays import Array, Number, Vector, in_precision_of, is_extended, to_double
+from regcli.data.block import Block, CellError, Text
+from regcli.errors import printable
+from regcli.formula import comparisons, factors
+from regcli.formula.comparisons import AS_LOGICAL, AS_TEXT, AS_WRITTEN
+from regcli.formula.language import constants, functions
+from regcli.formula.language.functions import arguments, is_call, is_condition
+from regcli.formula.language.syntax import COMPARISONS, Node
+from regcli.formula.needs import needs, probability_of
+from regcli.formula.state import State
 
 _ARITHMETIC = {
     "+": operator.add,
@@ -24,158 +26,19 @@ _ARITHMETIC = {
     "/": operator.truediv,
     "^": operator.pow,
 }
-
-
-class Schema(Protocol):
-    """The columns that names may refer to: those of the data, or of a saved model."""
-
-    @property
-    def names(self) -> list[str]: ...
-    def find(self, name: str) -> str | None: ...
-    def resolve(self, name: str) -> str: ...
-    def column(self, name: str) -> Column: ...
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Summary:
-    """The mean, standard deviation and range of an expression over the fitted rows."""
-
-    mean: Number
-    sd: Number
-    low: Number
-    high: Number
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class State:
-    """What transforms have learned from the fitted rows, by the text of their argument."""
-
-    summaries: Mapping[str, Summary] = field(default_factory=dict)
-    polynomials: Mapping[str, Matrix] = field(default_factory=dict)  # from Chebyshev's to orthonormal ones
-
-    @cached_property
-    def in_doubles(self) -> "State":
-        summaries = {key: Summary(*to_double(astuple(summary))) for key, summary in self.summaries.items()}
-        return State(summaries, {key: to_double(weights) for key, weights in self.polynomials.items()})
-
-
-def column_or_expression(text: str, schema: Schema) -> Node:
-    """A value that is a column's whole name is that column, whatever it contains."""
-    check_length(text)
-    if (name := schema.find(text)) is not None:
-        return column_node(name)
-    try:
-        return parse(text)
-    except FormulaError:
-        if not any(sign in text for sign in "+*/^:(`~"):
-            schema.resolve(text)  # more likely a misspelt name than a bad expression
-        raise
-
-
-def checked(node: Node, schema: Schema) -> Node:
-    """The expression with its names spelt as the columns are. Text columns may only be compared."""
-    if node.kind == "name":
-        return _checked_name(node, schema)
-    if node.kind == "call":
-        return _checked_call(node, schema)
-    if node.kind == "chain" and node.operators[0] in COMPARISONS:
-        return _checked_comparison(node, schema)
-    if node.kind == "chain" and node.operators[0] in ("=", "~", ":"):
-        hint = {
-            "=": "To compare, write ==.",
-            ":": "To multiply, write *.",
-            "~": "It comes once, after the response.",
-        }
-        raise node.error(f'"{node.operators[0]}" cannot be used here. {hint[node.operators[0]]}')
-    if node.kind in ("dot", "string", "keyword") or node.text == "~":
-        raise node.error(
-            "A number or a column is needed here. Put backticks around an awkward name: `my name`."
-        )
-    return replace(node, children=tuple([checked(child, schema) for child in node.children]))
-
-
-def _checked_name(node: Node, schema: Schema) -> Node:
-    """A numeric column as it is, and a logical one as (column == TRUE)."""
-    name = schema.resolve(node.text)
-    column = schema.column(name)
-    if column.kind != TEXT:
-        return replace(node, text=name)
-    if not column.spellings:
-        raise DataError(
-            f"Column {printable(name)} holds text, but numbers are needed for {quoted(node.source)}.\n"
-            + way_to_numbers(column)
-        )
-    true = Node("logical", "TRUE", node.source, node.at)
-    test = Node("chain", AS_LOGICAL, node.source, node.at, (replace(node, text=name), true), ("==",))
-    return Node("brackets", "", node.source, node.at, (test,))
-
-
-def way_to_numbers(column: Column) -> str:
-    """What to do about a column of text where numbers are needed."""
-    if column.codes:
-        return f"For the codes under its labels, write as.numeric({printable(name_literal(column.name))})."
-    return "Choose a column of numbers, or pass --na for words that mean a missing value."
-
-
-def _checked_call(call: Node, schema: Schema) -> Node:
-    """The call with its arguments by position: x, then any lambda."""
-    given = functions.arguments(call)
-    if call.text in functions.WHOLE_TERM:
-        raise call.error(f"{call.text}() must stand as a term of its own, not inside an expression.")
-    if call.text == "as.numeric" and given["x"].kind == "name":
-        name = schema.resolve(given["x"].text)
-        if schema.column(name).codes:
-            return replace(call, children=(replace(given["x"], text=name),))
-    arguments = [given["x"]]
-    if "lambda" in given:
-        power = given["lambda"]
-        if any(part.kind not in ("number", "unary", "chain", "brackets") for part in power.walk()):
-            raise power.error("A number is needed here.")
-        arguments.append(power)
-    return replace(call, children=tuple([checked(argument, schema) for argument in arguments]))
-
-
-def _checked_comparison(node: Node, schema: Schema) -> Node:
-    """The comparison with its mode, which depends on what its columns hold."""
-    if len(node.children) > 2:
-        raise node.error("Compare two things at a time, as in a < x & x < b.")
-    sides = [
-        replace(side, text=schema.resolve(side.text)) if side.kind == "name" else side
-        for side in comparisons.with_plain_identifier(node.children)
-    ]
-    columns = [schema.column(side.text) if side.kind == "name" else None for side in sides]
-    if all(column and column.kind == TEXT for column in columns):
-        logical = all(column and column.spellings for column in columns)
-        return replace(node, text=AS_LOGICAL if logical else AS_TEXT, children=tuple(sides))
-    for place, column in enumerate(columns):
-        if column is None:
-            continue
-        other = sides[1 - place]
-        if column.kind == DATE:
-            comparisons.check_not_subtraction(other)
-        # Beside a number, a logical column is 0 or 1.
-        constants = ("string", "logical") if column.spellings else ("string", "logical", "number")
-        if other.kind in constants:
-            mode, sides[1 - place] = comparisons.with_value(node, column, other)
-            return replace(node, text=mode, children=tuple(sides))
-    has_text = any(column and column.kind == TEXT and not column.spellings for column in columns)
-    if has_text or any(side.kind == "string" for side in sides):
-        raise node.error('Text can only be compared with a quoted value, as in type == "prof".')
-    return replace(node, children=tuple([checked(side, schema) for side in sides]))
-
-
-def needs(node: Node) -> Request:
-    """The columns that a checked expression reads."""
-    modes = {id(side): mode_of(part) for part in node.walk() for side in part.children}
-    names = [(part.text, modes.get(id(part), "")) for part in node.walk() if part.kind == "name"]
-    return Request(
-        numbers=tuple(dict.fromkeys(name for name, mode in names if mode in ("", AS_WRITTEN))),
-        labels=tuple(dict.fromkeys(name for name, mode in names if mode)),
-    )
+_STEPS: dict[str, Callable[[Vector], Vector]] = {
+    "floor": np.floor,
+    "ceiling": np.ceil,
+    "trunc": np.trunc,
+    "sign": np.sign,
+}
+_ONE_ROW = Block(np.arange(1), {}, {})
 
 
 def degree(node: Node) -> float:
     """As a polynomial in the columns. Any other function counts as one degree more than its argument."""
+    if is_call(node, *functions.SUMMARIES) or is_condition(node) or factors.is_factor(node):
+        return 0
     degrees = list(map(degree, node.children))
     if node.kind == "chain" and node.operators[0] == "^":
         exponent = node.children[1].bare
@@ -183,36 +46,58 @@ def degree(node: Node) -> float:
         return min(degrees[0] * power if power.is_integer() else 2 * max(degrees), 1000)
     if node.kind == "chain" and node.operators[0] in "*/":
         return degrees[0] + sum(d * (2 if op == "/" else 1) for op, d in zip(node.operators, degrees[1:]))
-    if node.kind == "chain" and node.operators[0] not in "+-":
-        return 0
     if node.kind == "name":
         return 1
     highest = max(degrees, default=0)
-    is_nonlinear = node.kind == "call" and node.text not in (*functions.UNCHANGING, *functions.LEARNED)
+    is_nonlinear = is_call(node, *functions.SMOOTH, "boxcox")
     return highest + 1 if is_nonlinear and any(degrees) else highest
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluator:
-    """Computes in the block's precision. Truth is 1, falsehood 0, and missing is NaN."""
+    """Computes in the block's precision. Truth is 1, falsehood 0, and missing is NaN.
+
+    Whatever jumps, as a comparison or floor() does, is decided in doubles: on the side that R takes, and on
+    the same side in every pass.
+    """
 
     block: Block
     state: State = field(default_factory=State)
     active: Array | bool = True  # the rows in which a value outside a function's domain is an error
+    decided_by: Block | None = None  # the rows that decide the jumps, if not the block's own
 
     def __call__(self, node: Node) -> Vector:
         if node.kind == "name":
             return (self.block.exact or self.block.numbers)[node.text]
         if node.kind in ("number", "logical"):
             return self.constant({"TRUE": "1", "FALSE": "0"}.get(node.text, node.text))
+        if node.kind in ("brackets", "expanded"):
+            return self(node.children[0])
+        if is_condition(node):
+            return self.converted(self.in_doubles._truth_of(node))
         if node.kind == "chain":
-            return self._chain(node)
+            return self._arithmetic(node)
+        if node.kind == "call":
+            return self._call(node)
         inner = self(node.children[0])
-        if node.kind == "call" and node.text not in functions.UNCHANGING:
-            return self.finite(self._call(node, inner), node, inner)
-        if node.text == "!":
-            return self.converted(1 - _truth(inner))
         return -inner if node.text == "-" else inner
+
+    def levels(self, node: Node) -> Text:
+        """Each row's level, for an expression that serves as a factor."""
+        return factors.levels_of(node, self.in_doubles)
+
+    def scalar(self, node: Node) -> float:
+        """The value of an expression that is the same in every row."""
+        return float(Evaluator(_ONE_ROW, self.state)(node)[0])
+
+    def is_missing(self, node: Node) -> Array:
+        return self.levels(node).codes < 0 if factors.is_factor(node) else np.isnan(self.in_doubles(node))
+
+    @cached_property
+    def in_doubles(self) -> "Evaluator":
+        if self.decided_by is None and self.block.exact is None:
+            return self
+        return replace(self, block=(self.decided_by or self.block).in_doubles(), decided_by=None)
 
     @property
     def learned(self) -> State:
@@ -224,9 +109,9 @@ class Evaluator:
         template = np.zeros(0, dtype=float if self.block.exact is None else object)
         return in_precision_of(values, template)
 
-    def constant(self, text: str) -> Vector:
-        """A typed number, once for each row."""
-        return np.broadcast_to(self.converted([text]), len(self.block))
+    def constant(self, value: str | Number) -> Vector:
+        """A number, once for each row."""
+        return np.broadcast_to(self.converted([value]), len(self.block))
 
     def finite(self, result: Vector, node: Node, *inputs: Vector) -> Vector:
         """The result, unless it is undefined somewhere that its inputs are not."""
@@ -236,56 +121,174 @@ class Evaluator:
         if not undefined.any():
             return result
         row = int(undefined.argmax())
-        values = ", ".join(
-            f"{printable(name)} is {self.block.numbers[name][row]:g}" for name in needs(node).numbers
-        )
-        where = f" where {values}" if values else ""
         raise CellError(
             self.block.rows[row],
-            f"{printable(str(node)[:200])} is undefined or infinite{where}.\n"
+            f"{printable(str(node)[:200])} is undefined or infinite{self.where(node, row)}.\n"
             "Use another transform, or leave such rows out with --where.",
         )
 
-    def _chain(self, node: Node) -> Vector:
+    def where(self, node: Node, row: int) -> str:
+        """For a message: the numbers that an expression reads in a row."""
+        values = (f"{printable(name)} is {self.block.numbers[name][row]:g}" for name in needs(node).numbers)
+        return f" where {text}" if (text := ", ".join(values)) else ""
+
+    def branches(self, call: Node) -> tuple[Vector, "Evaluator", "Evaluator"]:
+        """The test of ifelse(), and an evaluator for each branch, which need be defined only where taken."""
+        test = _truth(self.in_doubles(arguments(call)["test"]))
+        return test, self._only(test == 1), self._only(test == 0)
+
+    def _only(self, rows: Array) -> "Evaluator":
+        return replace(self, active=self.active & rows)
+
+    def _arithmetic(self, node: Node) -> Vector:
         """A run of operators, from left to right."""
-        if node.text in (AS_TEXT, AS_LOGICAL):
-            return self.converted(comparisons.of_text(node, self.block))
+        value = self(node.children[0])
+        for place, (sign, child) in enumerate(zip(node.operators, node.children[1:])):
+            other = self(child)
+            if sign in _ARITHMETIC:
+                result = _ARITHMETIC[sign](value, other)
+            elif self.in_doubles is self:
+                result = np.mod(value, other) if sign == "%%" else np.floor_divide(value, other)
+            else:
+                operands, signs = node.children[: place + 2], (*node.operators[:place], "%/%")
+                quotient = self.converted(self.in_doubles(replace(node, children=operands, operators=signs)))
+                result = value - other * quotient if sign == "%%" else quotient
+            value = self.finite(result, node, value, other)
+        return value
+
+    def _truth_of(self, node: Node) -> Vector:
+        """Of a condition. This evaluator is in doubles."""
+        if node.kind == "call":
+            return self.is_missing(node.children[0]) * 1.0
+        if node.kind == "unary":
+            return 1 - _truth(self(node.children[0]))
+        if node.operators[0] == "%in%":
+            return self._is_among(node) * 1.0
+        if node.operators[0] in COMPARISONS:
+            return self._compared(node)
         value = self(node.children[0])
         for sign, child in zip(node.operators, node.children[1:]):
-            if sign in "&|":
-                value = self._and_or(value, sign, child)
-            elif sign in COMPARISONS:
-                value = self._compared(value, sign, self(child), node)
-            else:
-                other = self(child)
-                value = self.finite(_ARITHMETIC[sign](value, other), node, value, other)
+            value = self._and_or(value, sign, child)
         return value
 
     def _and_or(self, value: Vector, sign: str, right_side: Node) -> Vector:
         """The right side matters, and must be defined, only where the left has not decided."""
         decisive = 1.0 if sign == "|" else 0.0
         left = _truth(value)
-        where_undecided = replace(self, active=self.active & (left != decisive))
-        right = _truth(where_undecided(right_side))
+        right = _truth(self._only(left != decisive)(right_side))
         decided = (left == decisive) | (right == decisive)
-        return self.converted(np.where(decided, decisive, left * right))
+        return np.where(decided, decisive, left * right)
 
-    def _compared(self, left: Vector, sign: str, right: Vector, comparison: Node) -> Vector:
-        missing = np.isnan(to_double(left)) | np.isnan(to_double(right))
-        holds = comparisons.OPERATIONS[sign](left, right)
+    def _compared(self, comparison: Node) -> Vector:
+        if comparison.text in (AS_TEXT, AS_LOGICAL):
+            return comparisons.of_text(comparison, *map(self._labels, comparison.children))
+        left, right = map(self, comparison.children)
+        holds = comparisons.OPERATIONS[comparison.operators[0]](left, right)
         if comparison.text == AS_WRITTEN:
             holds = comparisons.by_every_digit(comparison, self.block, holds)
-        return self.converted(np.where(missing, np.nan, holds))
+        return np.where(np.isnan(left) | np.isnan(right), np.nan, holds)
 
-    def _call(self, call: Node, x: Vector) -> Vector:
-        if call.text in functions.LEARNED:
-            summary = self.learned.summaries[str(call.children[0])]
-            return (x - summary.mean) / (summary.sd if call.text == "scale" else 1)
+    def _is_among(self, membership: Node) -> Array:
+        """As in R, a missing value is in no list, unless that has NA."""
+        x, listed = membership.children
+        values = [value for value in listed.children if not constants.is_na(value)]
+        if comparisons.goes_by_labels(membership):
+            labels = self._labels(x)
+            among, missing = comparisons.among_labels(membership, labels, values), labels.codes < 0
+        else:
+            numbers = self(x)
+            wanted = [float({"TRUE": "1", "FALSE": "0"}.get(value.text, value.text)) for value in values]
+            among, missing = np.isin(numbers, wanted), np.isnan(numbers)
+        return among | missing if len(values) < len(listed.children) else among
+
+    def _labels(self, side: Node) -> Text:
+        """One side of a comparison of text."""
+        if side.kind == "name":
+            return self.block.labels[side.text]
+        return self.levels(side if side.kind == "call" else replace(side, kind="string"))
+
+    def _call(self, call: Node) -> Vector:
+        name = call.text
+        if name in functions.SUMMARIES:
+            return self.constant(self._summary(call))
+        if name == "ifelse":
+            test, if_true, if_false = self.branches(call)
+            yes, no = if_true(arguments(call)["yes"]), if_false(arguments(call)["no"])
+            return np.where(test == 1, yes, np.where(test == 0, no, self.constant("nan")))
+        if name in ("pmin", "pmax"):
+            return self._extreme(call)
+        if name == "cut":  # with labels = FALSE
+            codes = factors.interval_codes(call, self.in_doubles)
+            return self.converted(np.where(codes < 0, np.nan, codes + 1))
+        if name in functions.STEPS:
+            return self._step(call)
+        if factors.is_factor(call.children[0]):
+            return self.converted(factors.level_numbers(call.children[0], self.in_doubles))
+        x = self(call.children[0])
+        if name in functions.UNCHANGING:
+            return x
+        if "base" in (given := arguments(call)):
+            base = self(given["base"])
+            exactly = {"10": "log10", "2": "log2"}.get(str(given["base"]))  # so that log(1000, 10) is 3
+            result = apply(exactly, x) if exactly else apply("log", x) / apply("log", base)
+            return self.finite(result, call, x, base)
+        return self.finite(self._smooth(call, x), call, x)
+
+    def _summary(self, call: Node) -> str | Number:
+        key = str(call.children[0])
+        if call.text in ("median", "quantile"):
+            return repr(self.state.quantiles[key][probability_of(call)])  # as the file would write it
+        summary = self.learned.summaries[key]
+        return {"mean": summary.mean, "sd": summary.sd, "min": summary.low, "max": summary.high}[call.text]
+
+    def _extreme(self, call: Node) -> Vector:
+        beats = operator.lt if call.text == "pmin" else operator.gt
+        skip_missing = constants.truth(arguments(call).get("na.rm"))
+
+        def of_two(a: Vector, b: Vector) -> Vector:
+            return np.where(beats(b, a) | np.isnan(to_double(a if skip_missing else b)), b, a)
+
+        return reduce(of_two, map(self, functions.operands(call)))
+
+    def _step(self, call: Node) -> Vector:
+        x, given = self.in_doubles(call.children[0]), arguments(call)
+        if call.text != "round":
+            return self.converted(_STEPS[call.text](x))
+        result = rounded(x, constants.whole_number(given["digits"], -300, 300) if "digits" in given else 0)
+        return result if self.block.exact is None else self.converted(list(map(repr, result.tolist())))
+
+    def _smooth(self, call: Node, x: Vector) -> Vector:
+        if call.text in functions.STANDARDIZING:
+            centre, unit = self.centre_and_unit(call)
+            return (x - centre) / unit
         if call.text == "boxcox":
-            power = self(call.children[1])
+            power = self(arguments(call)["lambda"])
             log = apply("log", x)
             return np.where(to_double(power) == 0, log, apply("expm1", power * log) / power)
-        return apply(call.text, x)
+        if call.text == "logit":
+            return apply("log", x / (1 - x))
+        return apply("log" if call.text == "ln" else call.text, x)
+
+    def centre_and_unit(self, call: Node) -> tuple[Number, Number]:
+        """What center() or scale() subtracts, and what it then divides by."""
+        given, key = arguments(call), str(call.children[0])
+
+        def setting(name: str, if_false: int) -> Number | None:
+            """None for TRUE."""
+            node = given.get(name)
+            if node is None or constants.is_truth(node):
+                return None if constants.truth(node, default=True) else if_false
+            return self(node)[0]
+
+        centre, unit = setting("center", 0), 1 if call.text == "center" else setting("scale", 1)
+        if centre is not None and unit is not None:
+            return centre, unit
+        summary = self.learned.summaries[key]
+        if centre is None:
+            return summary.mean, summary.sd if unit is None else unit
+        # As in R, the root mean square about that centre.
+        shift = (summary.mean - centre) ** 2 * summary.n / max(summary.n - 1, 1)
+        return centre, (summary.sd**2 + shift) ** 0.5
 
 
 def apply(function: str, x: Vector) -> Vector:
@@ -296,8 +299,17 @@ def apply(function: str, x: Vector) -> Vector:
         from regcli.core.algebra import extended
 
         return extended.apply(function, x)
-    numpy_name = "arcsin" if function == "asin" else function
-    return getattr(np, numpy_name)(x)
+    return getattr(np, f"arc{function[1:]}" if function.startswith("a") else function)(x)
+
+
+def rounded(x: Vector, digits: int) -> Vector:
+    """As R rounds: to the nearer of the two doubles with so many digits, and to the even one at a tie."""
+    size, unit = abs(x), 10.0**digits
+    steps = np.floor(size * unit)
+    below, above = steps / unit, np.ceil(size * unit) / unit
+    downwards = (size - below < above - size) | ((size - below == above - size) & (steps % 2 == 0))
+    has_no_such_digit = size * unit >= 1e15
+    return np.where(has_no_such_digit, x, np.copysign(np.where(downwards, below, above), x)) + 0.0
 
 
 def _truth(values: Vector) -> Vector:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from regcli.formula.syntax import Node
+from regcli.formula.language.syntax import Node
 from regcli.formula.terms import Formula
 
 

@@ -7,14 +7,26 @@ import numpy as np
 from regcli.core.algebra.arrays import Vector
 from regcli.data.block import Block
 from regcli.errors import ModelError, printable
-from regcli.formula.expressions import Evaluator, State, needs
-from regcli.formula.syntax import Node
+from regcli.formula.expressions import Evaluator
+from regcli.formula.language.functions import STANDARDIZING, arguments
+from regcli.formula.language.syntax import Node
+from regcli.formula.needs import learns, needs, row_by_row
+from regcli.formula.state import State
 
 Step = Callable[[Vector], Vector]
 
 # Values beyond a function's range go to the edge of its domain.
 _INVERSES: dict[str, Step] = {
     "log": np.exp,
+    "ln": np.exp,
+    "logit": lambda z: 1 / (1 + np.exp(-z)),
+    "expm1": lambda z: np.log1p(np.maximum(z, -1)),
+    "atan": lambda z: np.tan(np.clip(z, -np.pi / 2, np.pi / 2)),
+    "acos": lambda z: np.cos(np.clip(z, 0, np.pi)),
+    "sinh": np.arcsinh,
+    "asinh": np.sinh,
+    "tanh": lambda z: np.arctanh(np.clip(z, -1, 1)),
+    "atanh": np.tanh,
     "log2": np.exp2,
     "log10": lambda z: 10.0**z,
     "log1p": np.expm1,
@@ -39,7 +51,7 @@ def inverse(response: Node, state: State, typical: float, ends: tuple[float, flo
             "--back-transform has nothing to undo: "
             f"the response {printable(str(response))} is not transformed."
         )
-    if sum(part.kind == "name" for part in response.walk()) != 1 or needs(response).labels:
+    if sum(part.kind == "name" for part in row_by_row(response)) != 1 or needs(response).labels:
         raise refusal
     steps: list[Step] = []
 
@@ -59,14 +71,15 @@ def inverse(response: Node, state: State, typical: float, ends: tuple[float, flo
     return undone
 
 
-def _constant(node: Node) -> float:
-    """The value of an expression that reads no column."""
-    return float(Evaluator(Block(np.arange(1), {}, {}))(node)[0])
+def _without_rows(state: State) -> Evaluator:
+    """For what is the same in every row."""
+    return Evaluator(Block(np.arange(1), {}, {}), state)
 
 
 def has_even_power(response: Node) -> bool:
     powers = [node.children[1] for node in response.walk() if node.operators == ("^",)]
-    return any(not needs(power).names and _constant(power) % 2 == 0 for power in powers)
+    typed = [power for power in powers if not (needs(power).names or learns(power))]
+    return any(_without_rows(State()).scalar(power) % 2 == 0 for power in typed)
 
 
 def _sign_of(base: Node, state: State, ends: tuple[float, float] | None) -> float:
@@ -103,12 +116,17 @@ def _outermost(
     inner = node.children[0]
     if node.kind == "unary" and node.text != "!":
         return (np.negative if node.text == "-" else np.positive), inner
-    if node.text in ("center", "scale"):
-        summary = state.summaries[str(inner)]
-        scale = float(summary.sd) if node.text == "scale" else 1
-        return (lambda z: z * scale + float(summary.mean)), inner
+    if node.kind != "call" or not needs(inner).names:
+        return None, inner
+    evaluate, given = _without_rows(state), arguments(node)
+    if node.text in STANDARDIZING:
+        centre, unit = map(float, evaluate.centre_and_unit(node))
+        return (lambda z: z * unit + centre), inner
     if node.text == "boxcox":
-        return _inverse_boxcox(_constant(node.children[1])), inner
+        return _inverse_boxcox(evaluate.scalar(given["lambda"])), inner
+    if "base" in given:
+        base = evaluate.scalar(given["base"])
+        return (lambda z: base**z), inner
     return _INVERSES.get(node.text), inner
 
 
@@ -124,13 +142,15 @@ def _last_operator(
     """The inverse of a chain's last operator, and the side of it that holds the column."""
     *earlier, right = chain.children
     sign = chain.operators[-1]
+    if sign not in ("+", "-", "*", "/", "^"):
+        return None, right
     if len(earlier) == 1:
         left = earlier[0]
     else:
         left = Node("chain", "", chain.source, chain.at, tuple(earlier), chain.operators[:-1])
     if needs(right).names:
-        return _undo_constant_on_left(_constant(left), sign, typical), right
-    c = _constant(right)
+        return _undo_constant_on_left(_without_rows(state).scalar(left), sign, typical), right
+    c = _without_rows(state).scalar(right)
     if sign != "^":
         return _undo_constant_on_right(sign, c), left
     sign_of_base = _sign_of(left, state, ends) if c % 2 == 0 else 1.0

@@ -7,9 +7,10 @@ from functools import cached_property
 from regcli import limits
 from regcli.data.block import Request
 from regcli.errors import FormulaError, nearest, printable
-from regcli.formula import functions
-from regcli.formula.expressions import Schema, column_or_expression
-from regcli.formula.syntax import Node, check_length, parse, split_list
+from regcli.formula.checking import Schema, column_or_expression
+from regcli.formula.gaps import Required
+from regcli.formula.language import constants, functions
+from regcli.formula.language.syntax import Node, check_length, parse, split_list
 from regcli.formula.variables import Variable, numeric, variable
 
 Term = tuple[str, ...]  # the keys of its variables, in the order of their first appearance
@@ -37,6 +38,11 @@ class Formula:
     def inputs(self) -> Request:
         """What a prediction needs."""
         return Request.of(source.request for source in (*self.predictors, *self.offsets))
+
+    @cached_property
+    def required(self) -> Required:
+        """What a row must have, to be predicted."""
+        return Required.of(source.expression for source in (*self.predictors, *self.offsets))
 
     def label(self, term: Term) -> str:
         """A term's name in a table, with no backticks around a plain column."""
@@ -159,6 +165,12 @@ class Expander:
 
     def _product(self, node: Node) -> _Terms:
         """The terms of anything but a sum or a difference."""
+        inner = node.unbracketed
+        if inner.operators == ("%in%",) and not _is_list(inner.children[1]):
+            return self._nested(inner)
+        if functions.is_condition(inner) or inner.operators[:1] in (("%%",), ("%/%",)):
+            _check_stands_alone(node, self.schema)
+            return {frozenset([self._register(inner)]): None}
         if node.kind == "brackets":
             return self.expand(node.children[0])
         if node.kind == "dot":
@@ -166,9 +178,7 @@ class Expander:
         if node.kind in ("name", "call"):
             return {frozenset([self._register(node)]): None}
         if node.kind != "chain" or node.operators[0] not in ("*", "/", ":", "^"):
-            raise node.error(
-                f"This is not a term. For arithmetic or a comparison, write I({printable(str(node)[:60])})."
-            )
+            raise node.error(f"This is not a term. For arithmetic, write I({printable(str(node)[:60])}).")
         if node.operators[0] == "^":
             return self._power(node)
         terms = self._operand(node.children[0], node)
@@ -183,6 +193,11 @@ class Expander:
                 terms = _crossed(terms, right)
             _check_count(terms)
         return terms
+
+    def _nested(self, node: Node) -> _Terms:
+        """b %in% a: each term on the left, within all the variables on the right."""
+        inner, outer = (self._operand(side, node) for side in node.children)
+        return _crossed(inner, {frozenset().union(*outer): None})
 
     def _dot_terms(self) -> _Terms:
         terms: _Terms = {}
@@ -205,7 +220,7 @@ class Expander:
         if len(base) == 1 and node.children[0].kind != "dot":
             text = printable(str(node)[:60])
             raise node.error(f"In a formula, ^ crosses terms, so {text} would be no power. Write I({text}).")
-        exponent = functions.whole_number(node.children[1], 1, 10**6)
+        exponent = constants.whole_number(node.children[1], 1, 10**6)
         for _ in range(min(exponent, len(base)) - 1):
             terms = terms | _crossed(terms, base)
         return terms
@@ -214,6 +229,44 @@ class Expander:
         """Remember the node's variable, and give its key."""
         candidate = variable(node, self.schema, self.factors)
         return self.known.setdefault(candidate.key, candidate).key
+
+
+def _is_list(node: Node) -> bool:
+    """After %in%, a list of values, and not terms such as a:b."""
+    first = node.unbracketed.children[0] if node.unbracketed.operators else node.unbracketed
+    return first.kind in ("string", "number", "logical", "unary") or functions.is_call(first, "c", "seq")
+
+
+def _check_stands_alone(node: Node, schema: Schema) -> None:
+    """R reads y ~ a + x > 5 as one comparison of a + x, and other programs have their own use for |."""
+
+    def is_logical(side: Node) -> bool:
+        if side.kind == "name" and (name := schema.find(side.text)):
+            return bool(schema.column(name).spellings)
+        return functions.is_condition(side)
+
+    inner = node.unbracketed
+    if inner.operators[:1] == ("|",) and not all(map(is_logical, inner.children)):
+        group = printable(str(inner.children[-1])[:60])
+        if node.kind == "brackets":
+            raise inner.error(
+                f"{printable(str(node)[:60])} is a random effect, and regcli fits no mixed models. For an "
+                f"intercept in each group, write + factor({group}); for errors that allow for the groups, "
+                f"pass --vcov cluster:{group}."
+            )
+        raise inner.error(
+            "After |, other programs take fixed effects or instruments. For an intercept in each group, "
+            f"write + factor({group})."
+        )
+    is_remainder = not functions.is_condition(inner)
+    if node.kind != "brackets" and not is_remainder and any(map(_holds_terms, node.children)):
+        raise node.error("Put brackets around a condition that is a term, as in y ~ a + (x > 5).")
+
+
+def _holds_terms(node: Node) -> bool:
+    if node.kind == "chain" and node.operators[0] in ("+", "-", "*", "/", ":"):
+        return not _is_list(node)
+    return node.kind in ("chain", "unary") and any(map(_holds_terms, node.children))
 
 
 def _crossed(left: _Terms, right: _Terms) -> _Terms:
@@ -231,4 +284,11 @@ def _check_count(terms: _Terms) -> None:
 
 def request_of(formulas: Iterable[Formula]) -> Request:
     """The columns that fitting all these formulas reads."""
-    return Request.of(formula.response.request | formula.inputs for formula in formulas)
+    variables = (v for formula in formulas for v in (formula.response, *formula.predictors, *formula.offsets))
+    return Request.of(variable.request_to_learn for variable in variables)
+
+
+def required_by(formulas: Iterable[Formula]) -> Required:
+    """What a row must have, to be fitted by all these formulas."""
+    variables = (v for formula in formulas for v in (formula.response, *formula.predictors, *formula.offsets))
+    return Required.of(variable.expression for variable in variables)

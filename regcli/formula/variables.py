@@ -1,32 +1,43 @@
 """A variable is what terms are products of: a number, a factor, or a basis of several columns."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from regcli.core import splines
 from regcli.core.algebra.arrays import Matrix, Vector, to_double
-from regcli.data.block import Request, Text
-from regcli.data.values import numbers
+from regcli.data.block import CellError, Request, Text
 from regcli.data.values.columns import TEXT
-from regcli.formula import expressions, functions
-from regcli.formula.expressions import Evaluator, Schema, Summary, checked
-from regcli.formula.syntax import Node
-
-MOST_DEGREE = 100
+from regcli.errors import ModelError, listed, printable
+from regcli.formula import expressions, factors
+from regcli.formula.checking import MOST_DEGREE, Schema, checked, checked_call, quantile_of, resolved
+from regcli.formula.expressions import Evaluator
+from regcli.formula.language import constants, functions
+from regcli.formula.language.functions import is_call
+from regcli.formula.language.syntax import Node
+from regcli.formula.needs import needs, needs_to_learn
+from regcli.formula.state import Summary
+from regcli.limits import DESIGN_COLUMNS
 
 
 @dataclass(frozen=True)
 class Variable:
     key: str  # its text in a formula
     name: str  # its text in a coefficient's name
-    argument: Node
-    kind: str = "number"  # or factor, poly, powers, spline
+    argument: Node  # what it is made from: the x of poly(x, 2), and the g of relevel(factor(g), "b")
+    kind: str = "number"  # or factor, poly, powers, spline, ns, bs
     degree: int = 1
-    reference: str | None = None
-    knots: tuple[str, ...] = ()
+    arranged: Node | None = None  # the whole call, where one chooses or orders the argument's levels
+    knots: tuple[str, ...] = ()  # of spline()
     continuity: int = 0
+    all_knots: tuple[Node, ...] = ()  # of ns() and bs(): the two boundaries, then those between
     forced: bool = False  # a factor only because of --factor
+
+    @property
+    def expression(self) -> Node:
+        """What is computed for each row."""
+        return self.arranged or self.argument
 
     @property
     def is_factor(self) -> bool:
@@ -39,16 +50,31 @@ class Variable:
 
     @property
     def request(self) -> Request:
-        """The columns of the data that it reads."""
-        if self.is_factor and self.argument.kind == "name":
-            return Request(labels=(self.argument.text,))
-        return expressions.needs(self.argument)
+        """The columns of the data that it reads in each row."""
+        return needs(self.expression)
+
+    @property
+    def request_to_learn(self) -> Request:
+        return Request.of(map(needs_to_learn, (self.expression, *self.all_knots)))
+
+    @property
+    def sets_its_order(self) -> bool:
+        """Whether levels= lists its levels."""
+        calls = [part for part in self.walk() if is_call(part, "C", "factor")]
+        return any("levels" in functions.arguments(call) for call in calls)
+
+    def walk(self) -> Iterator[Node]:
+        for node in (self.expression, *self.all_knots):
+            yield from node.walk()
 
     @property
     def parts(self) -> dict[str, tuple[int, str | None]]:
         """Each numeric column's label, with its power and its knot."""
         if self.kind == "number":
             return {"": (1, None)}
+        if self.all_knots:
+            count = len(self.all_knots) - 2 + (1 if self.kind == "ns" else self.degree)
+            return {str(j): (self.degree, None) for j in range(1, count + 1)}
         powers = range(1, self.degree + 1)
         if self.kind != "spline":
             return {str(j): (j, None) for j in powers}
@@ -65,18 +91,32 @@ class Variable:
         """One part's degree as a polynomial in the data's columns."""
         return 0 if self.is_factor else expressions.degree(self.argument) * self.parts[part][0]
 
-    def order(self, schema: Schema) -> Sequence[str]:
-        """The levels that --level-order puts first. Those of an expression are always sorted."""
-        return schema.column(self.argument.text).order if self.argument.kind == "name" else ()
+    def in_order(self, levels: Sequence[str], schema: Schema) -> list[str]:
+        return factors.ordered(self.expression, levels, lambda name: schema.column(name).order)
 
     def levels(self, evaluate: Evaluator) -> Text:
-        """A factor's level in each row."""
-        if self.argument.kind == "name":
-            return evaluate.block.labels[self.argument.text]
-        # In doubles whatever the precision, so that every pass finds the same levels.
-        in_doubles = replace(evaluate, block=evaluate.block.in_doubles())
-        values, codes = np.unique(to_double(in_doubles(self.argument)), return_inverse=True)
-        return Text(codes, values.tolist()).relabelled(lambda value: numbers.canonical(f"{value:.15g}"))
+        """A factor's level in each row, none of which may lack one."""
+        levels = evaluate.levels(self.expression)
+        if self.argument.kind != "name" and (outside := levels.codes < 0).any():
+            row = int(outside.argmax())
+            raise CellError(
+                evaluate.block.rows[row],
+                f"{printable(self.key)} has no level{evaluate.where(self.argument, row)}.\n"
+                "Let the breaks cover every row, with include.lowest = TRUE or with -Inf and Inf.",
+            )
+        return levels
+
+    def knot_values(self, evaluate: Evaluator) -> Vector:
+        """Those of ns() or bs(), from one boundary to the other."""
+        values = np.array([evaluate.scalar(node) for node in self.all_knots])
+        low, high, between = values[:2].min(), values[:2].max(), np.sort(values[2:])
+        if not (np.isfinite(values).all() and low < high and ((low < between) & (between < high)).all()):
+            raise ModelError(
+                f"The knots of {printable(self.key)} must lie strictly between its boundaries, "
+                f"{low:g} and {high:g}, but are at {listed(f'{knot:g}' for knot in between) or 'them'}.\n"
+                "Lower df if many rows have one value, or place the knots with knots = c(…)."
+            )
+        return evaluate.converted(list(map(repr, to_double([low, *between, high]).tolist())))
 
     def columns(self, evaluate: Evaluator) -> dict[str, Vector]:
         """The values of each numeric part, by its label."""
@@ -88,6 +128,12 @@ class Variable:
             weights = evaluate.learned.polynomials[str(self.argument)]
             basis = chebyshev(x, summary, self.degree) @ weights[: self.degree + 1, 1 : self.degree + 1]
             columns = dict(zip(self.parts, basis.T))
+        elif self.kind == "ns":
+            columns = dict(zip(self.parts, splines.natural_splines(x, self.knot_values(evaluate)).T))
+        elif self.kind == "bs":
+            columns = dict(
+                zip(self.parts, splines.b_splines(x, self.knot_values(evaluate), self.degree).T[1:])
+            )
         else:
             columns = {part: _power(x, j, knot, evaluate) for part, (j, knot) in self.parts.items()}
         return {part: evaluate.finite(column, self.argument, x) for part, column in columns.items()}
@@ -110,17 +156,27 @@ def chebyshev(x: Vector, summary: Summary, degree: int) -> Matrix:
     return np.column_stack(columns)
 
 
-def variable(node: Node, schema: Schema, factors: Collection[str] = ()) -> Variable:
-    """The variable that a node stands for. Numeric columns named in `factors` are categorical."""
+def variable(node: Node, schema: Schema, forced: Collection[str] = ()) -> Variable:
+    """The variable that a node stands for. Numeric columns named in `forced` are categorical."""
     if node.kind == "name":
-        name = schema.resolve(node.text)
-        node = replace(node, text=name)
-        is_text = schema.column(name).kind == TEXT
-        kind = "factor" if is_text or name in factors else "number"
-        return Variable(str(node), name, node, kind, forced=name in factors and not is_text)
-    if node.kind == "call" and node.text in ("C", "factor", "poly", "spline"):
-        return _basis(node, schema)
-    return numeric(node, schema)
+        node = resolved(node, schema)
+        is_text = schema.column(node.text).kind == TEXT
+        if not (is_text or node.text in forced):
+            return Variable(str(node), node.text, node)
+        return Variable(str(node), node.text, replace(node, is_label=True), "factor", forced=not is_text)
+    if node.kind != "call":
+        # In brackets, so that it can stand beside the formula's own operators.
+        inner = checked(node.unbracketed, schema)
+        key = str(inner.bracketed)
+        return Variable(key, key, inner, "factor" if functions.is_condition(inner) else "number")
+    call = checked_call(node, schema, as_term=node.text != "offset")
+    if call.text in functions.BASES:
+        given = functions.arguments(call)
+        basis = {"poly": _polynomial, "spline": _spline}.get(call.text, _b_spline)
+        return basis(call, given["x"], given)
+    if factors.is_factor(call) or functions.is_condition(call):
+        return _factor(call)
+    return Variable(str(call), str(call), call)
 
 
 def numeric(node: Node, schema: Schema) -> Variable:
@@ -129,52 +185,74 @@ def numeric(node: Node, schema: Schema) -> Variable:
     return Variable(str(node), node.text if node.kind == "name" else str(node), node)
 
 
-def _basis(call: Node, schema: Schema) -> Variable:
-    """The variable of a call to C(), factor(), poly() or spline()."""
-    given = functions.arguments(call)
-    x = given["x"]
-    categorical = call.text in ("C", "factor")
-    if categorical and x.kind == "name":
-        argument = replace(x, text=schema.resolve(x.text))
+def _factor(call: Node) -> Variable:
+    """It is named after what stands inside the calls that only arrange its levels."""
+    core = factors.core_of(call)
+    if core is call:
+        return Variable(str(call), str(call), call, "factor")
+    if core.kind == "name":
+        name = core.text
+    elif factors.is_factor(core):
+        name = str(core)
     else:
-        argument = checked(x, schema)
-    # x may have been given by keyword, and is then a child's child.
-    children = tuple(argument if x is child or x in child.children else child for child in call.children)
-    key = str(replace(call, children=children))
-    if categorical:
-        name = argument.text if argument.kind == "name" else f"{call.text}({argument})"
-        return Variable(key, name, argument, "factor", reference=_reference(given.get("ref")))
-    if call.text == "poly":
-        return _polynomial(key, argument, given)
-    return _spline(key, argument, given)
+        name = f"{'C' if call.text == 'C' else 'factor'}({core})"
+    wrappers = [part for part in call.walk() if is_call(part, "C", "factor")]
+    if any("labels" in functions.arguments(part) for part in wrappers):  # its levels are not the column's
+        return Variable(str(call), name, call, "factor")
+    return Variable(str(call), name, core, "factor", arranged=call)
 
 
-def _polynomial(key: str, argument: Node, given: Mapping[str, Node]) -> Variable:
-    is_raw = "raw" in given and functions.truth(given["raw"])
-    degree = functions.whole_number(given["degree"], 1, MOST_DEGREE)
-    if is_raw:
-        return Variable(key, f"poly({argument}, {degree})", argument, "powers", degree)
-    return Variable(key, key, argument, "poly", degree)
+def _polynomial(call: Node, x: Node, given: Mapping[str, Node]) -> Variable:
+    if given["degree"].kind == "word":
+        raise given["degree"].error(functions.ONE_COLUMN_IN_POLY)
+    degree = constants.whole_number(given["degree"], 1, MOST_DEGREE)
+    if constants.truth(given.get("raw")):
+        return Variable(str(call), f"poly({x}, {degree})", x, "powers", degree)
+    return Variable(str(call), str(call), x, "poly", degree)
 
 
-def _spline(key: str, argument: Node, given: Mapping[str, Node]) -> Variable:
-    degree = functions.whole_number(given["degree"], 0, MOST_DEGREE) if "degree" in given else 3
+def _spline(call: Node, x: Node, given: Mapping[str, Node]) -> Variable:
+    degree = constants.whole_number(given["degree"], 0, MOST_DEGREE) if "degree" in given else 3
     continuity = degree - 1
     if "continuity" in given:
-        continuity = functions.whole_number(given["continuity"], -1, degree - 1)
-    knots = tuple(sorted(functions.constants(given["knots"]), key=float))
+        continuity = constants.whole_number(given["continuity"], -1, degree - 1)
+    knots = tuple(sorted(map(constants.constant, constants.items(given["knots"])), key=float))
     if not knots or len(set(map(float, knots))) < len(knots):
         raise given["knots"].error(
             "Give one or more knots, each once. To allow a sharper bend, lower continuity=."
         )
-    name = f"spline({argument})"
-    return Variable(key, name, argument, "spline", degree, knots=knots, continuity=continuity)
+    return Variable(str(call), f"spline({x})", x, "spline", degree, knots=knots, continuity=continuity)
 
 
-def _reference(node: Node | None) -> str | None:
-    """The level that ref= names, if it was given."""
-    if node is None:
-        return None
-    if node.kind in ("string", "name", "logical"):
-        return node.text
-    return functions.constant(node)
+def _b_spline(call: Node, x: Node, given: Mapping[str, Node]) -> Variable:
+    """As in R, the boundaries are the ends of the data, and df places the knots at its quantiles."""
+    degree = constants.whole_number(given["degree"], 1, MOST_DEGREE) if "degree" in given else 3
+    ends, inside = tuple(replace(call, text=end, children=(x,)) for end in ("min", "max")), x
+    if "Boundary.knots" in given:
+        ends = given["Boundary.knots"].children
+        if len(ends) != 2:
+            raise given["Boundary.knots"].error("Two numbers are needed here, as in c(0, 100).")
+        inside = _between(x, *ends)
+    knots = given["knots"].children if "knots" in given else ()
+    if "df" in given:
+        without_knots = 1 if call.text == "ns" else degree
+        count = constants.whole_number(given["df"], without_knots, DESIGN_COLUMNS) - without_knots
+        if "knots" not in given:
+            knots = tuple(quantile_of(inside, j * (1 / (count + 1))) for j in range(1, count + 1))
+        elif count != len(knots):
+            raise given["df"].error("These knots give another df. Give df or knots, not both.")
+    return Variable(str(call), str(call), x, call.text, degree, all_knots=(*ends, *knots))
+
+
+def _between(x: Node, a: Node, b: Node) -> Node:
+    """An expression that is x from a to b, and missing elsewhere."""
+
+    def chain(sign: str, *sides: Node) -> Node:
+        return Node("chain", "", x.source, x.at, sides, (sign,) * (len(sides) - 1)).bracketed
+
+    def end(function: str) -> Node:
+        return Node("call", function, x.source, x.at, (a, b))
+
+    test = chain("&", chain(">=", x, end("pmin")), chain("<=", x, end("pmax")))
+    missing = Node("name", "NA", x.source, x.at).standing_for(constants.number_node(np.nan, x))
+    return Node("call", "ifelse", x.source, x.at, (test, x, missing))

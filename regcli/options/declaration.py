@@ -6,7 +6,7 @@ The field gives its name, type and default. The command line, the Python functio
 and the checks all follow from there. `--help` imports this, so nothing here may import anything heavy.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, fields, replace
 from types import NoneType, UnionType
 from typing import NamedTuple, TypeVar, get_args, get_origin
@@ -45,6 +45,7 @@ class Option:
 
     # What its value must be.
     choices: Sequence[str] | range = ()
+    spelling: Callable[[str], str] | None = None  # from any way to write its value to the usual one
     least: int | None = None
     between: tuple[float, float] | None = None  # strictly
 
@@ -65,6 +66,11 @@ class Option:
     def is_given(self, value: object) -> bool:
         return value is not None and not (isinstance(value, str | int | tuple) and value == self.default)
 
+    def respelt(self, value: object) -> object:
+        """Names of choices ignore case."""
+        spelling = self.spelling or any_case(*map(str, self.choices))
+        return spelling(value) if isinstance(value, str) else value
+
     def check(self, value: object) -> None:
         if self.choices:
             one_of(flag(self.name), value, self.choices)
@@ -72,6 +78,11 @@ class Option:
             at_least(flag(self.name), value, self.least)
         if isinstance(value, int | float) and self.between is not None:
             between(flag(self.name), value, *self.between)
+
+
+def any_case(*words: str) -> Callable[[str], str]:
+    """The spelling of an option that takes these words beside other values."""
+    return lambda value: value.lower() if value.lower() in words else value
 
 
 def options_of(holder: type) -> tuple[Option, ...]:
@@ -107,9 +118,10 @@ def _kind_of(annotation: object) -> type:
     return next((kind for kind in (bool, int, float) if kind is first), str)
 
 
-def checked(options: Iterable[Option], values: Mapping[str, object]) -> dict[str, object]:
+def checked(options: Sequence[Option], values: Mapping[str, object]) -> dict[str, object]:
     """The values that were given, once they have passed their own checks and those of their combination."""
-    given = [option for option in options if option.is_given(values.get(option.name))]
+    values = {option.name: option.respelt(values.get(option.name)) for option in options}
+    given = [option for option in options if option.is_given(values[option.name])]
     names = {option.name for option in given}
     for option in given:
         option.check(values[option.name])

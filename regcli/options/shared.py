@@ -1,14 +1,15 @@
 """The options that commands share, and the Job that holds them. Both fronts build these."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated
 
 from regcli.errors import UsageError, quoted
 from regcli.files import picture_format
 from regcli.options.checks import number_or_nan
-from regcli.options.declaration import InPython, Option, RuledOut, options_of
+from regcli.options.declaration import InPython, Option, RuledOut, any_case, options_of
+from regcli.options.rows import ranges_of
 
 # Called with what is being done, how much of it is done, and the total if that is known.
 Progress = Callable[[str, float, float | None], None]
@@ -20,6 +21,12 @@ _WITHOUT_TESTS = RuledOut(
     ("covariance", "simultaneous", "sigma2", "alternative"),
     "does not apply to --ridge or --pcr, which have no tests",
 )
+
+
+def _vcov_spelling(value: str) -> str:
+    """As in Stata, robust is HC1. A column's name keeps its case."""
+    kind, colon, argument = value.partition(":")
+    return "hc1" if value.lower() == "robust" else kind.lower() + colon + argument
 
 
 @dataclass(frozen=True)
@@ -44,6 +51,7 @@ class Reading:
     header_rows: Annotated[
         int | None, Option("Join this many rows into the names.", "N", group="Input", least=1)
     ] = None
+    max_rows: Annotated[int | None, Option("Read only the first N rows.", "N", group="Rows", least=1)] = None
     na: Annotated[
         Texts,
         Option(
@@ -149,6 +157,7 @@ class Spec:
         Option(
             "Generalized least squares, with AR(1) errors in file order.",
             "RHO|auto",
+            spelling=any_case("auto"),
             group="Errors",
             python=NUMBER_OR_WORD,
             by_estimator=True,
@@ -157,8 +166,10 @@ class Spec:
     vcov: Annotated[
         str,
         Option(
-            "The covariance for tests and intervals: classical, hc0 to hc3, cluster:COL or hac:LAG.",
+            "The covariance for tests and intervals: classical, hc0 to hc3, robust (which is hc1), "
+            "cluster:COL or hac:LAG.",
             "KIND",
+            spelling=_vcov_spelling,
             group="Errors",
             by_estimator=True,
             on_request=True,
@@ -172,10 +183,24 @@ class Spec:
             group="Rows",
         ),
     ] = ()
-    by: Annotated[
-        str | None,
+    rows_except: Annotated[
+        Texts,
         Option(
-            "One analysis for each group.", "COL", group="Rows", columns=True, excludes=("error_covariance",)
+            "Rows to leave out, by their numbers, as in 6,16 or 20-25.",
+            "N,M",
+            group="Rows",
+            python=InPython("int | str | Sequence[int | str]", numbers=True),
+        ),
+    ] = ()
+    by: Annotated[
+        str | Sequence[str] | None,
+        Option(
+            "One analysis for each group, or each combination of groups.",
+            "COLS",
+            group="Rows",
+            columns=True,
+            excludes=("error_covariance",),
+            python=InPython("str | Sequence[str]", unchanged=(list, tuple)),
         ),
     ] = None
     precision: Annotated[
@@ -194,6 +219,7 @@ class Spec:
         Option(
             "Ridge regression, with this constant or the best by GCV.",
             "K|gcv",
+            spelling=any_case("gcv"),
             python=NUMBER_OR_WORD,
             excludes=("pcr", "vcov", "baseline"),
             rules_out=_WITHOUT_TESTS,
@@ -215,6 +241,7 @@ class Spec:
     ] = None
 
     def __post_init__(self) -> None:
+        ranges_of(self.rows_except)
         kind, _, argument = self.vcov.partition(":")
         simple = self.vcov in ("classical", "hc0", "hc1", "hc2", "hc3")
         lag = kind == "hac" and argument.isdecimal() and len(argument) < 10
@@ -228,6 +255,11 @@ class Spec:
             raise UsageError("--ridge takes a number that is 0 or more, or gcv.")
         if self.precision == "exact" and (self.generalized or self.shrunk):
             raise UsageError("--precision exact does not cover --error-covariance, --ar1, --ridge or --pcr.")
+
+    @property
+    def by_values(self) -> Texts:
+        """Each may list several columns."""
+        return (self.by,) if isinstance(self.by, str) else tuple(map(str, self.by or ()))
 
     @property
     def robust_errors(self) -> bool:
@@ -253,7 +285,13 @@ class Runtime:
         ),
     ] = None
     scheduler: Annotated[
-        str | None, Option("Read on a Dask cluster; 'local' starts one.", "ADDRESS", group="Running")
+        str | None,
+        Option(
+            "Read on a Dask cluster; 'local' starts one.",
+            "ADDRESS",
+            group="Running",
+            spelling=any_case("local"),
+        ),
     ] = None
     progress: Progress | None = None
     block_bytes: int = 2 * 2**20

@@ -1,5 +1,6 @@
 """The rows that a model uses, as something that functions can be mapped over, as often as needed."""
 
+import copy
 import pickle
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -15,9 +16,11 @@ from regcli.errors import RegcliError, UsageError, listed, quoted
 from regcli.notes import Note, warning
 from regcli.options.shared import Runtime
 from regcli.passes.executors import SINGLE_BLAS_THREAD, Executor, Threads
+from regcli.passes.groups import GROUP, Group
 from regcli.passes.inspection import Inspection, Watch
+from regcli.passes.numbering import Numbering
 from regcli.passes.scan import Cache, Tally, Task, scan
-from regcli.passes.selection import Group, Selection
+from regcli.passes.selection import Selection
 
 Result = TypeVar("Result")
 _CACHED_BYTES = 12 * 2**20
@@ -41,7 +44,16 @@ def rows_at_once(width: int) -> int:
 class Dataset:
     """The selected rows of a source. Each `map` is one pass over them."""
 
-    def __init__(self, source: Source, selection: Selection, runtime: Runtime, cleanup: ExitStack) -> None:
+    def __init__(
+        self,
+        source: Source,
+        selection: Selection,
+        runtime: Runtime,
+        cleanup: ExitStack,
+        forgiving: bool = False,
+    ) -> None:
+        """If `forgiving`, a bad cell is marked in its block's `faults`, and stops nothing."""
+        self._forgiving = forgiving
         self.source, self.selection, self.runtime, self._cleanup = source, selection, runtime, cleanup
         self._reading_notes = source.prepare(selection.request)
         self._sampled_marks = source.sampled_marks(selection.request)
@@ -53,6 +65,12 @@ class Dataset:
         self._passes = 0
         self.tally = Tally()  # of the last whole pass
         self.counters: Mapping[str, float] = {}  # the first value of each column that counts the rows
+
+    def under(self, selection: Selection) -> "Dataset":
+        """Other rows or columns of the same data, for passes that have nothing to add to the notes."""
+        other = copy.copy(self)
+        other.selection, other._inspection_notes, other._cache, other._partitions = selection, [], {}, {}
+        return other
 
     def _start_executor(self) -> Executor:
         if self.runtime.scheduler is None:
@@ -84,22 +102,47 @@ class Dataset:
         self, work: Callable[[Block], Result], exact: bool = False, width: int = 1
     ) -> Iterator[tuple[int, Result]]:
         """`width` is that of the design which `work` builds: a wide one gets shorter blocks."""
+        return self._checked_pass(partial(_on_rows_used, work), exact, width, every_row=False)
+
+    def map_every_row(
+        self, work: Callable[[Block, Block], Result], exact: bool = False, width: int = 1
+    ) -> Iterator[tuple[int, Result]]:
+        """`work` gets all the rows of a block, and those of them that are selected, which may be none."""
+        return self._checked_pass(work, exact, width, every_row=True)
+
+    def _checked_pass(
+        self, work: Callable[[Block, Block], Result], exact: bool, width: int, every_row: bool
+    ) -> Iterator[tuple[int, Result]]:
         try:
-            yield from self._pass(work, exact, width)
+            yield from self._pass(work, exact, width, every_row)
         except RegcliError:
             self.source.stamps.check()  # the likelier cause
             raise
         self.source.stamps.check()
 
-    def _pass(self, work: Callable[[Block], Result], exact: bool, width: int) -> Iterator[tuple[int, Result]]:
+    def _pass(
+        self, work: Callable[[Block, Block], Result], exact: bool, width: int, every_row: bool
+    ) -> Iterator[tuple[int, Result]]:
         tally, inspection = Tally(), Inspection()
-        total_bytes = self.source.size
+        total_bytes, reading = self.source.size, self.source.reading
         watch = self._watch if self._inspection_notes is None else None
         request = replace(self.selection.request | self._watch.request, exact=exact)
+        numbering, names = Numbering(self.selection.rows_except, reading.max_rows), set(request.names)
         self._passes += 1
         for table in self.source.tables:
             size = self._piece_bytes(table, exact, width)
-            task = Task(request, self.selection, work, self._cache_for(total_bytes, size, exact), watch)
+            task = Task(
+                request,
+                self.selection,
+                work,
+                {column.name: column for column in table.columns if column.name in names},
+                reading.na,
+                numbering,
+                self._cache_for(total_bytes, size, exact),
+                watch,
+                every_row,
+                self._forgiving,
+            )
             tiny = table.sampled_whole if table.size is None else table.size < 2**18
             with nullcontext() if tiny else SINGLE_BLAS_THREAD:
                 for rows_before, outcome in scan(table, task, self._executor, size, tally):
@@ -108,6 +151,9 @@ class Dataset:
                         inspection.add(outcome.sighting)
                     for value in outcome.values:
                         yield rows_before, value
+            if numbering.is_reached(tally.rows):
+                break
+        numbering.check(tally.rows, self.source.name)
         self.tally = tally
         if watch:
             self._inspection_notes = inspection.notes(self.source)
@@ -142,7 +188,7 @@ class Dataset:
     ) -> Iterator[tuple[Group, Result]]:
         """A separate function for each of some groups, in one pass for all."""
         if work_by_group:
-            for _, results in self.map(partial(_by_group, work_by_group, self.selection.by), exact, width):
+            for _, results in self.map(partial(_by_group, work_by_group), exact, width):
                 yield from results
 
     def only(self, group: Group) -> Mappable:
@@ -156,14 +202,18 @@ class Dataset:
         return self._partitions[exact]
 
 
+def _on_rows_used(work: Callable[[Block], Result], _: Block, used: Block) -> Result:
+    return work(used)
+
+
 def _by_group(
-    work_by_group: Mapping[Group, Callable[[Block], Result]], by: str | None, block: Block
+    work_by_group: Mapping[Group, Callable[[Block], Result]], block: Block
 ) -> list[tuple[Group, Result]]:
-    if by is None:
+    if GROUP not in block.labels:
         return [(None, work_by_group[None](block))]
-    groups = block.labels[by]
+    groups = block.labels[GROUP]
     wanted = block[groups.lookup([level in work_by_group for level in groups.levels], False)]
-    return [(group, work_by_group[group](rows)) for group, rows in wanted.split(by)]
+    return [(group, work_by_group[group](rows)) for group, rows in wanted.split(GROUP)]
 
 
 def counted_as_missing(marks: Collection[str]) -> str:
@@ -178,7 +228,7 @@ class _Partition:
     """The rows sorted by group, in one pass, so that no group has to read the whole file for itself."""
 
     def __init__(self, dataset: Dataset, exact: bool, cleanup: ExitStack) -> None:
-        self._by, self._cleanup = str(dataset.selection.by), cleanup
+        self._cleanup = cleanup
         self._spill: IO[bytes] | None = None
         self._parts: dict[str, list[Block | int]] = defaultdict(list)  # a block, or its place in the spill
         held: list[Block] = []
@@ -188,7 +238,7 @@ class _Partition:
                 self._write(Block.joined(held))
                 held = []
         if held:
-            for group, rows in Block.joined(held).split(self._by):
+            for group, rows in Block.joined(held).split(GROUP):
                 self._parts[group].append(rows)
 
     def _write(self, block: Block) -> None:
@@ -196,7 +246,7 @@ class _Partition:
 
         if self._spill is None:
             self._spill = self._cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        for group, rows in block.split(self._by):
+        for group, rows in block.split(GROUP):
             self._parts[group].append(self._spill.tell())
             pickle.dump(Block.joined([rows]), self._spill)
 

@@ -21,6 +21,7 @@ from regcli.passes.selection import Selection
 
 Sought = tuple[str, str]  # a column, and a text
 _FEWEST_COUNTED = 10
+_MOST_SOUGHT = 50  # of a long list after %in%
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,16 +53,16 @@ class Watch:
         sought = []
         nodes = selection.where.walk() if selection.where else ()
         for node in nodes:
-            if comparisons.seeks_text(node):
-                name, value = comparisons.column_and_value(node)
-                sought.append((name, composed(value.strip())))
-            if comparisons.mode_of(node) == comparisons.AS_WRITTEN:
-                name, value = comparisons.column_and_value(node)
-                if may_merge(name):
+            for name, value in comparisons.values_sought(node):
+                if comparisons.seeks_text(node):
+                    sought.append((name, composed(value.strip())))
+                elif comparisons.mode_of(node) == comparisons.AS_WRITTEN and may_merge(name):
                     mentioned[name] |= {numbers.canonical(value)}
-        required = selection.required
+        required = selection.required.request
         numeric = tuple(name for name in required.numbers if source.column(name).kind == NUMBER)
-        return Watch(numeric, tuple(filter(may_merge, required.labels)), dict(mentioned), tuple(sought))
+        return Watch(
+            numeric, tuple(filter(may_merge, required.labels)), dict(mentioned), tuple(sought[:_MOST_SOUGHT])
+        )
 
     @property
     def request(self) -> Request:
@@ -74,11 +75,17 @@ class Watch:
             labels.setdefault(name, {}).update(
                 {cell: label for cell, label in every.items() if label in wanted}
             )
-        extremes = {name: Extremes.of(used.numbers[name]) for name in self.numbers} if len(used) else {}
+        present = {name: _without_gaps(used.numbers[name]) for name in self.numbers}
+        extremes = {name: Extremes.of(values) for name, values in present.items() if len(values)}
         lookalikes = {(name, text): _lookalikes(text, read.labels[name]) for name, text in self.sought}
         counting = [name for name in self.numbers if _counts_up(read.numbers[name])]
         starts = {name: float(read.numbers[name][0]) for name in counting}
         return Sighting(extremes, labels, lookalikes, len(read), starts)
+
+
+def _without_gaps(values: Vector) -> Vector:
+    """A used row may have one, in a column that is.na() or ifelse() reads."""
+    return values[~np.isnan(values)] if np.isnan(values.sum()) else values
 
 
 def _counts_up(values: Vector) -> bool:

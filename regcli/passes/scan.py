@@ -8,14 +8,18 @@ from typing import Generic
 import numpy as np
 
 from regcli import limits
-from regcli.data.block import Block, CellError, LineError, Parsed, Piece, Request
+from regcli.data.block import Block, CellError, LineError, Parsed, Piece, PieceOfLines, Request
 from regcli.data.table import Table
 from regcli.data.values import totals
+from regcli.data.values.columns import Column
+from regcli.data.values.convert import assemble_forgivingly
 from regcli.errors import DataError, LimitError, RegcliError, counted, listed, quoted
 from regcli.notes import Note, info, warning
 from regcli.passes.executors import Executor, Result
+from regcli.passes.groups import Group
 from regcli.passes.inspection import Sighting, Watch
-from regcli.passes.selection import Dropped, Group, Selection
+from regcli.passes.numbering import Numbering
+from regcli.passes.selection import Dropped, Selection
 
 # Parsed pieces, by the index, the carry and the `keep_total` of their order.
 Cache = dict[tuple[int, bytes, bool], Parsed]
@@ -29,6 +33,7 @@ class Order:
     piece: Piece
     carry: bytes = b""
     keep_total: bool = False
+    rows_before: int | None = None  # given only where rows are left out by their numbers
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,9 +57,14 @@ class Task(Generic[Result]):
 
     request: Request
     selection: Selection
-    work: Callable[[Block], Result]
+    work: Callable[[Block, Block], Result]  # of all the rows that were read, and of those that are used
+    columns: Mapping[str, Column]  # with `na`, the rules for cells
+    na: Sequence[str] = ()
+    numbering: Numbering = Numbering()  # noqa: RUF009
     cache: Cache | None = None
     watch: Watch | None = None
+    every_row: bool = False  # do the work even where no row is used
+    forgiving: bool = False  # a bad cell is marked as a fault of its row, and stops nothing
 
     def __call__(self, order: Order) -> Outcome[Result]:
         line_of: Callable[[int], int] = int
@@ -66,11 +76,13 @@ class Task(Generic[Result]):
             with np.errstate(all="ignore"):
                 parsed = self._read(order)
                 line_of = parsed.line_of
+                parsed, kept = self._by_numbers(parsed, order.rows_before)
                 sums = totals.column_sums(parsed.block)
-                block, dropped = self.selection.apply(replace(parsed.block, index=order.index))
+                block, dropped = self.selection.apply(replace(kept, index=order.index))
                 sighting = self.watch(parsed.block, block) if self.watch else None
-                values = (self.work(block),) if len(block) else ()
-            ends = _ends(block, len(parsed.block), self.selection.required.numbers)
+                has_work = len(parsed.block if self.every_row else block)
+                values = (self.work(parsed.block, block),) if has_work else ()
+            ends = _ends(block, len(parsed.block), self.selection.required.columns.numbers)
             slim = replace(parsed, block=Block(np.zeros(0), {}, {}, marks=parsed.block.marks), line_of=int)
             return Outcome(slim, len(parsed.block), sums, ends, sighting, dropped, values)
         except CellError as error:
@@ -81,6 +93,29 @@ class Task(Generic[Result]):
             return Outcome(error=DataError(f"The data can no longer be read: {error}"))
 
     def _read(self, order: Order) -> Parsed:
+        try:
+            return self._read_strictly(order)
+        except (CellError, LineError):
+            if not self.forgiving and order.rows_before is None:
+                raise
+        parsed = order.piece.read(Request(cells=self.request.names), order.carry, order.keep_total)
+        cells, count = parsed.block.cells, len(parsed.block)
+        return replace(parsed, block=assemble_forgivingly(cells, self.columns, self.request, self.na, count))
+
+    def _by_numbers(self, parsed: Parsed, before: int | None) -> tuple[Parsed, Block]:
+        """The piece up to --max-rows, and its rows less --rows-except. Only those must be free of faults."""
+        if before is None:
+            return parsed, parsed.block
+        if (count := self.numbering.wanted(before, len(parsed.block))) < len(parsed.block):
+            last_line = parsed.line_of(count - 1)
+            skipped = tuple(item for item in parsed.skipped if item[0] < last_line)
+            parsed = Parsed(parsed.block[:count], parsed.lines, parsed.line_of, skipped=skipped)
+        kept = parsed.block[self.numbering.kept(before, count)]
+        if kept.faults and not self.forgiving and (faulty := np.flatnonzero(kept.faults.codes >= 0)).size:
+            raise CellError(kept.rows[faulty[0]], kept.faults.levels[kept.faults.codes[faulty[0]]])
+        return parsed, kept
+
+    def _read_strictly(self, order: Order) -> Parsed:
         if self.cache is None:
             return order.piece.read(self.request, order.carry, order.keep_total)
         key = order.index, order.carry, order.keep_total
@@ -127,7 +162,7 @@ def scan(
     for order, outcome in executor.map(task, orders):
         rows_before = tally.rows
         yield rows_before, state.accept(order, outcome)
-        if state.next_table is not None:
+        if state.next_table is not None or task.numbering.is_reached(tally.rows):
             break
     tally.notes += state.closing_notes()
 
@@ -153,11 +188,17 @@ class _ScanState(Generic[Result]):
         if self._carry:
             order = replace(order, carry=self._carry)
             outcome = self._read_again(order)
+        numbering = self._task.numbering
+        if numbering and (outcome.error or numbering.touches(self._tally.rows, outcome.rows)):
+            order = replace(order, rows_before=self._tally.rows)
+            outcome = self._short_of_a_fault(order, self._read_again(order))
         parsed = self._parsed_or_raise(outcome)
         self._sums.update(outcome.sums)
-        keep_total = parsed.total is not None and not self._confirm_total(*parsed.total)
+        goes_on = not numbering.is_reached(self._tally.rows + outcome.rows)
+        keep_total = goes_on and parsed.total is not None and not self._confirm_total(*parsed.total)
         if keep_total:
-            outcome = self._read_again(replace(order, keep_total=True))
+            rows_before = self._tally.rows if numbering else None
+            outcome = self._read_again(replace(order, keep_total=True, rows_before=rows_before))
             parsed = self._parsed_or_raise(outcome)
         self._record_odd_lines(parsed)
         self._move_past(parsed)
@@ -184,6 +225,15 @@ class _ScanState(Generic[Result]):
     def _read_again(self, order: Order) -> Outcome[Result]:
         [(_, outcome)] = self._executor.map(self._task, [order])
         return outcome
+
+    def _short_of_a_fault(self, order: Order, outcome: Outcome[Result]) -> Outcome[Result]:
+        """A broken line is no concern if --max-rows ends before it."""
+        if not (isinstance(outcome.error, LineError) and isinstance(order.piece, PieceOfLines)):
+            return outcome
+        piece = order.piece.before(max(outcome.error.line - order.carry.count(b"\n"), 0))
+        [(_, shorter)] = self._executor.map(replace(self._task, cache=None), [replace(order, piece=piece)])
+        is_enough = shorter.error is None and self._task.numbering.is_reached(self._tally.rows + shorter.rows)
+        return shorter if is_enough else outcome
 
     def _parsed_or_raise(self, outcome: Outcome[Result]) -> Parsed:
         error = outcome.error

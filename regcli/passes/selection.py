@@ -1,17 +1,22 @@
 """Which rows of a block a model uses: --where, missing values and weights."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from regcli.core.algebra.arrays import Array, Vector, to_double
 from regcli.data.block import Block, CellError, Request
 from regcli.errors import printable
-from regcli.formula.expressions import Evaluator, needs
-from regcli.formula.syntax import Node
+from regcli.formula.expressions import Evaluator
+from regcli.formula.gaps import Required
+from regcli.formula.language.syntax import Node
+from regcli.formula.needs import needs_to_learn
+from regcli.formula.state import State
+from regcli.options.rows import Ranges
+from regcli.passes.groups import GROUP, Group, with_groups
 
-Group = str | None  # None stands for all rows, when there is no --by
 # Rows lost to missing values, by group and column; the column None counts each row once.
 Dropped = Counter[tuple[Group, str | None]]
 
@@ -20,38 +25,41 @@ Dropped = Counter[tuple[Group, str | None]]
 class Selection:
     """The columns to read, and the conditions that a row must meet."""
 
-    used: Request  # a row needs a value in each of these
+    used: Required = field(default_factory=Required)
     where: Node | None = None
     weights: Node | None = None
-    by: str | None = None
+    by: tuple[str, ...] = ()
     extra: Request = Request()  # noqa: RUF009  (read, but may be missing)
+    rows_except: Ranges = ()  # the scan leaves these out, since only it knows a row's number
+    where_state: State = field(default_factory=State)  # for mean() and its like
+    weights_state: State = field(default_factory=State)
 
-    @property
-    def required(self) -> Request:
-        """The columns in which a missing value drops the row."""
-        request = self.used | Request(labels=(self.by,) if self.by else ())
-        return request | needs(self.weights) if self.weights else request
+    @cached_property
+    def required(self) -> Required:
+        """A row that lacks any of this is dropped."""
+        of_weights = Required.of([self.weights] if self.weights else [])
+        return self.used | Required(Request(labels=self.by)) | of_weights
 
     @property
     def request(self) -> Request:
         """Every column that must be read."""
-        request = self.required | self.extra
-        return request | needs(self.where) if self.where else request
+        conditions = [needs_to_learn(node) for node in (self.weights, self.where) if node]
+        return Request.of([self.required.request, self.extra, *conditions])
 
     def apply(self, block: Block) -> tuple[Block, Dropped]:
         """The rows that are used, with their weights, and the counts of those lost to missing values."""
         if self.where:
             # In doubles whatever the precision, so that every pass finds the same rows.
-            block = block[abs(Evaluator(block.in_doubles())(self.where)) > 0]
+            block = block[abs(Evaluator(block.in_doubles(), self.where_state)(self.where)) > 0]
+        block = with_groups(block, self.by)
         dropped: Dropped = Counter()
-        gaps = {name: gap for name in self.required.names if (gap := block.missing(name)).any()}
-        if gaps:
+        if gaps := self.required.gaps(block):
             incomplete = np.any(list(gaps.values()), axis=0)
             for name, gap in [*gaps.items(), (None, incomplete)]:
                 dropped.update({(group, name): count for group, count in self._count_by_group(block, gap)})
             block = block[~incomplete]
-        if self.weights:
-            weights = row_weights(self.weights, block)
+        if self.weights and len(block):
+            weights = row_weights(self.weights, self.weights_state, block)
             block = replace(block, weights=weights)
             if not weights.all():
                 # A count of 0 keeps a group in sight that has no other rows.
@@ -60,15 +68,15 @@ class Selection:
         return block, dropped
 
     def _count_by_group(self, block: Block, rows: Array) -> list[tuple[Group, int]]:
-        if self.by is None:
+        if not self.by:
             return [(None, int(rows.sum()))]
-        groups = block.labels[self.by]
+        groups = block.labels[GROUP]
         counts = Counter(groups.codes[rows].tolist())
         return [(groups.levels[code] if code >= 0 else None, count) for code, count in counts.items()]
 
 
-def row_weights(expression: Node, block: Block) -> Vector:
-    weights = Evaluator(block)(expression)
+def row_weights(expression: Node, state: State, block: Block) -> Vector:
+    weights = Evaluator(block, state)(expression)
     if (negative := to_double(weights) < 0).any():
         row = int(negative.argmax())
         raise CellError(

@@ -11,10 +11,11 @@ from regcli.report.types import (
     Cells,
     Chunk,
     Coded,
+    Levels,
     Report,
     Value,
     as_table,
-    group_column_name,
+    group_column_names,
     row_count,
     values_of,
 )
@@ -55,17 +56,17 @@ def render(report: Report, style: Style) -> Iterator[bytes]:
         (group, as_table(section)) for group, part in report.parts() for section in part.without_plots()
     ]
     names = list(dict.fromkeys(name for _, table in tables for name in table.columns))
-    header = names if report.by is None else [group_column_name(report.by, names), *names]
+    header = [*group_column_names(report.by, names), *names]
     yield _encoded(style.sep.join(map(style.field, header)) + "\n")
     chunks = (_filled(chunk, names, group) for group, table in tables for chunk in table.chunks())
     yield from bulk.on_threads(partial(_lines, style), _batched(chunks))
 
 
-def _filled(chunk: Chunk, names: Sequence[str], group: str | None) -> list[Cells]:
-    """The column of the group, if there is one, then a column for each name, empty if the chunk lacks it."""
+def _filled(chunk: Chunk, names: Sequence[str], group: Levels | None) -> list[Cells]:
+    """The columns of the group, if any, then a column for each name, empty if the chunk lacks it."""
     count = row_count(chunk)
     columns: list[Cells] = [chunk[name] if name in chunk else [None] * count for name in names]
-    return columns if group is None else [[group] * count, *columns]
+    return [*([level] * count for level in group or ()), *columns]
 
 
 def _encoded(text: str) -> bytes:

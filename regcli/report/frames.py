@@ -8,12 +8,13 @@ import pandas as pd
 
 from regcli.report.types import (
     Cells,
+    Levels,
     Matrix,
     Record,
     Report,
     Table,
     as_table,
-    group_column_name,
+    group_column_names,
     plain,
     row_count,
     values_of,
@@ -28,24 +29,25 @@ def frame(report: Report, name: str) -> pd.DataFrame | pd.Series:
         (group, section) for group, part in report.only(name).parts() for section in part.without_plots()
     ]
     _, first = sections[0]
-    if report.by is None and isinstance(first, Record):
+    if not report.by and isinstance(first, Record):
         return pd.Series({key: plain(value) for key, value in first.fields.items()}, name=name, dtype=object)
-    if report.by is None and isinstance(first, Matrix):
+    if not report.by and isinstance(first, Matrix):
         return pd.DataFrame(first.values, index=first.names, columns=first.names)
     return _stacked([(group, as_table(section)) for group, section in sections], report.by)
 
 
-def _stacked(tables: Sequence[tuple[str | None, Table]], by: str | None) -> pd.DataFrame:
+def _stacked(tables: Sequence[tuple[Levels | None, Table]], by: Sequence[str]) -> pd.DataFrame:
     """The groups' tables, one below another."""
     keys = list(dict.fromkeys(key for _, table in tables for key in table.columns))
     chunks = [(group, chunk) for group, table in tables for chunk in table.chunks() if row_count(chunk)]
     columns = {
         key: _column([chunk.get(key, [None] * row_count(chunk)) for _, chunk in chunks]) for key in keys
     }
-    if by is None:
-        return pd.DataFrame(columns)
-    groups = [group for group, chunk in chunks for _ in range(row_count(chunk))]
-    return pd.DataFrame({group_column_name(by, keys): groups, **columns})
+    groups = {
+        name: [group[j] for group, chunk in chunks if group for _ in range(row_count(chunk))]
+        for j, name in enumerate(group_column_names(by, keys))
+    }
+    return pd.DataFrame({**groups, **columns})
 
 
 def _column(parts: Sequence[Cells]) -> Cells:

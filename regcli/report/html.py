@@ -54,8 +54,8 @@ def fragment(report: Report, digits: int) -> Iterator[str]:
     """The report with its style, to be put inside a page or a notebook."""
     yield f'<style>{_STYLE}</style>\n<div class="regcli">\n'
     plots_left = _MOST_PLOTS
-    if report.by is not None:
-        yield f"<h1>regcli {report.command} by {escaped(report.by)}</h1>\n"
+    if report.by:
+        yield f"<h1>regcli {report.command} by {escaped(', '.join(report.by))}</h1>\n"
         yield from _notes(report, 0)
     for group, part in report.parts():
         if group is not None:

@@ -30,13 +30,13 @@ _NOTATION = bulk.Notation(
 
 def render(report: Report) -> Iterator[str]:
     yield f'{{\n  "schema": {SCHEMA},\n  "command": {_encode(report.command)}'
-    if report.by is None:
+    if not report.by:
         yield from _members(report)
     else:
         yield ',\n  "groups": ['
         for number, (group, part) in enumerate(report.groups.items()):
             yield ",\n    " if number else "\n    "
-            yield from _group({"group": {report.by: group}}, part)
+            yield from _group({"group": dict(zip(report.by, group))}, part)
         yield "\n  ]"
     # Last, because a streamed table may add to them.
     yield ',\n  "notes": '

@@ -1,7 +1,7 @@
 """What a command returns. Each output format is one renderer over these four kinds of section."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar, overload
 
@@ -18,6 +18,7 @@ Array = NDArray[Any]  # of floats, integers, booleans or objects
 Value = str | int | float | bool | Sequence[str] | None
 # A value that may still be in one of numpy's types.
 Field = Value | np.generic | Array
+Levels = tuple[str, ...]  # a group: its level in each column of --by
 Item = TypeVar("Item")
 
 
@@ -122,16 +123,16 @@ class Report:
     sections: list[Section] = field(default_factory=list)  # the main table first
     notes: list[Note] = field(default_factory=list)  # may grow while a table streams
     model: Mapping[str, Value] | None = None
-    by: str | None = None
-    groups: dict[str, "Report"] = field(default_factory=dict)
+    by: tuple[str, ...] = ()
+    groups: dict[Levels, "Report"] = field(default_factory=dict)
 
-    def parts(self) -> Iterable[tuple[str | None, "Report"]]:
+    def parts(self) -> Iterable[tuple[Levels | None, "Report"]]:
         """Each group's report, or the report itself."""
-        return self.groups.items() if self.by is not None else [(None, self)]
+        return self.groups.items() if self.by else [(None, self)]
 
-    def heading(self, group: str) -> str:
+    def heading(self, group: Levels) -> str:
         """A group's heading, such as "type = prof"."""
-        return printable(f"{self.by} = {group}")
+        return printable(", ".join(f"{name} = {level}" for name, level in zip(self.by, group)))
 
     def all_notes(self) -> list[Note]:
         """The report's notes, then each group's under its heading."""
@@ -172,7 +173,7 @@ class Report:
 
     def only(self, name: str) -> "Report":
         """One section alone, with all its fields."""
-        if self.by is not None:
+        if self.by:
             groups = {group: part._only(name) for group, part in self.groups.items()}
             chosen = replace(self, groups=groups)
         else:
@@ -272,6 +273,6 @@ def distinct(names: Iterable[str], suffix: str = "_") -> list[str]:
     return list(taken)
 
 
-def group_column_name(by: str, columns: Iterable[str]) -> str:
-    """The name of the column of groups, changed if one of the table's columns has it."""
-    return distinct([*columns, by], "_group")[-1]
+def group_column_names(by: Sequence[str], columns: Collection[str]) -> list[str]:
+    """The names of the columns of groups, changed where one of the table's columns has the same."""
+    return distinct([*columns, *by], "_group")[len(columns) :]

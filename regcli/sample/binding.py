@@ -7,12 +7,15 @@ from regcli.data.block import Request
 from regcli.data.source import Source
 from regcli.data.values.columns import TEXT, folded
 from regcli.errors import DataError, FormulaError, UsageError, listed, printable
-from regcli.formula import functions
-from regcli.formula.expressions import Schema, checked, column_or_expression, needs, way_to_numbers
-from regcli.formula.syntax import COMPARISONS, Node, column_node, parse, split_list
+from regcli.formula.checking import Schema, checked, column_or_expression, way_to_numbers
+from regcli.formula.gaps import Required
+from regcli.formula.language import functions
+from regcli.formula.language.syntax import Node, column_node, parse, split_list
+from regcli.formula.needs import needs, statistic_of
 from regcli.formula.terms import Expander, Formula, listed_terms, sides
 from regcli.formula.variables import Variable, numeric
-from regcli.notes import Note
+from regcli.notes import Note, warning
+from regcli.options.rows import ranges_of
 from regcli.options.shared import Spec
 from regcli.passes.selection import Selection
 from regcli.sample.defaults import usable_columns
@@ -46,7 +49,7 @@ def bind(source: Source, spec: Spec, label: str | None = None, order: str | None
         "labels the rows": [label],
         "gives the order": [order],
         "gives the weights": needs(selection.weights).names if selection.weights else (),
-        "gives the groups": [selection.by],
+        "gives the groups": selection.by,
         "gives the clusters": [cluster],
         "is an offset": _offset_columns(right, source),
     }
@@ -64,12 +67,15 @@ def bind(source: Source, spec: Spec, label: str | None = None, order: str | None
     formula = Expander(source, factors, dot).formula(response, right)
     if spec.exclude and not any(part.kind == "dot" for node in right for part in node.walk()):
         raise UsageError("--exclude removes columns from the default predictors, but here they are named.")
-    if idle := set(factors) - set(formula.inputs.labels) - {selection.by, cluster}:
+    if idle := set(factors) - set(formula.inputs.labels) - {*selection.by, cluster}:
         raise UsageError(
             f"--factor names {listed(sorted(idle))}, which the model does not have as a plain term."
         )
     formula = replace(formula, intercept=formula.intercept and not spec.no_intercept)
-    selection = replace(selection, used=Request((order,) if order else (), (cluster,) if cluster else ()))
+    selection = replace(
+        selection, used=Required(Request((order,) if order else (), (cluster,) if cluster else ()))
+    )
+    notes += _columns_named_pi([left, *right], source)
     inputs = set(formula.inputs.names)
     by_default = [name for name in by_default if name in inputs]
     return Binding(source, formula, selection, cluster, label, order, factors, by_default, notes)
@@ -81,41 +87,61 @@ def _settle_named(nodes: Sequence[Node], source: Source) -> None:
     source.settle(name for name in source.names if folded(name) in names)
 
 
+def _columns_named_pi(nodes: Sequence[Node], source: Source) -> list[Note]:
+    """Names ignore case, so that in 2 * pi * t a column PI would take the constant's place unnoticed."""
+    calls = (part for node in nodes for part in node.walk() if part.kind == "call")
+    chains = (part for call in calls for part in call.walk() if part.kind == "chain")
+    is_used = any((child.kind, child.text) == ("name", "pi") for chain in chains for child in chain.children)
+    if not is_used or (name := source.find("pi")) in (None, "pi"):
+        return []
+    message = f"pi was taken for the column {name}. Spell it so, or write 3.141592653589793 for the constant."
+    return [warning("column_for_constant", message)]
+
+
 def _offset_columns(terms: Sequence[Node], source: Source) -> list[str]:
     calls = [part for node in terms for part in node.walk() if (part.kind, part.text) == ("call", "offset")]
     return [name for call in calls for name in needs(checked(functions.arguments(call)["x"], source)).names]
 
 
 def select_rows(source: Source, spec: Spec) -> Selection:
-    conditions = [stateless(parse(text), source) for text in spec.where]
+    conditions = [checked(parse(text), source) for text in spec.where]
     for condition in conditions:
         if not _is_condition(condition):
             raise condition.error('--where needs a condition, as in Area > 100 & type == "prof".')
     where = _all_of(conditions) if conditions else None
-    weights = None if spec.weights is None else stateless(column_or_expression(spec.weights, source), source)
-    return Selection(Request(), where, weights, None if spec.by is None else source.resolve(spec.by))
+    weights = None if spec.weights is None else checked(column_or_expression(spec.weights, source), source)
+    by = group_columns(spec, source)
+    return Selection(Required(), where, weights, by, rows_except=ranges_of(spec.rows_except))
+
+
+def group_columns(spec: Spec, schema: Schema) -> tuple[str, ...]:
+    """Those of --by."""
+    by = tuple(dict.fromkeys(map(schema.resolve, column_list(spec.by_values, schema))))
+    if spec.by is not None and not by:
+        raise UsageError("--by needs one or more columns.")
+    return by
 
 
 def _all_of(conditions: Sequence[Node]) -> Node:
-    parts = tuple(
-        replace(node, kind="brackets", text="", children=(node,), operators=()) for node in conditions
-    )
-    if len(parts) == 1:
+    if len(conditions) == 1:
         return conditions[0]
+    parts = tuple(node.bracketed for node in conditions)
     return replace(parts[0], kind="chain", children=parts, operators=("&",) * (len(parts) - 1))
 
 
 def _is_condition(node: Node) -> bool:
-    node = node.bare
-    return node.text == "!" or (node.kind == "chain" and node.operators[0] in (*COMPARISONS, "&", "|"))
+    if functions.is_call(node.bare, "ifelse"):
+        branches = (functions.arguments(node.bare)[name] for name in ("yes", "no"))
+        return all(_is_condition(branch) or branch.text in ("TRUE", "FALSE", "T", "F") for branch in branches)
+    return functions.is_condition(node.bare)
 
 
 def stateless(node: Node, schema: Schema) -> Node:
-    """An expression that is computed before the rows are known, and so cannot learn from them."""
-    for part in node.walk():
-        if part.kind == "call" and part.text in functions.LEARNED:
-            raise part.error(f"{part.text}() can only be used in the model's formula.")
-    return checked(node, schema)
+    """An expression for a command that makes no pass to learn from the rows."""
+    node = checked(node, schema)
+    for part in filter(statistic_of, node.walk()):
+        raise part.error(f"{part.text}() needs all the rows, which only a model's formula can use.")
+    return node
 
 
 def _sides(source: Source, spec: Spec) -> tuple[Node, list[Node]]:
@@ -146,7 +172,7 @@ def _response(node: Node, source: Source) -> Variable:
     return response
 
 
-def column_list(values: Sequence[str], source: Source) -> list[str]:
+def column_list(values: Sequence[str], source: Schema) -> list[str]:
     """The columns that a repeated or comma-separated option names. A doubled name may be among them."""
     known = {folded(name): name for name in source.names} | {name: name for name in source.names}
 

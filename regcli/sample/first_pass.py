@@ -13,10 +13,10 @@ from regcli.core.algebra.partial import Merger, Partial, spread, summarize
 from regcli.data.block import Block, CellError, Text
 from regcli.errors import LimitError, printable
 from regcli.formula.design import Key, Values, build, cells_of, evaluated, keys_in
-from regcli.formula.expressions import State
+from regcli.formula.state import State
 from regcli.formula.variables import Variable
 from regcli.passes.dataset import Dataset, rows_at_once
-from regcli.passes.selection import Group
+from regcli.passes.groups import GROUP, Group
 from regcli.sample.plan import Plan
 from regcli.sample.r_factor import RFactorStack, main_effects
 from regcli.sample.sensitivity import sensitivities
@@ -31,7 +31,7 @@ class FirstPass:
 
 def first_pass(dataset: Dataset, plan: Plan, states: Mapping[Group, State] | None) -> FirstPass:
     """`states` has one for each group, or is None if the formula learns nothing from the data."""
-    by = dataset.selection.by
+    by = bool(dataset.selection.by)
     work = partial(_of_block, plan, by)
     if states is None:
         results = (result for _, result in dataset.map(partial(work, State())))
@@ -70,7 +70,7 @@ def survey(dataset: Dataset, plan: Plan) -> list[Group]:
     factors = [v for v in plan.variables if v.is_factor and v.argument.kind == "name"]
     levels: dict[str, set[str]] = {factor.key: set() for factor in factors}
     groups: dict[Group, None] = {}
-    for _, (block_levels, block_groups) in dataset.map(partial(_survey_block, factors, dataset.selection.by)):
+    for _, (block_levels, block_groups) in dataset.map(partial(_survey_block, factors)):
         groups.update(dict.fromkeys(block_groups))
         _check_groups(len(groups))
         for key, names in block_levels.items():
@@ -80,13 +80,13 @@ def survey(dataset: Dataset, plan: Plan) -> list[Group]:
 
 
 def _survey_block(
-    factors: Sequence[Variable], by: str | None, block: Block
+    factors: Sequence[Variable], block: Block
 ) -> tuple[dict[str, Sequence[str]], Sequence[Group]]:
     levels = {factor.key: block.labels[factor.argument.text].compact().levels for factor in factors}
-    return levels, block.labels[by].compact().levels if by else [None]
+    return levels, block.labels[GROUP].compact().levels if GROUP in block.labels else [None]
 
 
-def _of_block(plan: Plan, by: str | None, state: State, block: Block) -> tuple[Partial, dict[str, float]]:
+def _of_block(plan: Plan, by: bool, state: State, block: Block) -> tuple[Partial, dict[str, float]]:
     sensitivity = sensitivities(plan.variables, state, block)
     return _reduced(plan, state, block, _strata(plan, by, block).compact()), sensitivity
 
@@ -129,9 +129,9 @@ def _in_stretches(plan: Plan, state: State, block: Block, strata: Text, step: in
     return merger.result()
 
 
-def _strata(plan: Plan, by: str | None, block: Block) -> Text:
+def _strata(plan: Plan, by: bool, block: Block) -> Text:
     """The rows that share an R factor: those of a group or, labelled "fold group", of one of its folds."""
-    groups = block.labels[by] if by else Text(np.zeros(len(block), dtype=int), [""])
+    groups = block.labels[GROUP] if by else Text(np.zeros(len(block), dtype=int), [""])
     if not plan.folds:
         return groups
     # Deal each group's rows to the folds in turn, in random order, so that the folds are of one size.

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from regcli.errors import DataError, ModelError, counted, listed, printable
-from regcli.formula.syntax import name_literal
+from regcli.formula.language.syntax import name_literal
 from regcli.notes import Note, warning
 from regcli.passes.dataset import Dataset, counted_as_missing
 from regcli.passes.selection import Dropped
@@ -27,7 +27,7 @@ def mostly_empty(dropped: Dropped, n: int, binding: Binding) -> list[Note]:
     """On predictors whose gaps alone cost more than half of the rows, with the way to keep those."""
     gaps = _by_column(dropped)
     rows, formula = n + gaps[None], binding.formula
-    essential = {*formula.response.request.names, *binding.selection.required.names}
+    essential = {*formula.response.request.names, *binding.selection.required.request.names}
     costly = [name for name in formula.inputs.names if 2 * gaps[name] > rows and name not in essential]
     if not costly:
         return []
@@ -80,6 +80,8 @@ def no_rows(dataset: Dataset) -> DataError:
     elif gaps:
         worst = listed(f"{name} {count:,}" for name, count in gaps.most_common())
         cause = f"Each has a missing value ({worst}). Leave out the columns with the most."
+    elif selection.rows_except and not (selection.where or selection.weights):
+        cause = "--rows-except leaves out every one."
     elif selection.where:
         cause = "None meets the --where condition" + (" with a weight above 0." if selection.weights else ".")
     else:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import prod
 
+from regcli.formula.checking import Schema
 from regcli.formula.design import check_width
-from regcli.formula.expressions import Schema
 from regcli.formula.terms import Formula, Term
 from regcli.formula.variables import Variable
 
@@ -38,8 +38,8 @@ class Plan:
     def likely_width(self, schema: Schema) -> int:
         """From the levels in the head of the file."""
         sizes = {
-            v.key: max(schema.column(v.request.names[0]).distinct, 1)
-            if v.is_factor and v.request.names
+            v.key: max(schema.column(v.argument.text).distinct, 1)
+            if v.is_factor and v.argument.kind == "name"
             else 1
             for v in self.variables
         }

@@ -14,9 +14,8 @@ from regcli.core.algebra.arrays import (
     in_precision_of,
     triangle,
 )
-from regcli.data.values.levels import in_order
+from regcli.formula.checking import Schema
 from regcli.formula.design import Key, key_of
-from regcli.formula.expressions import Schema
 from regcli.formula.terms import Formula
 from regcli.formula.variables import Variable
 
@@ -66,7 +65,7 @@ class KeyedColumns:
         for variable, level in main_effects(self.occurring()):
             if variable in levels:
                 levels[variable].append(level)
-        return {factor.key: in_order(levels[factor.key], factor.order(schema)) for factor in factors}
+        return {factor.key: factor.in_order(levels[factor.key], schema) for factor in factors}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

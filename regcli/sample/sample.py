@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Protocol, Self, TypeVar
 
@@ -13,23 +13,25 @@ from regcli.core.algebra.arrays import (
 )
 from regcli.data.block import Block, Request
 from regcli.data.values import numbers
-from regcli.data.values.levels import declared_order_notes, in_order
+from regcli.data.values.levels import declared_order_notes
 from regcli.errors import DataError, ModelError, listed, printable, quoted
+from regcli.formula.checking import Schema
 from regcli.formula.design import Design, Key, build, evaluated
-from regcli.formula.expressions import Schema, State
-from regcli.formula.syntax import Node
-from regcli.formula.terms import Formula, request_of
+from regcli.formula.indicators import fitted_otherwise
+from regcli.formula.language.syntax import Node
+from regcli.formula.state import State
+from regcli.formula.terms import Formula, request_of, required_by
 from regcli.formula.variables import Variable
 from regcli.notes import Note
 from regcli.options.shared import Job
 from regcli.passes.dataset import Dataset, Mappable
-from regcli.passes.selection import Group
+from regcli.passes.groups import Group, levels_of, sorted_groups
 from regcli.sample import defaults, missing
 from regcli.sample.binding import Binding
 from regcli.sample.first_pass import first_pass, survey
 from regcli.sample.plan import Plan
 from regcli.sample.r_factor import KeyedColumns, RFactor, RFactorStack
-from regcli.sample.transforms import learn, statistics_of
+from regcli.sample.transforms import learn, learn_conditions, sampling_notes, statistics_of
 
 FEW_ROWS = 100_000  # a pipe keeps so many in any case, so that a further pass needs no planning
 _WIDE = 300  # columns, above which the levels are counted before any block is factored
@@ -58,6 +60,7 @@ class GroupSample:
     notes: tuple[Note, ...]
     rows: Mappable | None = None  # a saved model has none
     label: Group = None  # of its group
+    weights_state: State = field(default_factory=State)
 
     @property
     def formula(self) -> Formula:
@@ -98,13 +101,15 @@ class Sample:
     sensitivity: Mapping[str, float]
 
     @property
-    def by(self) -> str | None:
+    def by(self) -> tuple[str, ...]:
         return self.dataset.selection.by
 
     @property
     def notes(self) -> list[Note]:
         """Those that concern no group in particular."""
         notes = [*self.dataset.notes, *self.binding.notes]
+        notes += sampling_notes(self.dataset.selection.where_state, self.dataset.selection.weights_state)
+        notes += dict.fromkeys(note for formula in self.plan.formulas for note in fitted_otherwise(formula))
         if self.by:
             notes += missing.rows_dropped(self.dropped.get(None, {}), self.dataset.marks)
         notes += defaults.row_counters(self.binding.by_default, self.dataset.counters)
@@ -119,12 +124,14 @@ class Sample:
         source = self.binding.source
         if self.job.reading.level_order or self.r_factors is None:
             return []
-        plain = [variable for variable in self.plan.variables if variable.argument.kind == "name"]
+        plain = [v for v in self.plan.variables if v.argument.kind == "name" and not v.sets_its_order]
         declaring = [variable for variable in plain if source.column(variable.argument.text).declared]
         of_factors = self.r_factors.levels(declaring, source)
         levels = {v.argument.text: of_factors[v.key] for v in declaring if v.is_factor}
-        if self.by:
-            levels[self.by] = [group for group in self.places if group is not None]
+        for j, name in enumerate(self.by):
+            if source.column(name).declared:
+                groups = (levels_of(group, self.by) for group in self.places if group is not None)
+                levels[name] = list(dict.fromkeys(group[j] for group in groups))
         return [note for name in levels for note in declared_order_notes(source.column(name), levels[name])]
 
     @property
@@ -149,14 +156,15 @@ class Sample:
             self.binding.source,
             self.dataset.selection.weights,
             dropped.get(None, 0),
-            tuple(missing.rows_dropped(dropped, self.dataset.marks)),
+            (*missing.rows_dropped(dropped, self.dataset.marks), *sampling_notes(state)),
             self.dataset.only(group),
             group,
+            self.dataset.selection.weights_state,
         )
 
     def _is_factor_by_its_head(self, variable: Variable) -> bool:
         """Whether nothing but the first rows of the file made it a factor."""
-        plain = variable.is_factor and variable.key == str(variable.argument)
+        plain = variable.argument.is_label and variable.arranged is None
         return plain and not (
             variable.name in self.binding.factors or self.binding.source.column(variable.name).verbatim
         )
@@ -204,10 +212,12 @@ def read_sample(
     labels = [binding.label] if binding.label else []
     selection = replace(
         binding.selection,
-        used=request_of(plan.formulas) | binding.selection.used,
-        extra=Request(cells=tuple(source.distinct_names if all_cells else labels)),
+        used=required_by(plan.formulas) | binding.selection.used,
+        extra=request_of(plan.formulas)
+        | Request(cells=tuple(source.distinct_names if all_cells else labels)),
     )
     dataset = Dataset(source, selection, job.runtime, cleanup)
+    dataset.selection = learn_conditions(dataset)
 
     stateful = bool(statistics_of(plan.variables))
     groups: list[Group] = [None]
@@ -226,9 +236,7 @@ def read_sample(
     for place, group in enumerate(first.groups):
         places.setdefault(group, []).append(place)
     if selection.by:
-        groups_met = [group for group in places if group is not None]
-        ordered = in_order(groups_met, source.column(selection.by).order)
-        places = {group: places[group] for group in ordered}
+        places = {group: places[group] for group in sorted_groups(places, selection.by, source)}
     return Sample(job, binding, plan, dataset, states, first.r_factors, places, dropped, first.sensitivity)
 
 

@@ -12,7 +12,8 @@ from regcli.core.algebra.arrays import (
     norm,
 )
 from regcli.data.block import Block, CellError
-from regcli.formula.expressions import Evaluator, State
+from regcli.formula.expressions import Evaluator
+from regcli.formula.state import State
 from regcli.formula.variables import Variable
 
 _NUDGE = 2.0**-46
@@ -32,7 +33,7 @@ def _sensitivity(variable: Variable, state: State, rows: Block) -> float:
     """Found by nudging each of its columns in turn."""
 
     def values(block: Block) -> Matrix:
-        return np.array(list(variable.columns(Evaluator(block, state)).values()))
+        return np.array(list(variable.columns(Evaluator(block, state, decided_by=rows)).values()))
 
     before = values(rows)
     change = np.zeros(before.shape)
@@ -43,7 +44,7 @@ def _sensitivity(variable: Variable, state: State, rows: Block) -> float:
         except CellError:  # nudged over the edge of a domain
             continue
     size = norm(before) / np.sqrt(len(rows))
-    # A comparison or a jump that flips is no loss of digits.
+    # A spline that jumps at a knot has no loss of digits.
     change[change > 0.5 * size[:, None]] = 0
     ratio = norm(change) / np.sqrt(len(rows)) / _NUDGE / np.where(size > 0, size, np.inf)
     return 1 + float(ratio.max(initial=0))

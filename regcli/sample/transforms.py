@@ -1,87 +1,65 @@
-"""The passes in which center, scale, poly and spline learn their state from the fitted rows."""
+"""The passes in which expressions learn their means, knots, breaks and polynomials from the rows."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from regcli.core.algebra.arrays import Matrix, Number, in_precision_of, merged, norm, to_double, triangle
+from regcli.core.algebra.arrays import Matrix, Triangle, Vector, to_double
 from regcli.core.algebra.basis import decompose
 from regcli.data.block import Block
-from regcli.errors import ModelError, printable
-from regcli.formula import functions
-from regcli.formula.expressions import Evaluator, State, Summary
-from regcli.formula.syntax import Node
+from regcli.errors import ModelError, attempt, listed, printable
+from regcli.formula import factors
+from regcli.formula.checking import Schema
+from regcli.formula.expressions import Evaluator
+from regcli.formula.language.functions import is_call
+from regcli.formula.language.syntax import Node
+from regcli.formula.needs import Statistic, learns, statistic_of
+from regcli.formula.state import State
 from regcli.formula.variables import Variable, chebyshev
+from regcli.limits import check_design
+from regcli.notes import Note, info
 from regcli.passes.dataset import Dataset
-from regcli.passes.selection import Group
+from regcli.passes.groups import Group
+from regcli.passes.selection import Selection
+from regcli.sample.statistics import Moments, Values
+
+Stage = Sequence[Statistic]
+Part = Moments | Triangle | Vector | set[str] | None  # of one block; None if it has no value
 
 
-@dataclass(frozen=True)
-class Statistic:
-    """An argument whose summary is needed or, given a degree, its orthogonal polynomials."""
-
-    argument: Node
-    degree: int = 0
-
-    def is_in(self, state: State) -> bool:
-        key = str(self.argument)
-        return len(state.polynomials.get(key, ())) > self.degree if self.degree else key in state.summaries
-
-
-def statistics_of(variables: Iterable[Variable]) -> list[list[Statistic]]:
+def statistics_of(variables: Iterable[Variable]) -> list[Stage]:
     """In stages, each needing only what the earlier ones learned. None for a formula without state."""
-    stages: dict[int, dict[tuple[str, bool], Statistic]] = {}
+    stages: dict[int, dict[tuple[str, str], Statistic]] = {}
 
     def add(number: int, statistic: Statistic) -> None:
-        stage = stages.setdefault(number, {})
-        key = str(statistic.argument), statistic.degree > 0
-        stage[key] = max(statistic, stage.get(key, statistic), key=lambda item: item.degree)
+        stage, key = stages.setdefault(number, {}), (statistic.kind, str(statistic.argument))
+        before = stage.get(key, statistic)
+        degree, probabilities = max(before.degree, statistic.degree), before.probabilities
+        stage[key] = replace(statistic, degree=degree, probabilities=probabilities | statistic.probabilities)
 
     def depth(node: Node) -> int:
         inner = max(map(depth, node.children), default=0)
-        if node.kind == "call" and node.text in functions.LEARNED:
-            add(inner, Statistic(node.children[0]))
+        if statistic := statistic_of(node):
+            add(inner, statistic)
             return inner + 1
         return inner
 
     for variable in variables:
-        number = depth(variable.argument)
+        number = depth(variable.expression)
+        for knot in variable.all_knots:
+            depth(knot)
         if variable.kind in ("poly", "spline"):
-            add(number, Statistic(variable.argument))
+            add(number, Statistic("summaries", variable.argument))
         if variable.kind == "poly":
-            add(number + 1, Statistic(variable.argument, variable.degree))
+            add(number + 1, Statistic("polynomials", variable.argument, variable.degree))
     return [list(stages[number].values()) for number in sorted(stages)]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class _Moments:
-    root: Matrix  # of [1 | x − low], or of the Chebyshev polynomials
-    low: Number
-    high: Number
-
-    def __add__(self, other: "_Moments") -> "_Moments":
-        low = min(self.low, other.low)
-        mine, theirs = (seen.root.copy() for seen in (self, other))
-        mine[:, 1] += mine[:, 0] * (self.low - low)
-        theirs[:, 1] += theirs[:, 0] * (other.low - low)
-        return _Moments(merged(mine, theirs), low, max(self.high, other.high))
-
-
-def _of_block(stage: Sequence[Statistic], state: State, block: Block) -> tuple[int, list[_Moments]]:
-    evaluate, seen = Evaluator(block, state), []
-    for statistic in stage:
-        x = evaluate(statistic.argument)
-        if statistic.degree:
-            seen.append(
-                _Moments(
-                    triangle(chebyshev(x, state.summaries[str(statistic.argument)], statistic.degree)), 0, 0
-                )
-            )
-        else:
-            seen.append(_Moments(triangle(np.column_stack([x * 0 + 1, x - x.min()])), x.min(), x.max()))
-    return len(block), seen
+def is_learned(variables: Iterable[Variable], state: State) -> bool:
+    """Whether the state holds all that the variables need."""
+    return all(statistic.is_in(state) for stage in statistics_of(variables) for statistic in stage)
 
 
 def learn(
@@ -91,63 +69,141 @@ def learn(
     states: dict[Group, State | ModelError] = dict.fromkeys(groups, State())
     for stage in statistics_of(variables):
         ready = {group: state for group, state in states.items() if isinstance(state, State)}
-        totals: dict[Group, tuple[int, list[_Moments]]] = {}
-        for group, (n, seen) in dataset.each(
-            {g: partial(_of_block, stage, s) for g, s in ready.items()}, exact
-        ):
-            count, before = totals.get(group, (0, []))
-            totals[group] = count + n, [a + b for a, b in zip(before, seen)] or seen
-        for group, (n, seen) in totals.items():
-            try:
-                states[group] = _with_statistics(ready[group], dict(zip(stage, seen)), n, variables)
-            except ModelError as error:
-                states[group] = error
+        totals: dict[Group, _Totals] = {}
+        work = {group: partial(_of_block, stage, state) for group, state in ready.items()}
+        for group, parts in dataset.each(work, exact):
+            totals.setdefault(group, _Totals(stage)).add(parts)
+        for group, total in totals.items():
+            states[group] = attempt(partial(total.added_to, dataset.source, variables), ready[group])
     return states
 
 
-def _with_statistics(
-    state: State, seen: Mapping[Statistic, _Moments], n: int, variables: Sequence[Variable]
-) -> State:
-    summaries, polynomials = dict(state.summaries), dict(state.polynomials)
-    for statistic, moments in seen.items():
-        key, root = str(statistic.argument), moments.root
-        if statistic.degree:
-            basis = decompose(root, np.full(statistic.degree + 1, 1e-10 * np.sqrt(n)))
-            if basis.rank <= statistic.degree:
-                raise ModelError(
-                    f"poly({printable(key)}, "
-                    f"{statistic.degree}) needs more than {statistic.degree} well-separated values of "
-                    f"{printable(key)}.\nUse a degree of {basis.rank - 1} or less."
-                )
-            polynomials[key] = basis.inverse
-        else:
-            sd = norm(root[1:, 1]) / in_precision_of([max(n - 1, 1)], root)[0] ** 0.5
-            summaries[key] = Summary(moments.low + root[0, 1] / root[0, 0], sd, moments.low, moments.high)
-            _check(key, summaries[key], variables)
-    return State(summaries, polynomials)
+def learn_conditions(dataset: Dataset) -> Selection:
+    """--where learns from every row, and --weights from those that are used, in all groups together."""
+    selection = dataset.selection
+    if selection.where and learns(selection.where):
+        every_row = Selection(extra=selection.request, rows_except=selection.rows_except)
+        selection = replace(selection, where_state=_state_of(selection.where, dataset.under(every_row)))
+    if selection.weights and learns(selection.weights):
+        used = replace(selection, used=selection.required, weights=None, by=(), extra=selection.request)
+        selection = replace(selection, weights_state=_state_of(selection.weights, dataset.under(used)))
+    return selection
 
 
-def _check(key: str, summary: Summary, variables: Sequence[Variable]) -> None:
-    """Refuse to scale a constant, and knots outside the data."""
-    low, high = to_double([summary.low, summary.high])
-    for variable in variables:
-        is_its_argument = str(variable.argument) == key
-        divides = any(
-            part.text == "scale" and part.children and str(part.children[0]) == key
-            for part in variable.argument.walk()
+def _state_of(expression: Node, dataset: Dataset) -> State:
+    variable = Variable(str(expression), str(expression), expression)
+    state = learn(dataset, [variable], [None])[None]
+    if isinstance(state, ModelError):
+        raise state
+    return state
+
+
+def sampling_notes(*states: State) -> list[Note]:
+    if not (sampled := dict.fromkeys(key for state in states for key in state.sampled)):
+        return []
+    message = f"The median, knots or quantiles of {listed(sampled)} are from a seeded sample of the rows."
+    return [info("sampled", f"{message} Up to a million rows, they are exact.")]
+
+
+def _of_block(stage: Stage, state: State, block: Block) -> list[Part]:
+    return [_part(statistic, Evaluator(block, state)) for statistic in stage]
+
+
+def _part(statistic: Statistic, evaluate: Evaluator) -> Part:
+    if statistic.kind == "levels":
+        return set(evaluate.levels(statistic.argument).compact().levels)
+    x = (evaluate.in_doubles if statistic.kind == "quantiles" else evaluate)(statistic.argument)
+    x = x[~np.isnan(to_double(x))]
+    if not len(x):
+        return None
+    if statistic.kind == "polynomials":
+        return Triangle.of(chebyshev(x, evaluate.state.summaries[str(statistic.argument)], statistic.degree))
+    return x if statistic.kind == "quantiles" else Moments.of(x)
+
+
+class _Totals:
+    """One group's parts so far, by the text of their argument."""
+
+    def __init__(self, stage: Stage) -> None:
+        self._stage, self._keys = stage, [str(statistic.argument) for statistic in stage]
+        self._moments: dict[str, Moments] = {}
+        self._triangles: dict[str, Triangle] = {}
+        self._values: dict[str, Values] = {}
+        self._levels: dict[str, set[str]] = {}
+
+    def add(self, parts: Sequence[Part]) -> None:
+        for key, part in zip(self._keys, parts):
+            if isinstance(part, Moments):
+                self._moments[key] = self._moments[key] + part if key in self._moments else part
+            elif isinstance(part, Triangle):
+                self._triangles[key] = self._triangles[key] + part if key in self._triangles else part
+            elif isinstance(part, set):
+                self._levels.setdefault(key, set()).update(part)
+                check_design(len(self._levels[key]), f"{printable(key)} has too many levels to number.")
+            elif part is not None:
+                self._values.setdefault(key, Values()).add(part)
+
+    def added_to(self, schema: Schema, variables: Sequence[Variable], state: State) -> State:
+        summaries, polynomials = dict(state.summaries), dict(state.polynomials)
+        quantiles, levels = dict(state.quantiles), dict(state.levels)
+        for key, statistic in zip(self._keys, self._stage):
+            if statistic.kind == "levels":
+                order = lambda name: schema.column(name).order  # noqa: E731
+                levels[key] = factors.ordered(statistic.argument, self._levels[key], order)
+            elif statistic.kind == "polynomials":
+                polynomials[key] = _orthonormal(self._triangles[key].root, summaries[key].n, statistic)
+            elif statistic.kind == "summaries" and key in self._moments:
+                summaries[key] = self._moments[key].summary()
+            elif key in self._values:
+                found = self._values[key].quantiles(sorted(statistic.probabilities))
+                quantiles[key] = {**quantiles.get(key, {}), **found}
+            else:
+                raise ModelError(f"{printable(key)} has no value in the rows used.\nLeave it out.")
+        sampled = (*state.sampled, *(key for key, values in self._values.items() if values.sampled))
+        state = State(summaries, polynomials, quantiles, levels, sampled)
+        for variable in variables:
+            _check(variable, state)
+        return state
+
+
+def _orthonormal(root: Matrix, n: int, statistic: Statistic) -> Matrix:
+    """From the R factor of Chebyshev's polynomials, the weights that make them orthonormal."""
+    key, degree = printable(str(statistic.argument)), statistic.degree
+    basis = decompose(root, np.full(degree + 1, 1e-10 * np.sqrt(n)))
+    if basis.rank <= degree:
+        raise ModelError(
+            f"poly({key}, {degree}) needs more than {degree} well-separated values of {key}.\n"
+            f"Use a degree of {basis.rank - 1} or less."
         )
-        if summary.low == summary.high and (divides or (is_its_argument and variable.kind == "poly")):
+    return basis.inverse
+
+
+def _check(variable: Variable, state: State) -> None:
+    """Refuse what the data do not allow, as soon as it is known, and so for this group alone."""
+    evaluate = Evaluator(Block(np.arange(1), {}, {}), state)
+
+    def is_known(node: Node) -> bool:
+        return is_learned([Variable("", "", node)], state)
+
+    def check_varies(key: str, is_constant: bool) -> None:
+        if is_constant:
             raise ModelError(
                 f"{printable(key)} is constant, so {printable(variable.key)} is undefined.\nLeave it out."
             )
-        for knot in variable.knots if is_its_argument else ():
+
+    for node in variable.walk():
+        if is_call(node, "scale") and is_known(node):
+            check_varies(str(node.children[0]), evaluate.centre_and_unit(node)[1] == 0)
+        if is_call(node, "cut") and is_known(node):
+            factors.breaks_of(node, evaluate)
+    if summary := state.summaries.get(key := str(variable.argument)):
+        low, high = to_double([summary.low, summary.high])
+        check_varies(key, variable.kind in ("poly", "ns", "bs") and summary.low == summary.high)
+        for knot in variable.knots:
             if not low < float(knot) < high:
                 raise ModelError(
                     f"The knot {knot} is outside the data: {printable(key)} runs from {low:g} to {high:g}.\n"
                     "Place every knot strictly between those."
                 )
-
-
-def is_learned(variables: Iterable[Variable], state: State) -> bool:
-    """Whether the state holds all that the variables need."""
-    return all(statistic.is_in(state) for stage in statistics_of(variables) for statistic in stage)
+    if variable.all_knots and all(map(is_known, variable.all_knots)):
+        variable.knot_values(evaluate)

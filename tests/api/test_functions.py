@@ -35,7 +35,7 @@ def test_every_kind_of_data_gives_what_the_command_prints(cli):
 def test_each_function_takes_its_commands_options(name):
     ours = {p.name for p in subcommand(name).params if isinstance(p, click.Option)}
     parameters = inspect.signature(getattr(regcli, name)).parameters.values()
-    keywords = {parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY}
+    keywords = {parameter.name for parameter in parameters if parameter.name != "data"}
     assert keywords == ours - {option.name for option in options_of(Output)}
     assert name in regcli.__all__
 

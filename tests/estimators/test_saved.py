@@ -91,6 +91,18 @@ def test_the_version_3_fixture_opens_whole():
         same(answer, analyse(command, frame, **options, **question))
 
 
+def test_the_version_4_fixture_opens_whole():
+    formula = (
+        "mass ~ ns(flipper, 3) + cut(bill, 3) + I(bill > median(bill)) + scale(bill)"
+        " + as.numeric(factor(sex)) + species"
+    )
+    options = {"formula": formula, "weights": "flipper / mean(flipper)"}
+    new = pd.read_csv(PENGUINS).dropna()[::20]
+    for command, question in (("anova", {"type": 2}), ("predict", {"new": new})):
+        answer = analyse(command, model=FIXTURE.with_name("model-v4.json"), **question)
+        same(answer, analyse(command, PENGUINS, **options, **question))
+
+
 @pytest.mark.parametrize(
     ("name", "options", "code"),
     [

@@ -18,6 +18,7 @@ from regcli.errors import ModelError
 from regcli.estimators.cautions import without_variance
 from regcli.estimators.least_squares import LeastSquaresFit, least_squares_only
 from regcli.estimators.replicates import pure_error
+from regcli.formula.indicators import tested_otherwise
 from regcli.notes import info
 from regcli.options.shared import Job
 
@@ -55,7 +56,7 @@ def _of_fit(fit: LeastSquaresFit, options: AnovaOptions, job: Job) -> Outcome[An
     undefined += without_test(
         (_SOURCE_NAMES[name], test) for name, test in sources.items() if isinstance(test, FTest)
     )
-    notes = list(uncentred_covariates(fit)) if options.type == 3 else []
+    notes = [*tested_otherwise(fit.formula), *uncentred_covariates(fit)] if options.type == 3 else []
 
     lack_of_fit = _lack_of_fit(fit) if options.lack_of_fit else None
     if lack_of_fit and not lack_of_fit.error.df:

@@ -21,11 +21,13 @@ from regcli.estimators.estimates import Estimates
 from regcli.estimators.extent import extent_of
 from regcli.formula.design import Key
 from regcli.formula.expressions import Evaluator
-from regcli.formula.syntax import Node
+from regcli.formula.factors import is_factor
+from regcli.formula.language.syntax import Node
 from regcli.formula.variables import Variable
 
 Cell = Mapping[str, str]  # a level on each of some axes
 _MOST_CELLS = 1_000_000
+_TRUTH = {"FALSE": "0", "TRUE": "1"}
 
 
 @dataclass(frozen=True)
@@ -146,9 +148,9 @@ class _Grid:
             else None
         )
         fixed = {
-            name: text.lookup(text.levels, np.nan, float)
+            name: text.lookup([_TRUTH.get(level, level) for level in text.levels], np.nan, float)
             for name, text in on_axes.items()
-            if name not in columns
+            if name not in columns and not is_factor(self.axes[name].factors[0].argument)
         }
         block = Block(np.arange(len(cells)), numbers, columns, exact=exact)
         return _GridEvaluator(block, model.design.state, fixed=fixed)

@@ -13,7 +13,7 @@ from regcli.core.inference.least_squares import rank_floors
 from regcli.errors import ModelError, listed, printable
 from regcli.estimators.least_squares import LeastSquaresFit
 from regcli.formula.design import CONSTANT, key_of
-from regcli.formula.functions import is_learned
+from regcli.formula.language.functions import is_call
 from regcli.formula.variables import Variable
 from regcli.notes import Note, info
 
@@ -107,8 +107,13 @@ def uncentred_covariates(model: LeastSquaresFit) -> Iterator[Note]:
             )
 
 
+def _subtracts_its_mean(covariate: Variable) -> bool:
+    call = covariate.argument.bare
+    return covariate.kind == "number" and is_call(call, "center", "scale") and len(call.children) == 1
+
+
 def _is_centred(model: LeastSquaresFit, covariate: Variable) -> bool:
-    if covariate.kind == "poly" or (covariate.kind == "number" and is_learned(covariate.argument.bare)):
+    if covariate.kind == "poly" or _subtracts_its_mean(covariate):
         return True
     keys = [key_of(covariate, part) for part in covariate.parts]
     if not set(keys) <= set(model.sample.r_factor.keys):

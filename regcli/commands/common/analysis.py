@@ -14,7 +14,7 @@ from regcli.estimators.least_squares import LeastSquaresFit
 from regcli.notes import Note
 from regcli.options.checks import refuse
 from regcli.options.shared import READING, Job
-from regcli.passes.selection import Group
+from regcli.passes.groups import Group
 from regcli.sample.binding import Binding, bind
 from regcli.sample.plan import Plan
 from regcli.sample.sample import Sample, read_sample
@@ -62,7 +62,7 @@ class Analysis(Generic[Result]):
     outcomes: Iterable[
         tuple[Group, Outcome[Result] | ModelError]
     ]  # in level order, computed as they are read
-    by: str | None = None
+    by: tuple[str, ...] = ()
     notes: list[Note] = field(default_factory=list)  # those that concern no group in particular
 
 

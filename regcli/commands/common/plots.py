@@ -12,7 +12,7 @@ from regcli.core.inference.intervals import Coverage
 from regcli.data.block import Block, CellError, Text
 from regcli.estimators.estimates import Estimates
 from regcli.estimators.extent import extent_of
-from regcli.formula.expressions import needs
+from regcli.formula.needs import needs
 from regcli.passes.dataset import Mappable
 from regcli.report.types import Layer, Plot
 
@@ -76,6 +76,7 @@ def _line_plot(predictor: Predictor, new: Mappable | None) -> list[Plot]:
     factors = [variable for variable in fit.formula.predictors if variable.is_factor]
     levels = fit.design.levels[factors[0].key] if factors else [""]
     plain_factors = len(factors) < 2 and [factor.argument.text for factor in factors] == list(inputs.labels)
+    plain_factors = plain_factors and all(factor.argument.kind == "name" for factor in factors)
     if (
         len(inputs.numbers) != 1
         or not plain_factors

@@ -7,10 +7,10 @@ import numpy as np
 
 from regcli.core.algebra.arrays import Array, Matrix, Vector, to_double
 from regcli.core.inference.intervals import Coverage
-from regcli.data.block import Block, Request
+from regcli.data.block import Block
 from regcli.estimators.estimates import Estimates
-from regcli.formula.expressions import needs
 from regcli.formula.inverse import Step
+from regcli.formula.needs import needs
 from regcli.passes.selection import row_weights
 
 
@@ -45,7 +45,7 @@ class Predictor:
     undo: Step | None = None  # the inverse of the response's transform
 
     def __call__(self, block: Block) -> Predictions:
-        complete = complete_rows(self.estimates.formula.inputs, block)
+        complete = self.estimates.formula.required.complete(block)
         if complete.all():
             return self._of_complete_rows(block)
         columns = np.full((len(Predictions._fields), len(block)), np.nan)
@@ -107,12 +107,5 @@ class Predictor:
             return np.full(len(block), 1 / (self.estimates.errors.variance or np.nan))
         wanted = needs(weights)
         if set(wanted.numbers) <= set(block.numbers) and set(wanted.labels) <= set(block.labels):
-            return to_double(row_weights(weights, block.in_doubles()))
+            return to_double(row_weights(weights, self.estimates.sample.weights_state, block.in_doubles()))
         return np.full(len(block), np.nan)
-
-
-def complete_rows(inputs: Request, block: Block) -> Array:
-    complete = np.ones(len(block), dtype=bool)
-    for name in inputs.names:
-        complete &= ~block.missing(name)
-    return complete

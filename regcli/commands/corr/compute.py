@@ -1,5 +1,6 @@
-"""Pearson correlations on complete rows, with tests and intervals."""
+"""Correlations, with tests and intervals."""
 
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -7,22 +8,33 @@ from typing import NamedTuple
 import numpy as np
 
 from regcli.commands.common.analysis import Analysis, Outcome, for_each_fit, sample_of
+from regcli.commands.corr.by_pairs import (
+    Correlations,
+    pearson_by_group,
+    rows_of,
+    spearman_by_group,
+    states_of,
+)
 from regcli.commands.corr.options import CorrOptions
 from regcli.core.algebra.arrays import Array, Matrix, Vector
 from regcli.core.diagnostics import collinearity
 from regcli.core.inference import distributions
 from regcli.data.source import Source
 from regcli.data.values.columns import NUMBER
-from regcli.errors import DataError, ModelError, listed
+from regcli.errors import DataError, ModelError, UsageError, attempt, listed
 from regcli.formula.design import key_of
-from regcli.formula.syntax import column_node
+from regcli.formula.language.syntax import column_node
+from regcli.formula.state import State
 from regcli.formula.terms import listed_terms
 from regcli.formula.variables import Variable, numeric
 from regcli.notes import Note, info, warning
 from regcli.options.shared import Job
-from regcli.sample.binding import bind, column_list
+from regcli.passes.groups import Group, sorted_groups
+from regcli.sample import missing
+from regcli.sample.binding import bind, column_list, group_columns
 from regcli.sample.defaults import usable_columns
 from regcli.sample.sample import GroupSample
+from regcli.sample.transforms import sampling_notes
 
 
 class Pairs(NamedTuple):
@@ -41,21 +53,65 @@ class CorrResult:
     names: list[str]
     matrix: Matrix
     pairs: Pairs
-    null_value: float
-    df: int | None  # of the t statistics; None if they are Fisher's z
-    critical: float
+    df: Array | None  # of the t statistics; None if they are Fisher's z
+    critical: Vector
+    options: CorrOptions
 
 
 def compute(job: Job, options: CorrOptions, cleanup: ExitStack) -> Analysis[CorrResult]:
     source = Source(job.data, job.reading, cleanup)
     variables, notes = _variables(source, job)
+    by_pairs = options.method == "spearman" or options.missing == "pairwise"
+    analysis = (_by_pairs if by_pairs else _from_r_factors)(source, variables, job, options, cleanup)
+    return replace(analysis, notes=notes + analysis.notes)
+
+
+def _from_r_factors(
+    source: Source, variables: list[Variable], job: Job, options: CorrOptions, cleanup: ExitStack
+) -> Analysis[CorrResult]:
     # The R factor of any model of these columns holds their correlations.
     first, *others = (v.key if v.argument.kind == "name" else f"I({v.key})" for v in variables)
     job = replace(job, spec=replace(job.spec, y=first, x=tuple(others), exclude=()))
     sample = sample_of(job, bind(source, job.spec), cleanup)
-    names = [variable.name for variable in variables]
-    analysis = for_each_fit(sample, lambda fit: _of_rows(fit.sample, names, options.rho, job.alpha))
-    return replace(analysis, notes=notes + analysis.notes)
+
+    def of_rows(rows: GroupSample) -> Outcome[CorrResult]:
+        columns = rows.r_factor.columns(
+            [key_of(v) for v in (rows.formula.response, *rows.formula.predictors)]
+        )
+        r, sine = collinearity.pairwise(columns)
+        found = Correlations(np.full(r.shape, rows.r_factor.n), r, sine)
+        return _tested(found, variables, options, job.alpha, list(rows.notes))
+
+    return for_each_fit(sample, lambda fit: of_rows(fit.sample))
+
+
+def _by_pairs(
+    source: Source, variables: list[Variable], job: Job, options: CorrOptions, cleanup: ExitStack
+) -> Analysis[CorrResult]:
+    if job.spec.precision == "exact":
+        raise UsageError("--precision exact does not cover --method spearman or --missing pairwise.")
+    dataset = rows_of(source, variables, job, options, cleanup)
+    states = states_of(dataset, variables)
+    source.expect_one_pass(unless_rows=0)
+    by_group = spearman_by_group if options.method == "spearman" else pearson_by_group
+    found, by = by_group(dataset, variables, states), dataset.selection.by
+    dropped, states = dataset.tally.dropped_by_group(), states or {}
+    if not (found or states):
+        raise missing.no_rows(dataset)
+
+    def of_group(group: Group) -> Outcome[CorrResult]:
+        state, lost = states.get(group, State()), dropped.get(group, {})
+        if isinstance(state, ModelError):
+            raise state
+        if group not in found:
+            raise missing.no_rows_in_group(lost.get(None, 0), weighted=False)
+        notes = [*missing.rows_dropped(lost, dataset.marks), *sampling_notes(state)]
+        return _tested(found[group], variables, options, job.alpha, notes)
+
+    groups: Sequence[Group] = sorted_groups({*found, *dropped, *states}, by, source) if by else [None]
+    notes = [*dataset.notes, *sampling_notes(dataset.selection.where_state)]
+    notes += missing.rows_dropped(dropped.get(None, {}), dataset.marks) if by else []
+    return Analysis(((group, attempt(of_group, group)) for group in groups), by, notes)
 
 
 def _variables(source: Source, job: Job) -> tuple[list[Variable], list[Note]]:
@@ -63,7 +119,7 @@ def _variables(source: Source, job: Job) -> tuple[list[Variable], list[Note]]:
     if spec.x:
         nodes = listed_terms(spec.x, source)
     else:
-        taken = [*column_list(spec.exclude, source), *([source.resolve(spec.by)] if spec.by else [])]
+        taken = [*column_list(spec.exclude, source), *group_columns(spec, source)]
         columns, notes = usable_columns(source, taken, {})
         nodes = [column_node(column.name) for column in columns if column.kind == NUMBER]
         if text := [column.name for column in columns if column.kind != NUMBER]:
@@ -79,34 +135,44 @@ def _variables(source: Source, job: Job) -> tuple[list[Variable], list[Note]]:
     return variables, notes
 
 
-def _of_rows(sample: GroupSample, names: list[str], rho: float | None, alpha: float) -> Outcome[CorrResult]:
-    n, formula = sample.r_factor.n, sample.formula
-    if n < 2:
-        raise ModelError("A correlation needs at least two complete rows.")
-    matrix, sines = collinearity.pairwise(
-        sample.r_factor.columns([key_of(v) for v in (formula.response, *formula.predictors)])
-    )
+def _tested(
+    found: Correlations, variables: Sequence[Variable], options: CorrOptions, alpha: float, notes: list[Note]
+) -> Outcome[CorrResult]:
+    names = [variable.name for variable in variables]
     a, b = np.triu_indices(len(names), 1)
-    r, sine = matrix[a, b], sines[a, b]  # the sine is √(1 − r²)
-    z, z_error = np.arcsinh(r / sine), 1 / np.sqrt(n - 3) if n > 3 else np.nan
+    n, r, sine = found.n[a, b], found.r[a, b], found.sine[a, b]
+    if n.max() < 2:
+        raise ModelError("A correlation needs at least two complete rows.")
+    # Fisher's z has the variance 1/(n − 3), and for ranks Fieller's 1.06/(n − 3).
+    z_variance = (1.06 if options.method == "spearman" else 1) / np.where(n > 3, n - 3, np.nan)
+    z, z_error = np.arcsinh(r / sine), np.sqrt(z_variance)
     z_critical = -distributions.normal_quantile(alpha / 2)
-    if rho is None:
+    if options.rho is None:
         df, statistic = n - 2, r / sine * np.sqrt(n - 2)
         p_value, critical = distributions.t_p_value(statistic, df), distributions.t_critical(alpha / 2, df)
     else:
-        df, statistic = None, (z - np.arctanh(rho)) / z_error
-        p_value, critical = distributions.normal_p_value(statistic), z_critical
+        df, statistic = None, (z - np.arctanh(options.rho)) / z_error
+        p_value, critical = distributions.normal_p_value(statistic), np.full(len(r), z_critical)
     pairs = Pairs(
         a=[names[i] for i in a],
         b=[names[j] for j in b],
-        n=np.full(len(r), n),
+        n=n,
         r=r,
         statistic=statistic,
         p_value=np.where(sine > 0, p_value, np.nan),
         lower=np.tanh(z - z_critical * z_error),
         upper=np.tanh(z + z_critical * z_error),
     )
-    notes = list(sample.notes)
-    if constant := [name for name, with_itself in zip(names, matrix.diagonal()) if np.isnan(with_itself)]:
+    notes = notes + _undefined_notes(found.r, names)
+    return Outcome(CorrResult(names, found.r, pairs, df, critical, options), notes)
+
+
+def _undefined_notes(r: Matrix, names: Sequence[str]) -> list[Note]:
+    varies, notes = ~np.isnan(r.diagonal()), []
+    if constant := [name for name, does in zip(names, varies) if not does]:
         notes.append(warning("constant_column", f"A constant has no correlations: {listed(constant)}."))
-    return Outcome(CorrResult(names, matrix, pairs, rho or 0, df, critical), notes)
+    undefined = np.argwhere(np.triu(np.isnan(r) & varies & varies[:, None]))
+    if pairs := [f"{names[i]} with {names[j]}" for i, j in undefined]:
+        message = f"No correlation of {listed(pairs)}: in the rows that have both, one does not vary."
+        notes.append(warning("constant_column", message))
+    return notes

@@ -19,6 +19,17 @@ _COLUMNS = replace(
 
 @dataclass(frozen=True)
 class CorrOptions:
+    method: Annotated[
+        str, Option("pearson (default), or spearman for ranks.", "NAME", choices=("pearson", "spearman"))
+    ] = "pearson"
+    missing: Annotated[
+        str,
+        Option(
+            "complete (default) uses the rows that have every column; pairwise, all that have the two.",
+            "RULE",
+            choices=("complete", "pairwise"),
+        ),
+    ] = "complete"
     rho: Annotated[
         float | None, Option("Test against this correlation, by Fisher's z.", "R0", between=(-1, 1))
     ] = None
@@ -26,11 +37,17 @@ class CorrOptions:
 
 COMMAND = Command(
     "corr",
-    "Uses the rows that are complete in all the columns. Sections: pairs, correlation.",
+    "Sections: pairs, correlation.",
     CorrOptions,
-    (_COLUMNS, *shared("exclude", "level", "where", "by"), *READING, *shared("precision", "threads")),
+    (
+        _COLUMNS,
+        *shared("exclude", "level", "where", "rows_except", "by"),
+        *READING,
+        *shared("precision", "threads"),
+    ),
     examples=[
         "regcli corr houseprice.csv",
         "regcli corr houseprice.csv -x Price,Sqfeet --rho 0.5",
+        "regcli corr penguins.csv --method spearman --missing pairwise",
     ],
 )

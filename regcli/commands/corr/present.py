@@ -17,23 +17,27 @@ def present(result: CorrResult, job: Job) -> list[Section]:
         "statistic": statistic,
         **interval_headings(Coverage(job.confidence)),
     }
+    remarks, title = _verdicts(result, job.alpha), "Correlations"
+    if result.options.method == "spearman":
+        title = "Spearman's rank correlations"
+        remarks.append("These are correlations of ranks. Their tests and intervals are approximate.")
+    if len(set(result.pairs.n)) > 1:
+        remarks.append("Each pair uses all the rows that have both, so the pairs describe different rows.")
     return [
-        Table("pairs", "Pairs", result.pairs._asdict(), (), headings, _verdicts(result, job.alpha)),
-        Matrix("correlation", "Correlations", result.names, result.matrix),
+        Table("pairs", "Pairs", result.pairs._asdict(), (), headings, remarks),
+        Matrix("correlation", title, result.names, result.matrix),
     ]
 
 
 def _verdicts(result: CorrResult, alpha: float) -> list[str]:
-    pairs, name = result.pairs, "|z|" if result.df is None else f"|t({result.df})|"
+    pairs, null_value = result.pairs, result.options.rho or 0
+    names = ["|z|"] * len(pairs.r) if result.df is None else [f"|t({df})|" for df in result.df]
     if len(pairs.r) <= _MOST_VERDICTS:
+        tests = zip(pairs.a, pairs.b, names, abs(pairs.statistic), result.critical, pairs.p_value)
         return [
-            sentence(
-                f"ρ({a}, {b}) = {result.null_value:g}", alpha, name, abs(statistic), result.critical, p_value
-            )
-            for a, b, statistic, p_value in zip(pairs.a, pairs.b, pairs.statistic, pairs.p_value)
+            sentence(f"ρ({a}, {b}) = {null_value:g}", alpha, name, size, critical, p)
+            for a, b, name, size, critical, p in tests
         ]
     count = f"{(pairs.p_value < alpha).sum()} of the {len(pairs.r)} pairs"
-    return [
-        f"Reject ρ = {result.null_value:g} at the {percent(alpha)} level for {count}: "
-        f"those with {name} above {result.critical:.2f}."
-    ]
+    rule = f": those with {names[0]} above {result.critical[0]:.2f}" if len(set(names)) == 1 else ""
+    return [f"Reject ρ = {null_value:g} at the {percent(alpha)} level for {count}{rule}."]

@@ -104,7 +104,7 @@ def _by_level(drawn: _Drawn, name: str) -> Iterator[Plot]:
     labels = drawn.rows.block.labels[name].compact()
     levels = in_order(labels.levels, drawn.fit.sample.schema.column(name).order)
     if len(levels) <= _MOST_LEVELS:
-        place = labels.lookup([levels.index(level) for level in labels.levels], -1)
+        place = labels.lookup([levels.index(level) for level in labels.levels], np.nan)
         jittered = place + np.random.default_rng(0).uniform(-0.15, 0.15, len(place))
         layers = [*drawn.points(drawn.e, jittered), Layer("guide", np.zeros(2), np.array([-1, len(levels)]))]
         yield replace(drawn.plot("factor", f"Residuals by {name}", drawn.e_label, "", layers), y_names=levels)

@@ -28,7 +28,7 @@ from regcli.core.inference.sums_of_squares import SumOfSquares
 from regcli.estimators.cautions import without_variance
 from regcli.estimators.estimates import Estimates
 from regcli.options.shared import Job
-from regcli.passes.selection import Group
+from regcli.passes.groups import Group
 from regcli.report.types import values_of
 from regcli.sample import missing
 from regcli.sample.sample import Sample
@@ -76,7 +76,7 @@ def compute(job: Job, options: FitOptions, cleanup: ExitStack) -> Analysis[FitRe
     # Many groups are solved as one batch, which serves no option but those of the intervals.
     plain = options == FitOptions(alternative=options.alternative, simultaneous=options.simultaneous)
     needs_rows = job.display.plots or least_squares.shows_residuals(sample)
-    if sample.by is None or needs_rows or not plain:
+    if not sample.by or needs_rows or not plain:
         return for_each_fit(sample, of_one)
     from regcli.estimators.batch import estimate_batch
 

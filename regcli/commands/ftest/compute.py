@@ -26,7 +26,7 @@ from regcli.errors import ModelError, listed, printable
 from regcli.estimators.cautions import without_variance
 from regcli.estimators.extent import extent_of
 from regcli.estimators.least_squares import LeastSquaresFit, least_squares_only
-from regcli.formula.expressions import Schema, column_or_expression
+from regcli.formula.checking import Schema, column_or_expression
 from regcli.formula.terms import Formula
 from regcli.formula.variables import variable
 from regcli.options.shared import Job

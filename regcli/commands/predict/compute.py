@@ -17,7 +17,7 @@ from regcli.commands.common.analysis import (
     sample_of,
     saved_fit,
 )
-from regcli.commands.common.predictor import Predictions, Predictor, complete_rows
+from regcli.commands.common.predictor import Predictions, Predictor
 from regcli.commands.predict.new_rows import NewRows, Rows, fitted_rows
 from regcli.commands.predict.options import PredictOptions
 from regcli.core.algebra.arrays import Array
@@ -33,7 +33,7 @@ from regcli.formula.variables import Variable
 from regcli.notes import Note, info, warning
 from regcli.options.shared import Job
 from regcli.passes.dataset import Dataset
-from regcli.passes.selection import Group
+from regcli.passes.groups import Group
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def _of_fit(
     extent, coverage = extent_of(fit), Coverage(job.confidence, simultaneous=options.simultaneous)
     predictor, notes = Predictor(fit, extent.max_leverage, coverage, mean_of=options.mean_of), []
     if options.simultaneous:
-        masks = rows.data.map(partial(complete_rows, fit.formula.inputs))
+        masks = rows.data.map(fit.formula.required.complete)
         predictor = replace(predictor, count=max(sum(int(complete.sum()) for _, complete in masks), 1))
     if options.back_transform:
         response = fit.formula.response

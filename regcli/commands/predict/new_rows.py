@@ -10,11 +10,12 @@ from regcli.data.formats.typed import Typed
 from regcli.data.source import Source
 from regcli.errors import DataError, ModelError, counted, listed, printable, quoted
 from regcli.estimators.estimates import Estimates
-from regcli.formula.expressions import needs
+from regcli.formula.needs import needs
 from regcli.notes import Note, warning
 from regcli.options.shared import Job, Reading
 from regcli.passes.dataset import Dataset, Mappable
-from regcli.passes.selection import Group, Selection
+from regcli.passes.groups import Group
+from regcli.passes.selection import Selection
 
 Result = TypeVar("Result")
 
@@ -71,7 +72,7 @@ class NewRows:
             raise DataError(f"{source.name} has no column {listed(absent)}, which the model needs.\n{remedy}")
         if all(source.find(name) is not None for name in weights.names):
             request |= weights
-        by = fit.sample.schema.resolve(self._job.spec.by) if self._job.spec.by else None
+        by = fit.sample.schema.resolve(str(self._job.spec.by)) if self._job.spec.by else None
         self._by = by if by and source.find(by) is not None else None
         used = request | Request(labels=(self._by,) if self._by else ())
         renamed = {source.resolve(name): name for name in used.names}
@@ -80,7 +81,9 @@ class NewRows:
         if len(source.distinct_names) < len(source.names):
             source.resolve(next(name for name in source.names if name not in source.distinct_names))
         source.conform({name: fit.sample.schema.column(name) for name in used.names}, used)
-        selection = Selection(Request(), by=self._by, extra=request | Request(cells=tuple(source.names)))
+        selection = Selection(
+            by=(self._by,) if self._by else (), extra=request | Request(cells=tuple(source.names))
+        )
         dataset = Dataset(source, selection, self._job.runtime, self._cleanup)
         if not (read_twice or by):  # only now: judging the columns may have had to read ahead
             source.expect_one_pass(unless_rows=0)

@@ -19,8 +19,8 @@ from regcli.core.selection.candidates import Space, Subset
 from regcli.core.selection.stepwise import Scorer
 from regcli.errors import LimitError, UsageError
 from regcli.estimators.least_squares import LeastSquaresFit, least_squares_only
-from regcli.formula.expressions import Schema
-from regcli.formula.syntax import parse
+from regcli.formula.checking import Schema
+from regcli.formula.language.syntax import parse
 from regcli.formula.terms import Formula
 from regcli.formula.variables import numeric
 from regcli.notes import info

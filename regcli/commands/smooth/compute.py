@@ -13,21 +13,25 @@ from regcli.commands.common.analysis import Analysis, CurveRecord, Outcome
 from regcli.commands.smooth.options import SmoothOptions
 from regcli.core import smoothing
 from regcli.core.algebra.arrays import Vector, power_of_two
-from regcli.data.block import Block, Request, Text
+from regcli.data.block import Block, Text
 from regcli.data.formats.typed import Typed, typed_rows
 from regcli.data.source import Source
-from regcli.data.values.levels import in_order
 from regcli.errors import LimitError, ModelError, UsageError, attempt, printable
-from regcli.formula.expressions import Evaluator, column_or_expression, needs
-from regcli.formula.syntax import Node
+from regcli.formula.checking import column_or_expression
+from regcli.formula.expressions import Evaluator
+from regcli.formula.gaps import Required
+from regcli.formula.language.syntax import Node
+from regcli.formula.needs import needs
 from regcli.formula.terms import listed_terms
 from regcli.notes import Note, info, warning
 from regcli.options import Point
 from regcli.options.shared import Job
 from regcli.passes.dataset import Dataset
-from regcli.passes.selection import Group, Selection
+from regcli.passes.groups import GROUP, Group, sorted_groups
+from regcli.passes.selection import Selection
 from regcli.sample import missing
 from regcli.sample.binding import select_rows, stateless
+from regcli.sample.transforms import learn_conditions
 
 
 class Summary(NamedTuple):
@@ -57,16 +61,16 @@ def compute(job: Job, options: SmoothOptions, cleanup: ExitStack) -> Analysis[Sm
     if spec.y is None or len(nodes) != 1:
         raise UsageError("smooth needs the response in -y and one predictor in -x.")
     x, y = stateless(nodes[0], source), stateless(column_or_expression(spec.y, source), source)
-    dataset = Dataset(
-        source, replace(select_rows(source, spec), used=needs(x) | needs(y)), job.runtime, cleanup
-    )
+    selection = replace(select_rows(source, spec), used=Required.of([x, y]))
+    dataset = Dataset(source, selection, job.runtime, cleanup)
+    dataset.selection = learn_conditions(dataset)
     source.expect_one_pass(unless_rows=0)
     points, by = _points(options.at, x, source, job, cleanup), dataset.selection.by
     block, dropped, notes = _collected(dataset, x, y), dataset.tally.dropped_by_group(), dataset.notes
     groups: dict[Group, Block] = {None: block}
     if by:
-        rows_of = {group: block[:0] for group in dropped if group is not None} | dict(block.split("group"))
-        groups = {group: rows_of[group] for group in in_order(rows_of, source.column(by).order)}
+        rows_of = {group: block[:0] for group in dropped if group is not None} | dict(block.split(GROUP))
+        groups = {group: rows_of[group] for group in sorted_groups(rows_of, by, source)}
         notes += missing.rows_dropped(dropped[None], dataset.marks)
     x_name, y_name = (node.text if node.kind == "name" else str(node) for node in (x, y))
 
@@ -81,16 +85,16 @@ def compute(job: Job, options: SmoothOptions, cleanup: ExitStack) -> Analysis[Sm
     return Analysis(((group, attempt(of_group, group)) for group in groups), by, notes)
 
 
-def _computed(x: Node, y: Node, by: str | None, block: Block) -> Block:
+def _computed(x: Node, y: Node, block: Block) -> Block:
     evaluate = Evaluator(block)
-    groups: dict[str, Text] = {"group": block.labels[by]} if by else {}
+    groups: dict[str, Text] = {GROUP: block.labels[GROUP]} if GROUP in block.labels else {}
     return Block(block.rows, {"x": np.array(evaluate(x)), "y": np.array(evaluate(y))}, groups)
 
 
 def _collected(dataset: Dataset, x: Node, y: Node) -> Block:
     """x and y in every row, in memory."""
     blocks: list[Block] = []
-    for _, block in dataset.map(partial(_computed, x, y, dataset.selection.by)):
+    for _, block in dataset.map(partial(_computed, x, y)):
         blocks.append(block)
         if sum(map(len, blocks)) > limits.SMOOTH_ROWS:
             raise LimitError(
@@ -106,11 +110,11 @@ def _points(at: Sequence[Point], x: Node, data: Source, job: Job, cleanup: ExitS
     """The values of x that --at asks for."""
     if not at:
         return None
-    reading, wanted = replace(job.reading, text=()), needs(x)
+    reading, wanted = replace(job.reading, text=(), max_rows=None), needs(x)
     source = Source([Typed(typed_rows(at), reading)], reading, cleanup)
     source.rename({source.resolve(name): name for name in wanted.names})
     source.conform({name: data.column(name) for name in wanted.names}, wanted)
-    dataset = Dataset(source, Selection(Request(), extra=wanted), job.runtime, cleanup)
+    dataset = Dataset(source, Selection(extra=wanted), job.runtime, cleanup)
     return np.concatenate([values for _, values in dataset.map(lambda block: Evaluator(block)(x))])
 
 

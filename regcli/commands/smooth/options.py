@@ -4,7 +4,7 @@ from typing import Annotated
 from regcli.commands.declaration import Command
 from regcli.options import Point
 from regcli.options.checks import between, number_or_nan, one_of, refuse
-from regcli.options.declaration import Option
+from regcli.options.declaration import Option, any_case
 from regcli.options.shared import (
     NUMBER_OR_WORD,
     POINTS,
@@ -30,7 +30,12 @@ class SmoothOptions:
     ] = None
     bandwidth: Annotated[
         str | None,
-        Option("The kernel's width. Default: cv, by leaving one out.", "B|cv", python=NUMBER_OR_WORD),
+        Option(
+            "The kernel's width. Default: cv, by leaving one out.",
+            "B|cv",
+            spelling=any_case("cv"),
+            python=NUMBER_OR_WORD,
+        ),
     ] = None
     at: Annotated[
         tuple[Point, ...],
@@ -61,7 +66,7 @@ COMMAND = Command(
     "smooth",
     "Sections: curve, summary.",
     SmoothOptions,
-    (SHARED["y"], _PREDICTOR, *shared("where", "by"), *READING, *shared("plot", "threads")),
+    (SHARED["y"], _PREDICTOR, *shared("where", "rows_except", "by"), *READING, *shared("plot", "threads")),
     examples=[
         "regcli smooth houseprice.csv -y Price -x Sqfeet --at Sqfeet=1500",
         "regcli smooth houseprice.csv -y Price -x Sqfeet --span 0.5 --plot smooth.png",

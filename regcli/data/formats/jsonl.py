@@ -18,10 +18,12 @@ from regcli.options.shared import Reading
 _UNWRAP = "If the file is one object that wraps an array of records, take that out, as with: jq .data"
 
 
-def _objects(data: bytes) -> dict[int, Record]:
+def _objects(data: bytes, most: int | None = None) -> dict[int, Record]:
     """By line number, leaving out blank lines and comments."""
-    objects = {}
+    objects: dict[int, Record] = {}
     for line, text in enumerate(map(encoding.decode, data.splitlines())):
+        if len(objects) == most:
+            break
         text = text.strip("\ufeff \t,")
         if text and not text.startswith(("#", "//", "```")):
             try:
@@ -57,6 +59,9 @@ class Lines:
         except CellError as error:
             raise LineError(starts[error.row], error.message) from None
 
+    def before(self, line: int) -> "Lines":
+        return Lines(b"".join(self.data.splitlines(keepends=True)[:line]), self.rules)
+
     def _quickly(self, request: Request, lines: int) -> Block | None:
         """By Arrow's parser. None if lines and rows do not match up."""
         table = json_records.parsed_by_arrow(self.data, pa.schema(self.rules.fields(request)))
@@ -69,7 +74,7 @@ class JsonLines(Table):
         chunks = self._chunks(json_records.SAMPLE_BYTES)
         try:
             head = next(chunks)
-            rows = list(_objects(head).values())
+            rows = list(_objects(head, reading.max_rows).values())
         except LimitError as error:
             raise LimitError(f"{error}\n{_UNWRAP}") from None
         except LineError as error:

@@ -84,6 +84,9 @@ class Chunk:
         parsed = self._parsed(data[:settled], request, keep_total)
         return replace(parsed, tail=parsed.tail + data[settled:]) if settled < len(data) else parsed
 
+    def before(self, line: int) -> "Chunk":
+        return replace(self, data=b"".join(bytes(self.data).splitlines(keepends=True)[:line]), last=True)
+
     def _parsed(self, data: bytes, request: Request, keep_total: bool) -> Parsed:
         if not self.last or _ends_with_data(data, self.layout):
             with suppress(CellError, pa.ArrowInvalid):

@@ -64,7 +64,10 @@ class Delimited(Table):
         self.row_bytes = len(head) / len(raw_lines)
         sample = lines[start : start + _SAMPLED_LINES]
         self.sampled_whole = whole and start + len(sample) == len(raw_lines)
-        rows = self._judge_columns(self._of_first_table(sample, detected), detected)
+        of_table = self._of_first_table(sample, detected)
+        if self._reading.max_rows and self._reading.max_rows < len(of_table):
+            of_table, self.sampled_whole = of_table[: self._reading.max_rows], False
+        rows = self._judge_columns(of_table, detected)
         self._opening_total = _opening_total(rows, self._shape, raw_lines[start:])
 
     def _choose_encoding(self, head: bytes) -> None:

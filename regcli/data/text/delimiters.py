@@ -37,7 +37,7 @@ def detect(lines: Sequence[str], sep: str | None, reading: Reading) -> Delimiter
 
 
 def given_separator(sep: str | None) -> str | None:
-    sep = _SEPARATOR_NAMES.get(sep or "", sep)
+    sep = _SEPARATOR_NAMES.get((sep or "").lower(), sep)
     if sep is not None and (len(sep) != 1 or not sep.isascii() or sep in '"\r\n\0'):
         raise UsageError(f"--sep is one ASCII character, or tab or space, not {quoted(sep)}.")
     return sep

@@ -1,7 +1,9 @@
 """Cells to numbers and labels, by the rules of their column."""
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -56,6 +58,25 @@ def assemble(
     )
 
 
+def assemble_forgivingly(
+    texts: Mapping[str, Text], columns: Mapping[str, Column], request: Request, na: Sequence[str], n: int
+) -> Block:
+    """A cell that is no number is missing, and the block's `faults` say what the first in each row was."""
+    marks = frozenset(mark.strip() for mark in na)
+    usable, messages, faults = dict(texts), list[str](), np.full(n, -1)
+    for name in reversed(request.numbers):
+        cells = texts[name]
+        plain, refused = _readings(cells, columns[name], marks)
+        refused |= {code: _infinite(name, float(x)) for code, x in enumerate(plain) if math.isinf(float(x))}
+        places = {code: place for place, code in enumerate(refused, len(messages))}
+        messages += refused.values()
+        fault = cells.lookup([places.get(code, -1) for code in range(len(plain))], -1)
+        usable[name] = Text(np.where(fault < 0, cells.codes, -1), cells.levels)
+        faults = np.where(fault < 0, faults, fault)
+    block = assemble(usable, columns, request, na, n)
+    return replace(block, cells={name: texts[name] for name in request.cells}, faults=Text(faults, messages))
+
+
 def _marks_in(missing: Text) -> set[str]:
     """The punctuation among some cells that were read as missing."""
     if not len(missing.codes):
@@ -78,16 +99,27 @@ def _checked(values: Vector, name: str, marks: frozenset[str]) -> Vector:
             values = np.where(values == float(mark), np.nan, values)
     if np.isinf(values).any():
         row = int(np.isinf(values).argmax())
-        raise CellError(
-            row,
-            f"column {printable(name)} holds an infinite value ({values[row]}).\n"
-            "Correct the cell, or pass --na with the cell's text to treat it as missing.",
-        )
+        raise CellError(row, _infinite(name, values[row]))
     return values
+
+
+def _infinite(name: str, value: float) -> str:
+    return (
+        f"column {printable(name)} holds an infinite value ({value}).\n"
+        "Correct the cell, or pass --na with the cell's text to treat it as missing."
+    )
 
 
 def _plain_numbers(cells: Text, column: Column, marks: frozenset[str]) -> list[str]:
     """Each level as plain decimal text, or "nan"."""
+    plain, refused = _readings(cells, column, marks)
+    if refused and (rows := np.flatnonzero(np.isin(cells.codes, list(refused)))).size:
+        raise CellError(rows[0], refused[cells.codes[rows[0]]])
+    return plain
+
+
+def _readings(cells: Text, column: Column, marks: frozenset[str]) -> tuple[list[str], dict[int, str]]:
+    """Each level as plain decimal text, and by their codes what is wrong with those that have none."""
     if column.kind == TEXT and column.codes:
         return _codes(cells, column, marks)
     decimal = column.decimal
@@ -103,33 +135,26 @@ def _plain_numbers(cells: Text, column: Column, marks: frozenset[str]) -> list[s
             )
         except _Refused as fault:
             plain.append("nan")
-            refused[code] = str(fault)
-    if refused:
-        rows = np.flatnonzero(np.isin(cells.codes, list(refused)))
-        if rows.size:
-            code = cells.codes[rows[0]]
-            cell = quoted(cells.levels[code].strip())
-            raise CellError(rows[0], f"column {printable(column.name)} holds {cell}, {refused[code]}")
-    return plain
+            refused[code] = f"column {printable(column.name)} holds {quoted(cell.strip())}, {fault}"
+    return plain, refused
 
 
-def _codes(cells: Text, column: Column, marks: frozenset[str]) -> list[str]:
+def _codes(cells: Text, column: Column, marks: frozenset[str]) -> tuple[list[str], dict[int, str]]:
     """The number under each label. New rows may give a code in place of its label."""
     of_label = {label: repr(code) for label, code in zip(column.declared, column.codes)}
     if not any(map(numbers.PLAIN.fullmatch, of_label)):
         of_label |= {cell: cell for cell in cells.levels if numbers.PLAIN.fullmatch(cell)}
     of_label |= dict.fromkeys(marks, "nan")
-    plain = []
+    plain, refused = [], {}
     for place, cell in enumerate(cells.levels):
         code = of_label.get(composed(cell.strip()), "nan" if numbers.is_missing(cell) else None)
-        if code is None and (rows := np.flatnonzero(cells.codes == place)).size:
-            raise CellError(
-                rows[0],
+        if code is None:
+            refused[place] = (
                 f"column {printable(column.name)} holds {quoted(cell)}, a label that has no code.\n"
-                f"Its labels are: {listed(column.declared, 20)}.",
+                f"Its labels are: {listed(column.declared, 20)}."
             )
         plain.append(code or "nan")
-    return plain
+    return plain, refused
 
 
 def _number(cell: str, column: Column, decimal: str | None, marks: frozenset[str]) -> str:

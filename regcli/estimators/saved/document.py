@@ -4,7 +4,7 @@ import hashlib
 import json
 from typing import Any
 
-FORMAT, VERSION = "regcli-model", 3
+FORMAT, VERSION = "regcli-model", 4
 DURATION = "(duration)"  # as a column's unit
 
 Json = Any  # as the json module hands it over; a value of the wrong type makes the file count as damaged

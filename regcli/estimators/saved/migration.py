@@ -8,9 +8,17 @@ from regcli.estimators.saved.document import Json
 
 
 def up_to_date(content: Json) -> Json:
-    for step in (_from_version_1, _from_version_2)[int(content["version"]) - 1 :]:
+    for step in (_from_version_1, _from_version_2, _from_version_3)[int(content["version"]) - 1 :]:
         content = step(content)
     return content
+
+
+def _from_version_3(content: Json) -> Json:
+    """It learned only summaries and polynomials, from every fitted row, and none for the weights."""
+    nothing: Json = {"summaries": {}, "polynomials": {}, "quantiles": {}, "levels": {}}
+    summaries = {key: [*values, content["n"]] for key, values in content["summaries"].items()}
+    learned = {**nothing, "summaries": summaries, "polynomials": content["polynomials"]}
+    return {**content, "learned": learned, "learned_for_weights": nothing}
 
 
 def _from_version_2(content: Json) -> Json:

@@ -13,12 +13,16 @@ from regcli.core.algebra.arrays import Vector, in_precision_of, to_double, trian
 from regcli.core.algebra.basis import decompose
 from regcli.core.inference.hypotheses import project
 from regcli.core.inference.least_squares import rank_floors
-from regcli.data.block import Block, CellError, Text
+from regcli.data.block import Block, CellError, Request, Text
 from regcli.errors import ModelError, printable
 from regcli.estimators.estimates import Extent
 from regcli.formula.design import CONSTANT, Design, build, evaluated, key_of
-from regcli.formula.expressions import Evaluator, State, Summary
-from regcli.formula.syntax import COMPARISONS, Node
+from regcli.formula.expressions import Evaluator
+from regcli.formula.factors import is_factor
+from regcli.formula.language.functions import STEPS, is_call
+from regcli.formula.language.syntax import COMPARISONS, Node
+from regcli.formula.needs import needs
+from regcli.formula.state import State, Summary
 from regcli.formula.terms import Formula
 from regcli.sample.sample import GroupSample
 from regcli.sample.transforms import is_learned
@@ -40,6 +44,8 @@ def with_columns_of(other: Formula, sample: GroupSample, extent: Extent) -> Grou
         if v.is_factor
     }
     if not all(other_levels.values()) or set(other.inputs.numbers) - set(saved.inputs.numbers):
+        raise refusal
+    if not _has_the_rows_of(other, saved):
         raise refusal
     held = set(sample.r_factor.keys)
     wanted = [*Design(other, State(), other_levels).keys, *map(key_of, other.offsets)]
@@ -71,8 +77,17 @@ def with_columns_of(other: Formula, sample: GroupSample, extent: Extent) -> Grou
     return replace(sample, r_factor=wider, design=replace(sample.design, state=state))
 
 
+def _has_the_rows_of(other: Formula, saved: Formula) -> bool:
+    """Whether it has a value wherever the saved one has: x does not, beside ifelse(is.na(x), 0, x)."""
+    sure = set(saved.required.columns.names) | set(saved.response.request.names)
+    sure |= {v.argument.text for v in saved.predictors if v.argument.kind == "name"}
+    shared = set(map(str, saved.required.expressions))
+    unshared = [needs(node) for node in other.required.expressions if str(node) not in shared]
+    return set(Request.of([other.required.columns, *unshared]).names) <= sure
+
+
 def _nodes(formula: Formula) -> list[Node]:
-    return [node for variable in (*formula.predictors, *formula.offsets) for node in variable.argument.walk()]
+    return [node for variable in (*formula.predictors, *formula.offsets) for node in variable.walk()]
 
 
 def _constants(formulas: Sequence[Formula]) -> Vector:
@@ -84,7 +99,7 @@ def _constants(formulas: Sequence[Formula]) -> Vector:
 
 
 def _hidden_jumps(formula: Formula) -> set[str]:
-    """Comparisons such as a == b or 2 * x > 7, whose jump no made-up row is sure to find."""
+    """Such as those of a == b, 2 * x > 7 and floor(x), which no made-up row is sure to find."""
 
     def against_constant(node: Node) -> bool:
         sides = [side.bare.children[0] if side.bare.text == "-" else side.bare for side in node.children]
@@ -92,7 +107,9 @@ def _hidden_jumps(formula: Formula) -> set[str]:
         return kinds in (["name", "number"], ["name", "string"], ["logical", "name"])
 
     comparisons = [node for node in _nodes(formula) if node.operators and node.operators[0] in COMPARISONS]
-    return {str(node) for node in comparisons if not against_constant(node)}
+    steps = [node for node in _nodes(formula) if is_call(node, *STEPS, "cut", "pmin", "pmax")]
+    steps += [node for node in _nodes(formula) if {"%%", "%/%", "%in%"} & set(node.operators)]
+    return {str(node) for node in comparisons if not against_constant(node)} | set(map(str, steps))
 
 
 def _made_up_rows(
@@ -118,7 +135,9 @@ def _made_up_rows(
     # The data cannot have had a row in which the saved model itself is undefined, as 1/x is at 0.
     evaluate, defined = Evaluator(block, sample.design.state, active=False), np.ones(n, dtype=bool)
     for variable in (*sample.formula.predictors, *sample.formula.offsets):
-        if variable.argument.kind != "name":
+        if is_factor(variable.expression):
+            defined &= ~evaluate.is_missing(variable.expression)
+        else:
             defined &= np.isfinite(to_double(evaluate(variable.argument)))
     return block[defined]
 
@@ -130,20 +149,22 @@ def _state(sample: GroupSample, other: Formula, block: Block, refusal: ModelErro
         if is_learned([variable], state) or variable.kind == "spline":
             continue
         # Beside an intercept, any centre, scale or polynomial basis gives a main effect the same span.
-        outer = variable.argument.children[0] if variable.kind == "number" else variable.argument
-        plain = variable.kind == "poly" or variable.argument.text in ("center", "scale")
+        plain = variable.kind == "poly" or (
+            variable.kind == "number" and is_call(variable.argument, "center", "scale")
+        )
         alone = (
             all(len(term) == 1 for term in other.terms if variable.key in term)
             and variable in other.predictors
         )
         if not (plain and alone and other.intercept):
             raise refusal
+        outer = variable.argument.children[0] if variable.kind == "number" else variable.argument
         x, key = Evaluator(block, state)(outer), str(outer)
-        summaries = {key: Summary(x[0], x.max() - x.min(), x.min(), x.max()), **state.summaries}
+        summaries = {key: Summary(x[0], x.max() - x.min(), x.min(), x.max(), len(x)), **state.summaries}
         polynomials = dict(state.polynomials)
         if variable.kind == "poly":
             if key in polynomials:
                 raise refusal
             polynomials[key] = np.eye(variable.degree + 1)
-        state = State(summaries, polynomials)
+        state = replace(state, summaries=summaries, polynomials=polynomials)
     return state

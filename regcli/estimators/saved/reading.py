@@ -23,8 +23,8 @@ from regcli.estimators.saved import migration
 from regcli.estimators.saved.document import DURATION, FORMAT, VERSION, Json, checksum
 from regcli.estimators.shrinkage import shrunken
 from regcli.formula.design import Design, key_of
-from regcli.formula.expressions import State, Summary, checked
-from regcli.formula.syntax import parse
+from regcli.formula.language.syntax import parse
+from regcli.formula.state import State, Summary
 from regcli.formula.terms import Expander, sides
 from regcli.formula.variables import numeric
 from regcli.notes import Note
@@ -132,28 +132,40 @@ def _sample(content: Json) -> GroupSample:
             raise ValueError
         return array
 
+    def learned(entry: Json) -> State:
+        def summary(values: Json) -> Summary:
+            mean, sd, low, high = numbers(values[:4], 1)
+            return Summary(mean, sd, low, high, int(values[4]))
+
+        return State(
+            {key: summary(values) for key, values in entry["summaries"].items()},
+            {key: numbers(values, 2) for key, values in entry["polynomials"].items()},
+            {key: {_finite(p): _finite(x) for p, x in pairs} for key, pairs in entry["quantiles"].items()},
+            {key: list(map(str, levels)) for key, levels in entry["levels"].items()},
+        )
+
     schema = SavedColumns({name: _column(name, entry) for name, entry in content["columns"].items()})
     left, right = sides(content["formula"], limited=False)
     expander = Expander(schema, content["factors"], list)
     for key in content["variables"]:  # their order names the interactions
         expander.expand(parse(key))
     formula = expander.formula(numeric(left or right, schema), [right])
-    state = State(
-        {key: Summary(*numbers(values, 1)) for key, values in content["summaries"].items()},
-        {key: numbers(values, 2) for key, values in content["polynomials"].items()},
-    )
+    state = learned(content["learned"])
     keys = [tuple((str(name), str(part)) for name, part in key) for key in content["keys"]]
     r_factor = RFactor(keys, numbers(content["factor"], 2), int(content["n"]), float(content["log_weights"]))
     whole = r_factor.matrix.shape[1] == len(keys) and key_of(formula.response) in keys
-    if not (whole and is_learned(formula.variables, state)):
+    weights = [numeric(parse(content["weights"]), schema)] if content["weights"] else []
+    weights_state = learned(content["learned_for_weights"])
+    if not (whole and is_learned(formula.variables, state) and is_learned(weights, weights_state)):
         raise ValueError
     return GroupSample(
         Design(formula, state, r_factor.levels(formula.predictors, schema)),
         r_factor,
         schema,
-        checked(parse(content["weights"]), schema) if content["weights"] else None,
+        weights[0].argument if weights else None,
         int(content["n_dropped"]),
         tuple(Note(**note) for note in content["notes"]),
+        weights_state=weights_state,
     )
 
 

@@ -22,8 +22,10 @@ from regcli.estimators.replicates import pure_error
 from regcli.estimators.rows import Errors
 from regcli.estimators.saved.document import DURATION, FORMAT, VERSION, checksum
 from regcli.estimators.shrinkage import ShrunkenFit
-from regcli.formula.design import CONSTANT, Key
-from regcli.formula.expressions import needs
+from regcli.formula.design import CONSTANT, Design, Key
+from regcli.formula.factors import labels_within
+from regcli.formula.needs import needs_to_learn
+from regcli.formula.state import State
 from regcli.formula.terms import request_of
 from regcli.notes import Note
 from regcli.sample.plan import Plan
@@ -31,11 +33,12 @@ from regcli.sample.sample import GroupSample
 from regcli.version import __version__
 
 _PURE_ERROR_CELLS = 200_000
+_LASTING = ("possible_missing_code", "indicator_as_number", "column_for_constant")
 
 
 def written(fit: Estimates, reading_notes: Sequence[Note]) -> bytes:
-    """One key to a line. A doubt about the data's values goes with the model."""
-    doubts = [note for note in reading_notes if note.code == "possible_missing_code"]
+    """One key to a line. A doubt about the data's values, or the formula's meaning, goes with the model."""
+    doubts = [note for note in reading_notes if note.code in _LASTING]
     content = _content(fit, [*doubts, *fit.sample.notes, *fit.notes])
     content["sha256"] = checksum(json.dumps(content))
     lines = ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
@@ -51,10 +54,10 @@ def _content(fit: Estimates, notes: Sequence[Note]) -> dict[str, object]:
         shrinkage = {fit.method: fit.setting}
     else:  # it would be opened as least squares
         raise ModelError(f"{fit.title} cannot be saved.\nLeave --save out.")
-    sample, formula, state, extent = fit.sample, fit.formula, fit.design.state, extent_of(fit)
-    used = request_of([formula]) | needs(sample.weights) if sample.weights else request_of([formula])
+    sample, formula, extent = fit.sample, fit.formula, extent_of(fit)
+    used = request_of([formula]) | needs_to_learn(sample.weights) if sample.weights else request_of([formula])
     keys, root = _factor_of_formula(sample)
-    levels = {level for of_factor in fit.design.levels.values() for level in of_factor}
+    levels = _levels_of_columns(fit.design)
     sandwich = fit.solution.sandwich if fit.solution else None
     return {
         "format": FORMAT,
@@ -77,10 +80,8 @@ def _content(fit: Estimates, notes: Sequence[Note]) -> dict[str, object]:
         "n_dropped": sample.n_dropped,
         "rank": fit.basis.rank,
         "log_weights": sample.r_factor.log_weights,
-        "summaries": {
-            key: _numbers(np.array([s.mean, s.sd, s.low, s.high])) for key, s in state.summaries.items()
-        },
-        "polynomials": {key: _numbers(weights) for key, weights in state.polynomials.items()},
+        "learned": _learned(fit.design.state),
+        "learned_for_weights": _learned(sample.weights_state),
         "keys": keys,
         "factor": _numbers(root),
         "sandwich": _sandwich(sandwich) if sandwich else None,
@@ -91,6 +92,23 @@ def _content(fit: Estimates, notes: Sequence[Note]) -> dict[str, object]:
         "pure_error": [float(pure.norm), pure.df] if pure else None,
         "notes": [asdict(note) for note in notes],
     }
+
+
+def _learned(state: State) -> dict[str, object]:
+    return {
+        "summaries": {
+            key: [*_numbers(np.array([s.mean, s.sd, s.low, s.high])), s.n]
+            for key, s in state.summaries.items()
+        },
+        "polynomials": {key: _numbers(weights) for key, weights in state.polynomials.items()},
+        "quantiles": {key: list(values.items()) for key, values in state.quantiles.items()},
+        "levels": state.levels,
+    }
+
+
+def _levels_of_columns(design: Design) -> set[str]:
+    factors = {key: design.formula.known[key].expression for key in design.levels}
+    return {label for key, node in factors.items() for label in labels_within(node, design.levels[key])}
 
 
 def _factor_of_formula(sample: GroupSample) -> tuple[list[Key], Matrix]:
@@ -126,6 +144,6 @@ def _sandwich(sandwich: Sandwich) -> dict[str, object]:
     return {"root": _numbers(sandwich.root), "df": sandwich.df, "lone": _numbers(sandwich.lone)}
 
 
-def _numbers(values: Array) -> object:
+def _numbers(values: Array) -> list[object]:
     """Extended precision goes as decimal strings, which JSON readers leave alone."""
     return np.vectorize(str, otypes=[object])(values).tolist() if is_extended(values) else values.tolist()

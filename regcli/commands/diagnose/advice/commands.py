@@ -7,9 +7,11 @@ import subprocess
 from dataclasses import dataclass
 
 from regcli.estimators.least_squares import LeastSquaresFit
-from regcli.formula.syntax import name_literal, string_literal
+from regcli.formula.language.syntax import name_literal, string_literal
 from regcli.options.checks import flag
 from regcli.options.shared import READING, Job
+from regcli.passes.groups import levels_of
+from regcli.sample.binding import group_columns
 
 
 @dataclass(frozen=True)
@@ -19,16 +21,18 @@ class Suggester:
     own_options: tuple[str, ...]  # of diagnose
 
     def __call__(
-        self, command: str, *options: str, formula: str | None = None, where: str | None = None
+        self, command: str, *options: str, formula: str | None = None, without_row: int | None = None
     ) -> str:
         """The user's model and rows, but for what is given."""
         spec, words = self.job.spec, ["regcli", command, *self._inputs]
         words += ["-f", formula or self.model.formula.text()]
-        if conditions := [condition for condition in (*spec.where, self._group, where) if condition]:
+        if conditions := [*spec.where, *self._group]:
             joined = " & ".join(f"({c})" if "|" in c and len(conditions) > 1 else c for c in conditions)
             words += ["--where", joined]
+        if rows := [*spec.rows_except, *([str(without_row)] if without_row else [])]:
+            words += ["--rows-except", ",".join(rows)]
         # A covariance matrix for just the rows in use cannot go with a row fewer.
-        matrix_fits = not (where and (self.model.sample.n_dropped or spec.where))
+        matrix_fits = not (without_row and (self.model.sample.n_dropped or spec.where or spec.rows_except))
         errors = {
             "weights": spec.weights,
             "ar1": spec.ar1,
@@ -54,12 +58,14 @@ class Suggester:
         return words
 
     @property
-    def _group(self) -> str | None:
-        """The condition that picks this model's group."""
-        by, sample = self.job.spec.by, self.model.sample
-        if by is None:
-            return None
-        return f"{name_literal(sample.schema.resolve(by))} == {string_literal(str(sample.label))}"
+    def _group(self) -> list[str]:
+        """The conditions that pick this model's group."""
+        sample = self.model.sample
+        if sample.label is None:
+            return []
+        by = group_columns(self.job.spec, sample.schema)
+        levels = zip(by, levels_of(sample.label, by))
+        return [f"{name_literal(name)} == {string_literal(level)}" for name, level in levels]
 
 
 def _joined(words: list[str]) -> str:

@@ -8,7 +8,7 @@ from regcli.commands.common.sentences import p_text
 from regcli.commands.diagnose.advice.case import LEAST_SHARE_EXPLAINED, Case, Finding
 from regcli.core.algebra.arrays import Array, Vector, triangle
 from regcli.core.diagnostics import checks
-from regcli.formula.syntax import name_literal
+from regcli.formula.language.syntax import name_literal
 
 LEAST_SKEWNESS, LEAST_KURTOSIS, LEAST_AUTOCORRELATION = 0.5, 1.0, 0.1
 _FITTED = "the fitted values"
@@ -46,9 +46,8 @@ def variance(case: Case) -> Iterator[Finding]:
     again = checks.breusch_pagan(triangle(np.column_stack([np.ones(len(e)), regressors, e * e])), len(e))
     if not (keep[residuals.worst] or again.p_value < 1 - residuals.level):
         return
-    axes = {_FITTED: sample.fitted} | {
-        name: sample.block.numbers[name] for name in residuals.model.formula.inputs.numbers
-    }
+    complete = residuals.model.formula.required.columns.numbers
+    axes = {_FITTED: sample.fitted} | {name: sample.block.numbers[name] for name in complete}
     ratios = {name: _spread_ratio(e, x) for name, x in axes.items()}
     name = max(ratios, key=lambda name: abs(np.log(ratios[name])) * (1.1 if name == _FITTED else 1))
     ratio, end = max(ratios[name], 1 / ratios[name]), "high" if ratios[name] > 1 else "low"

@@ -14,7 +14,7 @@ from regcli.core.diagnostics.collinearity import SEVERE_VIF, correlations
 from regcli.errors import listed
 from regcli.formula.expressions import Evaluator
 from regcli.formula.hierarchy import lower_terms
-from regcli.formula.syntax import Node
+from regcli.formula.language.syntax import Node
 from regcli.formula.terms import Formula
 
 

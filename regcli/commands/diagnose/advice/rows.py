@@ -8,7 +8,6 @@ from regcli.commands.common.sentences import p_text
 from regcli.commands.diagnose.advice.case import LEAST_SHARE_EXPLAINED, Case, Finding
 from regcli.core.inference import distributions
 from regcli.formula.design import INTERCEPT
-from regcli.formula.syntax import name_literal, string_literal
 
 _GROSS = 6  # standard deviations, at which an outlier is worth a look however long the file
 _NEXT_STEP = "Check it, and compare the fit without it."
@@ -73,19 +72,5 @@ def _pull(case: Case, i: int) -> tuple[float, str]:
 
 
 def _without(case: Case, i: int) -> str:
-    """A fit without the row, which is picked out by as few of its values as will do."""
-    formula, block = case.residuals.model.formula, case.residuals.sample.block
-    request = formula.response.request | formula.inputs
-    alike, tests = np.ones(len(block), dtype=bool), list[str]()
-    for name in request.names:
-        if name in request.labels:
-            values = block.labels[name].codes
-            literal = string_literal(block.labels[name].levels[values[i]])
-        else:
-            values = block.numbers[name]
-            literal = repr(float(values[i])).removesuffix(".0")
-        # Beyond the sample there may be more rows with the same values, so name a few in any case.
-        if (alike & (values != values[i])).any() or len(tests) < (1 if case.residuals.complete else 4):
-            alike &= values == values[i]
-            tests.append(f"{name_literal(name)} != {literal}")
-    return case.suggest("fit", where=" | ".join(tests))
+    """A fit without the row."""
+    return case.suggest("fit", without_row=int(case.residuals.sample.block.rows[i]) + 1)

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 from regcli import limits
 from regcli.errors import FormulaError, LimitError, printable, quoted
+from regcli.formula.language import idioms
 
 _NAME = r"(?:[^\W\d]|\.(?!\d))[\w.]*"
 _TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<name>{_NAME})"
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)(?:L\b)?"
+    rf"|(?:(?:base|stats|splines|car)::)?(?P<name>(?:dplyr::)?{_NAME})"
     r"|(?P<backticked>`(?:[^`\\]|\\.)*`)"
     r"""|(?P<string>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
-    r"|(?P<operator>\*\*|&&|\|\||[<>=!]=|[-−+*/:^~&|!<>=(),])",
+    r"|(?P<operator>%in%|%/%|%%|\*\*|&&|\|\||[<>=!]=|[-−+*/:^~&|!<>=(),])",
     re.DOTALL,
 )
 _SYNONYMS = {"**": "^", "&&": "&", "||": "|", "−": "-"}
@@ -28,6 +29,7 @@ _PRECEDENCE = [
     COMPARISONS,
     ("+", "-"),
     ("*", "/"),
+    ("%%", "%/%", "%in%"),
     (":",),
     ("sign",),
     ("^",),
@@ -40,6 +42,8 @@ class Node:
     """A leaf (name, number, string, dot), a call, brackets, a unary operator, or a chain.
 
     A chain is a run of operators that bind equally, so a sum of thousands of terms is still a flat tree.
+    Checking adds two kinds: a word, which is a name that is no column, and an expanded node, which prints as
+    it was typed and has what that stands for as its children.
     """
 
     kind: str
@@ -48,6 +52,10 @@ class Node:
     at: int
     children: tuple["Node", ...] = ()
     operators: tuple[str, ...] = ()  # between a chain's children
+    is_label: bool = False  # a column that is read as categories
+
+    def standing_for(self, *values: "Node") -> "Node":
+        return Node("expanded", str(self), self.source, self.at, values)
 
     def error(self, cause: str) -> FormulaError:
         """An error that points at this node in its source."""
@@ -67,12 +75,22 @@ class Node:
         is_identity = self.kind == "call" and self.text == "I" and len(self.children) == 1
         return self.children[0].bare if self.kind == "brackets" or is_identity else self
 
+    @property
+    def unbracketed(self) -> "Node":
+        return self.children[0].unbracketed if self.kind == "brackets" else self
+
+    @property
+    def bracketed(self) -> "Node":
+        return Node("brackets", "", self.source, self.at, (self,))
+
     def __str__(self) -> str:
         """As R would print it. Two nodes mean the same when this is the same."""
+        if self.kind == "expanded":
+            return self.text
         parts = list(map(Node.__str__, self.children))
         if self.kind == "chain":
             tight = self.operators[0] in (":", "^")
-            glue = [op if tight or op == "/" else f" {op} " for op in self.operators]
+            glue = [op if tight or op in ("/", "%%", "%/%") else f" {op} " for op in self.operators]
             return parts[0] + "".join(op + part for op, part in zip(glue, parts[1:]))
         if self.kind in ("call", "brackets"):
             return f"{self.text}({', '.join(parts)})"
@@ -80,7 +98,7 @@ class Node:
             return f"{self.text} = {parts[0]}"
         if self.kind == "string":
             return string_literal(self.text)
-        return name_literal(self.text) if self.kind == "name" else self.text + "".join(parts)
+        return name_literal(self.text) if self.kind in ("name", "word") else self.text + "".join(parts)
 
 
 def name_literal(name: str) -> str:
@@ -160,7 +178,7 @@ def _tokens(source: str, known_name: NameFinder | None) -> Iterator[Node]:
         elif source[at] in "`\"'":
             raise pointing(source, at, "This quote is never closed.")
         else:
-            cause = (
+            cause = idioms.about_sign(source, at) or (
                 f"{quoted(source[at])} has no meaning here. "
                 "Put backticks around a name that has it: `my name`."
             )
@@ -169,7 +187,8 @@ def _tokens(source: str, known_name: NameFinder | None) -> Iterator[Node]:
 
 
 def _kind_and_text(token: re.Match[str]) -> tuple[str, str]:
-    kind, text = str(token.lastgroup), token[0]
+    kind = str(token.lastgroup)
+    text = token[kind]
     if kind == "backticked":
         return "name", _unquoted(text)
     if kind == "string":
@@ -209,6 +228,8 @@ class _Parser:
         """The error for a next token that cannot stand here."""
         if self.token.kind == "end":
             return self.token.error("A closing bracket or a value is missing at the end.")
+        if idiom := idioms.about_sign(self.source, self.token.at):
+            return self.token.error(idiom)
         if self.operator:
             return self.token.error(f"{quoted(self.operator)} is not expected here.")
         return self.token.error(
@@ -230,6 +251,8 @@ class _Parser:
                 operators.append(self.advance().text)
                 # Powers group from the right: a^b^c is a^(b^c).
                 children.append(self.expression(strength - 1 if operators[0] == "^" else strength))
+                if "%in%" in (operators[-1], self.operator):  # which has two sides, and no more
+                    break
             node = Node("chain", "", self.source, at, tuple(children), tuple(operators))
         self._depth -= 1
         return node

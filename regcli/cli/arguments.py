@@ -1,0 +1,40 @@
+"""A formula among the files that a command is given."""
+
+import os
+from collections.abc import Mapping
+
+from regcli.commands.declaration import Command
+from regcli.errors import UsageError, quoted
+
+_IN_QUOTES = "Put a formula in quotes, as in 'y ~ a + b', or the shell takes it apart."
+
+
+def with_formula(
+    command: Command, arguments: tuple[str, ...], values: Mapping[str, object]
+) -> tuple[tuple[str, ...], Mapping[str, object]]:
+    """The data and the options' values, with a formula moved from the one to the other."""
+    formulas = [argument for argument in arguments if _is_formula(argument)]
+    data = tuple(argument for argument in arguments if argument not in formulas)
+    # The shell makes a lone ~ the home folder.
+    if any(
+        argument in ("~", os.path.expanduser("~"), "+") and not os.path.isfile(argument)
+        for argument in data[1:]
+    ):
+        raise UsageError(_IN_QUOTES)
+    if not formulas:
+        return data, values
+    if "formula" not in values:
+        columns = "-y and -x" if "y" in values else "-x"
+        raise UsageError(
+            f"{command.name} takes no formula, and {quoted(formulas[0])} is no file. Use {columns}."
+        )
+    if len(formulas) > 1 or values["formula"] is not None:
+        raise UsageError("There are two formulas. Give one; ftest takes the smaller model with --reduced.")
+    return data, {**values, "formula": formulas[0]}
+
+
+def _is_formula(argument: str) -> bool:
+    """~/a.csv, a.csv~ and backup/~a.csv are paths, even where they lead nowhere."""
+    left, _, right = argument.partition("~")
+    has_two_sides = bool(left.strip() and right.strip()) and not left.endswith(("/", "\\"))
+    return has_two_sides and not os.path.lexists(argument)
