@@ -3,6 +3,7 @@
 Only the names in `__all__` are public. Every module below this one may change in any release.
 """
 
+from regcli.api.fit import Fit, load
 from regcli.api.functions import anova, corr, diagnose, fit, ftest, glh, power, predict, select, smooth
 from regcli.api.result import Result
 from regcli.errors import (
@@ -18,6 +19,7 @@ from regcli.version import __version__
 
 __all__ = [
     "DataError",
+    "Fit",
     "FormulaError",
     "LimitError",
     "ModelError",
@@ -32,6 +34,7 @@ __all__ = [
     "fit",
     "ftest",
     "glh",
+    "load",
     "power",
     "predict",
     "select",

@@ -4,8 +4,10 @@ import io
 import os
 import re
 import stat
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import IO
 
@@ -13,6 +15,14 @@ from regcli.errors import DataError, UsageError, printable
 
 PICTURES = ("png", "svg", "pdf")
 _HELD_IN_MEMORY = 8 * 2**20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Copy:
+    """What a file held, to be read in its place."""
+
+    name: str
+    content: bytes
 
 
 class Drafts:
@@ -84,6 +94,19 @@ def held(pieces: Iterable[bytes]) -> Iterator[IO[bytes]]:
                 stream.write(first)
                 stream.writelines(pieces)
         stream.seek(0)
+        yield stream
+
+
+@contextmanager
+def opened_to_write(path: str | None) -> Iterator[IO[bytes]]:
+    """With no draft, for output that is read while it is written. None is standard output."""
+    if path is None:
+        yield sys.stdout.buffer
+        return
+    with _writing(path):
+        descriptor = _descriptor(path)
+        stream = open(path if descriptor is None else os.dup(descriptor), "wb")  # noqa: SIM115
+    with stream:
         yield stream
 
 

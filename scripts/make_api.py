@@ -12,7 +12,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from regcli.api.arguments import Data, Path, checking_keywords, run
+from regcli.api.arguments import checking_keywords, run, run_fit
+from regcli.api.fit import Fit
+from regcli.api.keywords import Data, Path
 from regcli.api.result import Result
 from regcli.options import Point
 '''
@@ -42,18 +44,26 @@ def described(name, text):
 
 
 def function(command):
-    by_place = [option for option in command.options if option.name == "formula"]
-    by_name = [option for option in command.options if option not in by_place]
+    from regcli.api.keywords import keywords_of
+
+    by_place = [option for option in command.keywords if option.name == "formula"]
+    by_name = [option for option in command.keywords if option not in by_place]
     parameters = [*map(parameter, by_place), "*", *map(parameter, by_name)]
-    arguments = [line for option in command.options for line in described(option.name, help_of(option))]
+    arguments = [line for option in command.keywords for line in described(option.name, help_of(option))]
+    keywords = keywords_of(command)
+    if len(keywords) > len(command.keywords):
+        parameters.append("model: Fit | None = None")
+        arguments += described("model", "A fitted model, in place of data.")
     if command.reads_data:
-        takes_saved_model = any(option.name == "model" for option in command.options)
-        parameters.insert(0, "data: Data = None" if takes_saved_model else "data: Data")
+        parameters.insert(0, "data: Data = None" if "model" in keywords else "data: Data")
         arguments[:0] = described("data", DATA)
+    call, returned = f'run("{command.name}", locals())', "Result"
+    if command.name == "fit":
+        call, returned = "run_fit(locals())", "Fit"
     doc = [f'"""{command.summary}', "", *textwrap.wrap(command.details, 104), "", "Args:", *arguments, '"""']
-    body = textwrap.indent("\n".join([*doc, f'return run("{command.name}", locals())']), " " * 4)
+    body = textwrap.indent("\n".join([*doc, f"return {call}"]), " " * 4)
     signature = "".join(f"    {text},\n" for text in parameters)
-    return f"@checking_keywords\ndef {command.name}(\n{signature}) -> Result:\n{body}\n"
+    return f"@checking_keywords\ndef {command.name}(\n{signature}) -> {returned}:\n{body}\n"
 
 
 def text():

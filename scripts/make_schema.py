@@ -71,9 +71,14 @@ SECTIONS = {
         "power": record("noncentrality power"),
     },
     "predict": {
-        "predictions": table(
-            "fit std_error mean_lower mean_upper lower upper leverage extrapolation:bool", others=True
-        )
+        "predictions": {
+            "anyOf": [
+                table(
+                    "fit std_error mean_lower mean_upper lower upper leverage extrapolation:bool", others=True
+                ),
+                table("fit residual", others=True),
+            ]
+        }
     },
     "diagnose": {
         "findings": table("code:text message:text suggestion:text"),

@@ -1,48 +1,60 @@
-"""What the generated functions have in common: the types of their arguments, and the way to a command."""
+"""What the generated functions have in common: the way from their arguments to a command."""
 
 from collections.abc import Callable, Mapping
 from functools import wraps
-from os import PathLike
-from typing import ParamSpec
+from typing import ParamSpec, TypeVar
 
+from regcli.api.fit import Fit
+from regcli.api.keywords import check_keywords
 from regcli.api.result import Result
-from regcli.errors import UsageError, listed
-from regcli.options.habits import option_hint
+from regcli.errors import UsageError
 
-Path = str | PathLike[str]
-Data = object  # a path, a pandas or Polars frame, an Arrow table, or a list of those
 Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
 
 
-def checking_keywords(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """A missing or misspelt keyword gets a UsageError with a hint, in place of Python's TypeError."""
-
+def checking_keywords(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     @wraps(function)
-    def checked(*positional: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-        from regcli.commands.declaration import command_named
-
-        command = command_named(function.__name__)
-        required = sorted(option.name for option in command.options if option.required)
-        if lacking := [name for name in required if keywords.get(name) is None]:
-            raise UsageError(f"{command.name}() needs {', '.join(lacking)}.")
-        names = [option.name for option in command.options]
-        for name in keywords:
-            if name not in names and not (name == "data" and command.reads_data):
-                hint = option_hint(name, names, _as_keyword) or f"The options are: {listed(names, 60)}."
-                raise UsageError(f"{command.name}() has no option {name}. {hint}")
+    def checked(*positional: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
+        if positional and isinstance(positional[0], str) and "data" in keywords:
+            raise _formula_comes_second(function.__name__)
+        check_keywords(function.__name__, keywords)
         return function(*positional, **keywords)
 
     return checked
 
 
-def _as_keyword(name: str, value: str) -> str:
-    return f'{name}="{value}"' if value else name
+def _formula_comes_second(command: str) -> UsageError:
+    return UsageError(f'The data come first, and then the formula: regcli.{command}(frame, "y ~ a + b").')
 
 
 def run(command: str, arguments: Mapping[str, object]) -> Result:
-    """`arguments` are a function's own variables as it starts."""
-    from regcli.api.calling import call
+    """`arguments` are a function's own variables as it starts. A fitted model may stand for the data."""
+    from regcli.api.calling import call, invocation_of
+    from regcli.commands.declaration import command_named
 
-    return call(
-        command, arguments.get("data"), {name: value for name, value in arguments.items() if name != "data"}
-    )
+    data, model = arguments.get("data"), arguments.get("model")
+    options = {name: value for name, value in arguments.items() if name not in ("data", "model")}
+    for fitted, other in ((model, data), (data, model)):
+        if isinstance(fitted, Fit):
+            if other is not None or "model" not in arguments:
+                raise UsageError("A fitted model takes the place of the data. Pass new rows as new=.")
+            return fitted._run(command, options)
+    if model is not None:
+        if all(option.name != "model" for option in command_named(command).keywords):
+            raise UsageError(f"{command}() needs rows, so its model= takes what fit() returns, and no file.")
+        options["model"] = model
+    return Result(call(invocation_of(command, data, options)))
+
+
+def run_fit(arguments: Mapping[str, object]) -> Fit:
+    from regcli.api import calling, snapshots
+    from regcli.api.origin import Origin
+
+    data = arguments["data"]
+    if isinstance(data, str) and "~" in data and not isinstance(arguments["formula"], str | None):
+        raise _formula_comes_second("fit")
+    tables = tuple(map(snapshots.frozen, calling.tables_in(data)))
+    options = calling.values_of("fit", {name: value for name, value in arguments.items() if name != "data"})
+    origin = Origin.of(tables, options)
+    return Fit(calling.call(calling.invocation_of("fit", tables, options)), origin)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from regcli.api.arguments import Data, Path, checking_keywords, run
+from regcli.api.arguments import checking_keywords, run, run_fit
+from regcli.api.fit import Fit
+from regcli.api.keywords import Data, Path
 from regcli.api.result import Result
 from regcli.options import Point
 
@@ -54,7 +56,7 @@ def fit(
     level_order: str | None = None,
     precision: str | None = None,
     threads: int | None = None,
-) -> Result:
+) -> Fit:
     """Fit a linear model: coefficients, ANOVA table and summary.
 
     Sections: coefficients, anova, summary, residuals; on request covariance, variance_test, ridge_trace and
@@ -105,7 +107,7 @@ def fit(
         precision: The arithmetic: auto (default), double or exact.
         threads: Default: the number of cores, up to 16.
     """
-    return run("fit", locals())
+    return run_fit(locals())
 
 
 @checking_keywords
@@ -128,7 +130,7 @@ def anova(
     rows_except: int | str | Sequence[int | str] | None = None,
     by: str | Sequence[str] | None = None,
     baseline: str | None = None,
-    model: Path | None = None,
+    model: Path | Fit | None = None,
     vcov: str | None = None,
     scheduler: str | None = None,
     level: float | None = None,
@@ -171,7 +173,7 @@ def anova(
         rows_except: Rows to leave out, by their numbers, as in 6,16 or 20-25.
         by: One analysis for each group, or each combination of groups.
         baseline: The model that F and R² compare with.
-        model: A model from fit --save, in place of data.
+        model: A fitted model, or the path of a saved one, in place of data.
         vcov: The covariance for tests and intervals: classical, hc0 to hc3, robust (which is hc1),
             cluster:COL or hac:LAG.
         scheduler: Read on a Dask cluster; 'local' starts one.
@@ -216,7 +218,7 @@ def ftest(
     rows_except: int | str | Sequence[int | str] | None = None,
     by: str | Sequence[str] | None = None,
     baseline: str | None = None,
-    model: Path | None = None,
+    model: Path | Fit | None = None,
     vcov: str | None = None,
     scheduler: str | None = None,
     level: float | None = None,
@@ -259,7 +261,7 @@ def ftest(
         rows_except: Rows to leave out, by their numbers, as in 6,16 or 20-25.
         by: One analysis for each group, or each combination of groups.
         baseline: The model that F and R² compare with.
-        model: A model from fit --save, in place of data.
+        model: A fitted model, or the path of a saved one, in place of data.
         vcov: The covariance for tests and intervals: classical, hc0 to hc3, robust (which is hc1),
             cluster:COL or hac:LAG.
         scheduler: Read on a Dask cluster; 'local' starts one.
@@ -308,7 +310,7 @@ def glh(
     where: str | Sequence[str] | None = None,
     rows_except: int | str | Sequence[int | str] | None = None,
     by: str | Sequence[str] | None = None,
-    model: Path | None = None,
+    model: Path | Fit | None = None,
     vcov: str | None = None,
     plot: Path | bool | None = None,
     scheduler: str | None = None,
@@ -356,7 +358,7 @@ def glh(
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
         rows_except: Rows to leave out, by their numbers, as in 6,16 or 20-25.
         by: One analysis for each group, or each combination of groups.
-        model: A model from fit --save, in place of data.
+        model: A fitted model, or the path of a saved one, in place of data.
         vcov: The covariance for tests and intervals: classical, hc0 to hc3, robust (which is hc1),
             cluster:COL or hac:LAG.
         plot: Draw to a .png, .svg or .pdf file.
@@ -389,6 +391,8 @@ def predict(
     *,
     at: Point | Sequence[Point] | None = None,
     new: Data | None = None,
+    residuals: bool | None = None,
+    bad_rows: str | None = None,
     mean_of: int | None = None,
     simultaneous: str | None = None,
     back_transform: bool | None = None,
@@ -403,8 +407,10 @@ def predict(
     where: str | Sequence[str] | None = None,
     rows_except: int | str | Sequence[int | str] | None = None,
     by: str | Sequence[str] | None = None,
-    model: Path | None = None,
+    model: Path | Fit | None = None,
     vcov: str | None = None,
+    ridge: float | str | None = None,
+    pcr: int | None = None,
     plot: Path | bool | None = None,
     level: float | None = None,
     sep: str | None = None,
@@ -432,6 +438,8 @@ def predict(
         data: A path, a pandas or Polars frame, an Arrow table, or a list of those.
         at: New points: a dictionary for each, or text as on the command line.
         new: New rows: a path or a frame.
+        residuals: Every row with its fit and residual, in place of intervals.
+        bad_rows: At a new row that cannot be used: stop (default), or give null and the reason.
         mean_of: Bound the mean of M new values, not one.
         simultaneous: Intervals that hold together: bonferroni or scheffe.
         back_transform: Undo the response's transform.
@@ -447,9 +455,11 @@ def predict(
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
         rows_except: Rows to leave out, by their numbers, as in 6,16 or 20-25.
         by: One analysis for each group, or each combination of groups.
-        model: A model from fit --save, in place of data.
+        model: A fitted model, or the path of a saved one, in place of data.
         vcov: The covariance for tests and intervals: classical, hc0 to hc3, robust (which is hc1),
             cluster:COL or hac:LAG.
+        ridge: Ridge regression, with this constant or the best by GCV.
+        pcr: Regression on the first M principal components.
         plot: Draw to a .png, .svg or .pdf file.
         level: Confidence; tests use α = 1 - P. Default: 0.95.
         sep: The separator: a character, tab or space.
@@ -474,7 +484,7 @@ def predict(
 
 @checking_keywords
 def diagnose(
-    data: Data,
+    data: Data = None,
     formula: str | None = None,
     *,
     rows: bool | None = None,
@@ -511,6 +521,7 @@ def diagnose(
     level_order: str | None = None,
     precision: str | None = None,
     threads: int | None = None,
+    model: Fit | None = None,
 ) -> Result:
     """Say what is wrong with a model, and what to try next.
 
@@ -553,13 +564,14 @@ def diagnose(
         level_order: The order of levels: sorted (default), declared by the file, or first seen in it.
         precision: The arithmetic: auto (default), double or exact.
         threads: Default: the number of cores, up to 16.
+        model: A fitted model, in place of data.
     """
     return run("diagnose", locals())
 
 
 @checking_keywords
 def select(
-    data: Data,
+    data: Data = None,
     formula: str | None = None,
     *,
     method: str | None = None,
@@ -602,6 +614,7 @@ def select(
     level_order: str | None = None,
     precision: str | None = None,
     threads: int | None = None,
+    model: Fit | None = None,
 ) -> Result:
     """Choose terms by best subsets or stepwise search.
 
@@ -650,6 +663,7 @@ def select(
         level_order: The order of levels: sorted (default), declared by the file, or first seen in it.
         precision: The arithmetic: auto (default), double or exact.
         threads: Default: the number of cores, up to 16.
+        model: A fitted model, in place of data.
     """
     return run("select", locals())
 

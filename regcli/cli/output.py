@@ -9,9 +9,12 @@ from regcli.files import PICTURES, extension
 from regcli.options.checks import refuse
 from regcli.options.declaration import Option
 
-FORMATS = ("table", "json", "csv", "tsv", "markdown", "latex", "html")
+FORMATS = ("table", "json", "jsonl", "csv", "tsv", "markdown", "latex", "html")
+_FLAT = ("csv", "tsv", "jsonl")
 _EXTENSIONS = {
     "json": "json",
+    "jsonl": "jsonl",
+    "ndjson": "jsonl",
     "csv": "csv",
     "tsv": "tsv",
     "md": "markdown",
@@ -54,7 +57,13 @@ class Output:
     ] = False
     strict: Annotated[bool, Option("Exit with 3 if the report has a warning.", group="Output")] = False
 
+    live: bool = False  # each row goes out as soon as it is ready
+
     def __post_init__(self) -> None:
+        if self.live and self.asked_format not in (None, *_FLAT):
+            raise UsageError(
+                f"--stream writes csv, tsv or jsonl, not {self.asked_format}. Pass --format jsonl."
+            )
         if self.format not in (None, "json"):
             refuse(f"and --format {self.format} cannot be used together", json=self.json)
         if not (self.format or self.json) and extension(self.path) in (*PICTURES, "xlsx", "parquet", "gz"):
@@ -66,7 +75,7 @@ class Output:
             raise DataError(
                 "Standard output is closed, so the report has nowhere to go.\nName a file with -o."
             )
-        if not self.is_flat:
+        if not (self.chosen_format in ("csv", "tsv") or (self.live and self.asked_format is None)):
             refuse("applies to CSV and TSV output only", raw_text=self.raw_text)
 
     @property
@@ -75,14 +84,18 @@ class Output:
         return None if self.output == "-" else self.output
 
     @property
+    def asked_format(self) -> str | None:
+        return "json" if self.json else self.format or _EXTENSIONS.get(extension(self.path))
+
+    @property
     def chosen_format(self) -> str:
-        return "json" if self.json else self.format or _EXTENSIONS.get(extension(self.path), "table")
+        return self.asked_format or "table"
 
     @property
     def is_flat(self) -> bool:
         """Whether the format holds one table and nothing else."""
-        return self.chosen_format in ("csv", "tsv")
+        return self.live or self.chosen_format in _FLAT
 
     @property
     def on_terminal(self) -> bool:
-        return self.chosen_format == "table" and self.path is None and sys.stdout.isatty()
+        return self.chosen_format == "table" and not self.live and self.path is None and sys.stdout.isatty()

@@ -27,9 +27,9 @@ def execute(
 ) -> None:
     """`repeated` names the options that take one value, and were given several."""
     data, values = with_formula(command, data, values)
-    output = built(Output, checked(options_of(Output), values))
+    output = built(Output, checked(options_of(Output), values), live=bool(values.get("stream")))
     if command.reads_data and not data and values.get("model") is None:
-        if values.get("new") == "-" or not _has_input():
+        if values.get("new") == "-" or output.live or not _has_input():
             raise UsageError(
                 f"No data: name a file, or pipe one to standard input.\nSee regcli {command.name} --help."
             )
@@ -45,7 +45,8 @@ def execute(
     )
     with progress_bar() as bar:
         invocation = command.invocation(data, values, display, bar)
-        check_outputs([output.path, invocation.job.plot, invocation.job.save], invocation.files_read)
+        read = (*invocation.files_read, "-") if output.live else invocation.files_read
+        check_outputs([output.path, invocation.job.plot, invocation.job.save], read)
         from regcli.commands.running import running
 
         with running(invocation) as (report, files):
@@ -53,10 +54,15 @@ def execute(
                 warning("repeated_option", f"{name} was given more than once; only the last one counts.")
                 for name in repeated
             ]
-            writing.write(report, files, output, before_showing=bar.close if bar else lambda: None)
+            close_bar, shown = bar.close if bar else lambda: None, []
+            if output.live:  # a stream may never end, so what is known of the model comes first
+                close_bar()
+                _show(shown := report.all_notes())
+                writing.write_live(report, output)
+            else:
+                writing.write(report, files, output, before_showing=close_bar)
     notes = report.all_notes()
-    with suppress(OSError):
-        _show([note for note in notes if note.level == "warning" or output.chosen_format != "json"])
+    _show([note for note in notes[len(shown) :] if note.level == "warning" or output.chosen_format != "json"])
     if output.strict and any(note.level == "warning" for note in notes):
         raise click.exceptions.Exit(3)
 
@@ -77,8 +83,9 @@ def _show(notes: list[Note]) -> None:
     if len(notes) > _MOST_NOTES:
         notes = sorted(notes, key=lambda note: note.level != "warning")
     width = shutil.get_terminal_size().columns if sys.stderr.isatty() else 10**9
-    for note in notes[:_MOST_NOTES]:
-        text = f"{'Warning' if note.level == 'warning' else 'Note'}: {printable(note.message)}"
-        print(*wrapped(text, width, "  "), sep="\n", file=sys.stderr)
-    if len(notes) > _MOST_NOTES:
-        print(f"… and {len(notes) - _MOST_NOTES:,} more notes; --json lists them all.", file=sys.stderr)
+    with suppress(OSError):
+        for note in notes[:_MOST_NOTES]:
+            text = f"{'Warning' if note.level == 'warning' else 'Note'}: {printable(note.message)}"
+            print(*wrapped(text, width, "  "), sep="\n", file=sys.stderr)
+        if len(notes) > _MOST_NOTES:
+            print(f"… and {len(notes) - _MOST_NOTES:,} more notes; --json lists them all.", file=sys.stderr)

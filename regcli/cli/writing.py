@@ -2,15 +2,16 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from importlib import import_module
 from itertools import islice
 from typing import IO
 
 from regcli.cli.output import Output
-from regcli.files import Drafts, held
-from regcli.report.types import Report
+from regcli.errors import UsageError
+from regcli.files import Drafts, held, opened_to_write
+from regcli.report.types import Report, Table
 
 # For a console that cannot show them.
 _PLAIN_SIGNS = {"σ": "sigma", "λ": "lambda", "ρ": "rho", "χ": "chi", "…": "..."}
@@ -35,6 +36,25 @@ def write(
             _show(whole, plain=output.chosen_format == "table" and sys.stdout.encoding.lower() != "utf-8")
 
 
+def write_live(report: Report, output: Output) -> None:
+    """Each row as soon as it is ready. What has been written stays, whatever comes later."""
+    from regcli.report import delimited, json
+
+    [table] = report.only(output.table or report.section_names()[0]).sections
+    if not isinstance(table, Table):
+        raise UsageError("--stream writes only its rows. Leave --table out.")
+    chosen = output.asked_format or table.live_format
+    pieces: Iterable[bytes] = map(json.json_lines, table.more)
+    if chosen != "jsonl":
+        pieces = delimited.render_live(
+            table, delimited.Style("\t" if chosen == "tsv" else ",", output.raw_text)
+        )
+    with suppress(BrokenPipeError), opened_to_write(output.path) as stream:
+        for piece in pieces:
+            stream.write(piece)
+            stream.flush()
+
+
 def _show(whole: IO[bytes], plain: bool) -> None:
     sys.stdout.flush()
     while data := whole.read(2**20) + whole.readline():
@@ -53,6 +73,10 @@ def _plain(text: str, encoding: str) -> str:
 
 
 def _rendered(report: Report, output: Output) -> Iterator[bytes]:
+    if output.chosen_format == "jsonl":
+        from regcli.report.json import render_lines
+
+        return render_lines(report)
     if output.is_flat:
         from regcli.report import delimited
 

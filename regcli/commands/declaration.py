@@ -38,6 +38,11 @@ class Command:
     def options(self) -> tuple[Option, ...]:
         return (*options_of(self.own_options), *self.shared)
 
+    @property
+    def keywords(self) -> tuple[Option, ...]:
+        """The options of its Python function."""
+        return tuple(option for option in self.options if not option.command_line_only)
+
     def invocation(
         self,
         data: tuple[object, ...],

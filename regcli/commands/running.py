@@ -7,12 +7,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from regcli.commands.common.analysis import Analysis, Outcome
+from regcli.commands.common.analysis import Analysis, Outcome, none_fitted, not_fitted
 from regcli.commands.declaration import Invocation
 from regcli.errors import ModelError
 from regcli.estimators.choice import check_honoured
 from regcli.files import picture_format
-from regcli.notes import warning
 from regcli.options.shared import Job
 from regcli.passes.groups import levels_of
 from regcli.report.types import Report, Section
@@ -50,7 +49,7 @@ def _report(
         if isinstance(outcome, ModelError):
             if not analysis.by:
                 raise outcome
-            return Report("", notes=[warning("group_not_fitted", str(outcome).replace("\n", " "))])
+            return Report("", notes=[not_fitted(outcome)])
         if job.save is not None and outcome.fit is not None:
             from regcli.estimators.saved.writing import written
 
@@ -64,8 +63,6 @@ def _report(
         parts[None].notes[:0] = analysis.notes
         return parts[None]
     if not any(part.sections for part in parts.values()):
-        raise ModelError(
-            f"No group could be analysed. The first: {next(iter(parts.values())).notes[0].message}"
-        )
+        raise none_fitted(next(iter(parts.values())).notes[0])
     groups = {levels_of(str(group), analysis.by): part for group, part in parts.items()}
     return Report(name, notes=analysis.notes, by=analysis.by, groups=groups)

@@ -23,6 +23,20 @@ class CellError(Exception):
         self.row, self.message = int(row), message
 
 
+class RowsError(CellError):
+    """One kind of fault in several rows, so that a caller can go on without them. It reads as the first."""
+
+    def __init__(self, code: str, block: "Block", at_fault: Array, describe: Callable[[int], str]) -> None:
+        """`describe` takes a row's place in the block."""
+        self.code, self._places, self._describe = code, np.flatnonzero(at_fault), describe
+        self.rows = block.rows[self._places]
+        super().__init__(self.rows[0], describe(self._places[0]))
+
+    @property
+    def messages(self) -> list[str]:
+        return list(map(self._describe, self._places.tolist()))
+
+
 class LineError(Exception):
     """A fault in a line, counted from the start of its piece."""
 

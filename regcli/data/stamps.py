@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from regcli.errors import DataError, printable
 
 
-def _stamp(path: str) -> tuple[int, ...] | None:
+def stamp_of(path: str) -> tuple[int, ...] | None:
+    """None for what is no regular file."""
     try:
         status = os.stat(path)
     except (OSError, ValueError):
@@ -32,12 +33,12 @@ class Stamps:
 
     def __init__(self, inputs: Iterable[object]) -> None:
         paths = [item for item in inputs if isinstance(item, str) and item != "-"]
-        self._stamps = {path: stamp for path in paths if (stamp := _stamp(path))}
+        self._stamps = {path: stamp for path in paths if (stamp := stamp_of(path))}
 
     def check(self) -> None:
         """Refuse to go on if a file is no longer what it was."""
         for path, stamp in self._stamps.items():
-            if _stamp(path) != stamp:
+            if stamp_of(path) != stamp:
                 raise DataError(
                     f"{printable(path)} changed while it was being read, so the results would mix two "
                     "versions of it.\nRun the command again once it is complete, or on a copy."

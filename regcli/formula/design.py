@@ -15,10 +15,10 @@ import numpy as np
 
 from regcli import limits
 from regcli.core.algebra.arrays import Array, Matrix, Vector
-from regcli.data.block import Block, CellError, Text
+from regcli.data.block import Block, Text
 from regcli.errors import printable
 from regcli.formula.expressions import Evaluator
-from regcli.formula.factors import matcher, unseen, with_reference
+from regcli.formula.factors import as_seen, with_reference
 from regcli.formula.state import State
 from regcli.formula.terms import Formula, Term
 from regcli.formula.variables import Variable
@@ -226,18 +226,9 @@ class Design:
     def matrix(self, block: Block) -> tuple[Matrix, Vector]:
         """X and the offset, for rows with no missing value."""
         values = dict(evaluated(self.formula.predictors, block, self.state))
-        for key in self.levels:
-            values[key] = self._known_levels(key, values[key], block)
+        for key, text in values.items():
+            if isinstance(text, Text):
+                values[key] = as_seen(self.formula.known[key].name, text, self.levels[key], block)
         evaluate = Evaluator(block, self.state)
         offset = sum((evaluate(offset.argument) for offset in self.formula.offsets), evaluate.constant("0"))
         return build(self.keys, values, block), offset
-
-    def _known_levels(self, key: str, text: object, block: Block) -> Text:
-        """A factor's values, spelt as the model's levels. A new level is an error."""
-        assert isinstance(text, Text)
-        matched = text.relabelled(matcher(self.levels[key]))
-        if (matched.codes < 0).any():
-            row = int(matched.codes.argmin())
-            name, level = self.formula.known[key].name, text.levels[text.codes[row]]
-            raise CellError(block.rows[row], unseen(name, level, self.levels[key]))
-        return matched

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from regcli.core.algebra.arrays import Array, Number, Vector, in_precision_of, is_extended, to_double
-from regcli.data.block import Block, CellError, Text
+from regcli.data.block import Block, RowsError, Text
 from regcli.errors import printable
 from regcli.formula import comparisons, factors
 from regcli.formula.comparisons import AS_LOGICAL, AS_TEXT, AS_WRITTEN
@@ -120,17 +120,24 @@ class Evaluator:
             undefined &= self.active & ~np.isnan(to_double(inputs)).any(axis=0)
         if not undefined.any():
             return result
-        row = int(undefined.argmax())
-        raise CellError(
-            self.block.rows[row],
-            f"{printable(str(node)[:200])} is undefined or infinite{self.where(node, row)}.\n"
-            "Use another transform, or leave such rows out with --where.",
+        text, where = printable(str(node)[:200]), self.where(node)
+        way_out = "Use another transform, or leave such rows out with --where."
+        raise RowsError(
+            "undefined",
+            self.block,
+            undefined,
+            lambda row: f"{text} is undefined or infinite{where(row)}.\n{way_out}",
         )
 
-    def where(self, node: Node, row: int) -> str:
+    def where(self, node: Node) -> Callable[[int], str]:
         """For a message: the numbers that an expression reads in a row."""
-        values = (f"{printable(name)} is {self.block.numbers[name][row]:g}" for name in needs(node).numbers)
-        return f" where {text}" if (text := ", ".join(values)) else ""
+        columns = {printable(name): self.block.numbers[name] for name in needs(node).numbers}
+
+        def in_row(row: int) -> str:
+            values = ", ".join(f"{name} is {x[row]:g}" for name, x in columns.items())
+            return f" where {values}" if values else ""
+
+        return in_row
 
     def branches(self, call: Node) -> tuple[Vector, "Evaluator", "Evaluator"]:
         """The test of ifelse(), and an evaluator for each branch, which need be defined only where taken."""

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from regcli.core.algebra.arrays import Array, Vector, to_double
-from regcli.data.block import Block, CellError, Text
+from regcli.data.block import Block, RowsError, Text
 from regcli.data.values import numbers
 from regcli.data.values.convert import composed
 from regcli.data.values.levels import in_order
@@ -99,7 +99,7 @@ def _relabelled(call: Node, levels: Text, evaluate: Numbers) -> Text:
         wanted = _texts(given["levels"])
     else:
         wanted = list(evaluate.learned.levels[str(given["x"])])
-        _check_seen(given["x"], levels, wanted, evaluate)
+        as_seen(name_of(given["x"]), levels, wanted, evaluate.block, evaluate.active)
     labels = _texts(given["labels"]) if "labels" in given else wanted
     if len(labels) != len(wanted) or len(set(wanted)) < len(wanted):
         raise ModelError(
@@ -112,23 +112,22 @@ def _relabelled(call: Node, levels: Text, evaluate: Numbers) -> Text:
     return levels.relabelled(lambda level: label_of.get(listed_as(level) or level))
 
 
-def _check_seen(factor: Node, levels: Text, seen: Sequence[str], evaluate: Numbers) -> None:
-    new = (levels.relabelled(matcher(seen)).codes < 0) & (levels.codes >= 0) & evaluate.active
-    if new.any():
-        row = int(new.argmax())
-        name = name_of(factor)
-        raise CellError(evaluate.block.rows[row], unseen(name, levels.levels[levels.codes[row]], seen))
+def as_seen(name: str, levels: Text, seen: Sequence[str], block: Block, active: Array | bool = True) -> Text:
+    """Each row's level, spelt as in the fitted rows. A new one in an active row is an error."""
+    matched = levels.relabelled(matcher(seen))
+    if not (new := (matched.codes < 0) & (levels.codes >= 0) & active).any():
+        return matched
+    known = listed(seen, 20)
+
+    def describe(row: int) -> str:
+        level = quoted(levels.levels[levels.codes[row]])
+        return f"{printable(name)} is {level}, a level that the model has not seen.\nIts levels are: {known}."
+
+    raise RowsError("unseen_level", block, new, describe)
 
 
 def name_of(factor: Node) -> str:
     return factor.text if factor.kind == "name" else str(factor)
-
-
-def unseen(name: str, level: str, levels: Sequence[str]) -> str:
-    return (
-        f"{printable(name)} is {quoted(level)}, a level that the model has not seen.\n"
-        f"Its levels are: {listed(levels, 20)}."
-    )
 
 
 def _separator(call: Node) -> str:
@@ -321,8 +320,8 @@ def _every_level(factor: Node, evaluate: Numbers) -> Sequence[str]:
 def level_numbers(factor: Node, evaluate: Numbers) -> Vector:
     """as.numeric() of a factor: 1 for its first level, 2 for the second, and so on."""
     levels, every = levels_of(factor, evaluate), _every_level(factor, evaluate)
-    _check_seen(factor, levels, every, evaluate)
-    matched, number = levels.relabelled(matcher(every)), {level: j for j, level in enumerate(every, 1)}
+    matched = as_seen(name_of(factor), levels, every, evaluate.block, evaluate.active)
+    number = {level: j for j, level in enumerate(every, 1)}
     return matched.lookup([number[level] for level in matched.levels], np.nan, float)
 
 

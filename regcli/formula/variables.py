@@ -7,7 +7,7 @@ import numpy as np
 
 from regcli.core import splines
 from regcli.core.algebra.arrays import Matrix, Vector, to_double
-from regcli.data.block import CellError, Request, Text
+from regcli.data.block import Request, RowsError, Text
 from regcli.data.values.columns import TEXT
 from regcli.errors import ModelError, listed, printable
 from regcli.formula import expressions, factors
@@ -98,11 +98,13 @@ class Variable:
         """A factor's level in each row, none of which may lack one."""
         levels = evaluate.levels(self.expression)
         if self.argument.kind != "name" and (outside := levels.codes < 0).any():
-            row = int(outside.argmax())
-            raise CellError(
-                evaluate.block.rows[row],
-                f"{printable(self.key)} has no level{evaluate.where(self.argument, row)}.\n"
-                "Let the breaks cover every row, with include.lowest = TRUE or with -Inf and Inf.",
+            key, where = printable(self.key), evaluate.where(self.argument)
+            way_out = "Let the breaks cover every row, with include.lowest = TRUE or with -Inf and Inf."
+            raise RowsError(
+                "outside_levels",
+                evaluate.block,
+                outside,
+                lambda row: f"{key} has no level{where(row)}.\n{way_out}",
             )
         return levels
 

@@ -42,6 +42,7 @@ class Option:
     columns: bool = False  # the shell may complete column names
     path: bool = False
     python: InPython | None = None
+    command_line_only: bool = False
 
     # What its value must be.
     choices: Sequence[str] | range = ()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Annotated
 
 from regcli.errors import UsageError, quoted
-from regcli.files import picture_format
+from regcli.files import Copy, picture_format
 from regcli.options.checks import number_or_nan
 from regcli.options.declaration import InPython, Option, RuledOut, any_case, options_of
 from regcli.options.rows import ranges_of
@@ -306,6 +306,7 @@ class Display:
     table: str | None = None
     main_table_only: bool = False
     sentences: bool = True
+    answers_only: bool = False  # a row of results for each row of the data, in order, without its columns
 
     def shows(self, section: str) -> bool:
         """Of a section other than the main table."""
@@ -324,13 +325,18 @@ class Job:
 
     data: tuple[object, ...] = ()  # paths, "-" for standard input, or tables in memory
     model: Annotated[
-        str | None,
+        str | Copy | None,
         Option(
             "A model from fit --save, in place of data.",
             "FILE",
             group="Model",
             path=True,
             rules_out=_SETTLED_BY_SAVING,
+            python=InPython(
+                "Path | Fit",
+                "A fitted model, or the path of a saved one, in place of data.",
+                unchanged=(Copy,),
+            ),
         ),
     ] = None
     level: Annotated[float, Option("Confidence; tests use α = 1 - P. Default: 0.95.", "P")] = 0.95

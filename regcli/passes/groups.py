@@ -7,6 +7,7 @@ from dataclasses import replace
 from regcli.data.block import Block
 from regcli.data.source import Source
 from regcli.data.values.levels import in_order
+from regcli.errors import printable
 
 Group = str | None  # None stands for all rows, when there is no --by
 GROUP = "\0group"  # among a block's labels, each row's group
@@ -33,6 +34,11 @@ def levels_of(group: str, by: Sequence[str]) -> tuple[str, ...]:
 
 def shown(group: str, by: Sequence[str]) -> str:
     return "/".join(levels_of(group, by))
+
+
+def heading(group: str, by: Sequence[str]) -> str:
+    """Such as "type = prof"."""
+    return printable(", ".join(f"{name} = {level}" for name, level in zip(by, levels_of(group, by))))
 
 
 def sorted_groups(groups: Iterable[Group], by: Sequence[str], source: Source) -> list[str]:

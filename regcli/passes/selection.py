@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from regcli.core.algebra.arrays import Array, Vector, to_double
-from regcli.data.block import Block, CellError, Request
+from regcli.data.block import Block, Request, RowsError
 from regcli.errors import printable
 from regcli.formula.expressions import Evaluator
 from regcli.formula.gaps import Required
@@ -78,10 +78,12 @@ class Selection:
 def row_weights(expression: Node, state: State, block: Block) -> Vector:
     weights = Evaluator(block, state)(expression)
     if (negative := to_double(weights) < 0).any():
-        row = int(negative.argmax())
-        raise CellError(
-            block.rows[row],
-            f"the weight {printable(str(expression))} is negative ({float(weights[row]):g}).\n"
-            "Weights are inverse variances. Correct the cell, or leave the row out with --where.",
+        text = printable(str(expression))
+        way_out = "Weights are inverse variances. Correct the cell, or leave the row out with --where."
+        raise RowsError(
+            "undefined",
+            block,
+            negative,
+            lambda row: f"the weight {text} is negative ({float(weights[row]):g}).\n{way_out}",
         )
     return weights

@@ -9,14 +9,12 @@ from itertools import chain
 from regcli.report import bulk
 from regcli.report.types import (
     Cells,
-    Chunk,
     Coded,
-    Levels,
     Report,
+    Table,
     Value,
-    as_table,
-    group_column_names,
-    row_count,
+    filled,
+    flattened,
     values_of,
 )
 
@@ -52,21 +50,21 @@ class Style:
 
 def render(report: Report, style: Style) -> Iterator[bytes]:
     """The report must have one section."""
-    tables = [
-        (group, as_table(section)) for group, part in report.parts() for section in part.without_plots()
-    ]
-    names = list(dict.fromkeys(name for _, table in tables for name in table.columns))
-    header = [*group_column_names(report.by, names), *names]
-    yield _encoded(style.sep.join(map(style.field, header)) + "\n")
-    chunks = (_filled(chunk, names, group) for group, table in tables for chunk in table.chunks())
+    header, chunks = flattened(report)
+    yield _header(header, style)
     yield from bulk.on_threads(partial(_lines, style), _batched(chunks))
 
 
-def _filled(chunk: Chunk, names: Sequence[str], group: Levels | None) -> list[Cells]:
-    """The columns of the group, if any, then a column for each name, empty if the chunk lacks it."""
-    count = row_count(chunk)
-    columns: list[Cells] = [chunk[name] if name in chunk else [None] * count for name in names]
-    return [*([level] * count for level in group or ()), *columns]
+def render_live(table: Table, style: Style) -> Iterator[bytes]:
+    """A piece for each chunk, as soon as it comes. The header settles the columns."""
+    names = list(table.columns)
+    yield _header(names, style)
+    for chunk in table.more:
+        yield _lines(style, filled(chunk, names))
+
+
+def _header(names: Sequence[str], style: Style) -> bytes:
+    return _encoded(style.sep.join(map(style.field, names)) + "\n")
 
 
 def _encoded(text: str) -> bytes:

@@ -13,6 +13,7 @@ from regcli.report.types import (
     Report,
     Table,
     Value,
+    flattened,
     plain,
     row_count,
     values_of,
@@ -83,12 +84,22 @@ def _list(chunks: Iterable[Chunk]) -> Iterator[str]:
     yield "\n  ]" if started else "[]"
 
 
-def _lines(chunk: Chunk) -> bytes:
-    """Each row on a line of its own, after a comma."""
+def _lines(chunk: Chunk, before: str = ",\n    ", after: str = "") -> bytes:
+    """Each row as an object. In a list, it is on a line of its own, after a comma."""
     if row_count(chunk) <= bulk.LONG:
-        return "".join(f",\n    {_encode(row)}" for row in _rows(chunk)).encode()
+        return "".join(f"{before}{_encode(row)}{after}" for row in _rows(chunk)).encode()
     keys = [f"{_encode(name)}: " for name in chunk]
-    return bulk.lines(list(chunk.values()), [",\n    {" + keys[0], *keys[1:], "}"], _NOTATION)
+    return bulk.lines(list(chunk.values()), [before + "{" + keys[0], *keys[1:], "}" + after], _NOTATION)
+
+
+def json_lines(chunk: Chunk) -> bytes:
+    return _lines(chunk, "", "\n")
+
+
+def render_lines(report: Report) -> Iterator[bytes]:
+    """JSON Lines, of a report that has one section."""
+    names, chunks = flattened(report)
+    return bulk.on_threads(json_lines, (dict(zip(names, columns)) for columns in chunks))
 
 
 def _rows(chunk: Chunk) -> list[dict[str, Value]]:

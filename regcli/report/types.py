@@ -57,6 +57,7 @@ class Table:
     headings: Mapping[str, str] = field(default_factory=dict)
     remarks: Sequence[str] = ()  # what the numbers mean
     minor: Sequence[str] = ()  # left out for people, unless the section is asked for by name
+    live_format: str | None = None  # that of its input, if each chunk is to go out as soon as it is ready
 
     def chunks(self) -> Iterator[Chunk]:
         yield self.columns
@@ -276,3 +277,22 @@ def distinct(names: Iterable[str], suffix: str = "_") -> list[str]:
 def group_column_names(by: Sequence[str], columns: Collection[str]) -> list[str]:
     """The names of the columns of groups, changed where one of the table's columns has the same."""
     return distinct([*columns, *by], "_group")[len(columns) :]
+
+
+def flattened(report: Report) -> tuple[list[str], Iterator[list[Cells]]]:
+    """A report of one section as one table: its names, and its columns chunk by chunk, groups first."""
+    tables = [
+        (group, as_table(section)) for group, part in report.parts() for section in part.without_plots()
+    ]
+    names = list(dict.fromkeys(name for _, table in tables for name in table.columns))
+    chunks = (
+        [*([level] * row_count(chunk) for level in group or ()), *filled(chunk, names)]
+        for group, table in tables
+        for chunk in table.chunks()
+    )
+    return [*group_column_names(report.by, names), *names], chunks
+
+
+def filled(chunk: Chunk, names: Sequence[str]) -> list[Cells]:
+    """A column for each name, empty if the chunk lacks it."""
+    return [chunk[name] if name in chunk else [None] * row_count(chunk) for name in names]

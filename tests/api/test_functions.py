@@ -36,7 +36,8 @@ def test_each_function_takes_its_commands_options(name):
     ours = {p.name for p in subcommand(name).params if isinstance(p, click.Option)}
     parameters = inspect.signature(getattr(regcli, name)).parameters.values()
     keywords = {parameter.name for parameter in parameters if parameter.name != "data"}
-    assert keywords == ours - {option.name for option in options_of(Output)}
+    only_in_python = {"model"} if name in ("diagnose", "select") else set()
+    assert keywords == ours - {"stream", *(option.name for option in options_of(Output))} | only_in_python
     assert name in regcli.__all__
 
 

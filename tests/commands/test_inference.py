@@ -122,7 +122,7 @@ def test_means_weight_other_factors_equally():
         ("glh", {"hypothesis": "g[z] = 1"}, r"no coefficient \"g\[z\]\""),
         ("glh", {"matrix": [[0, 1]]}, "6 coefficients"),
         ("predict", {"at": "a=1,b=1,g=z"}, "p, q, r"),
-        ("predict", {"at": "a=1,g=p"}, "no column b"),
+        ("predict", {"at": "a=1,b=1"}, "no column g"),
     ],
 )
 def test_impossible_questions_are_told_apart(command, options, words):

@@ -90,8 +90,7 @@ def test_every_rule_names_an_option_that_some_command_has_beside_it():
             }
             rules |= {(option.name, other) for other in others if other}
             live |= {(option.name, other) for other in others & names}
-    # A saved model settles every part of a model, also those that only `fit` can choose.
-    assert rules - live == {("model", "ridge"), ("model", "pcr")}
+    assert rules == live
 
 
 @pytest.mark.parametrize(

@@ -48,6 +48,7 @@ strict <- function(x) structure(x, class = "strict")
 
 write_tables()
 source("R/cases.R")
+source("R/formulas.R")
 for (command in names(frozen)) {
   lines <- paste(frozen[[command]], collapse = ",\n")
   writeLines(c("[", lines, "]"), file.path("frozen", paste0(command, ".json")), useBytes = TRUE)

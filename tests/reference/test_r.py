@@ -20,7 +20,7 @@ CHOICES = {"vcov", "type", "method"}
 SHARED = {"x", "y", "level", "where", "factor", "top"}
 # Settled when a model is saved.
 FITTING = {"formula", "factor", "weights", "error_covariance", "ar1", "vcov", "where", "ridge", "pcr"}
-DOUBLES_ONLY = {"ar1", "error_covariance", "ridge", "pcr"}
+DOUBLES_ONLY = {"ar1", "error_covariance", "ridge", "pcr", "missing"}
 
 
 @pytest.fixture(scope="session")
@@ -68,15 +68,12 @@ def is_short(case):
 
 
 def can_be_run(case):
-    """Only a saved model predicts by ridge or PCR."""
-    shrunk = bool({"ridge", "pcr"} & set(case.options))
-    return "draws" not in case.expected and not (case.command == "predict" and shrunk)
+    return "draws" not in case.expected
 
 
 def can_be_exact(case):
-    return (
-        can_be_run(case) and is_short(case) and has_precision(case) and not DOUBLES_ONLY & set(case.options)
-    )
+    in_doubles = DOUBLES_ONLY & set(case.options) or case.options.get("method") == "spearman"
+    return can_be_run(case) and is_short(case) and has_precision(case) and not in_doubles
 
 
 def can_be_saved(case):

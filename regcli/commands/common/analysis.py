@@ -11,7 +11,7 @@ from regcli.estimators import cautions
 from regcli.estimators.choice import estimate, reads_again
 from regcli.estimators.estimates import Estimates
 from regcli.estimators.least_squares import LeastSquaresFit
-from regcli.notes import Note
+from regcli.notes import Note, warning
 from regcli.options.checks import refuse
 from regcli.options.shared import READING, Job
 from regcli.passes.groups import Group
@@ -93,6 +93,15 @@ def of_fit(fit: Estimates, result: Result, notes: Iterable[Note] = ()) -> Outcom
     )
 
 
+def not_fitted(error: ModelError) -> Note:
+    """For a group that has no result, while the others go on."""
+    return warning("group_not_fitted", str(error).replace("\n", " "))
+
+
+def none_fitted(first: Note) -> ModelError:
+    return ModelError(f"No group could be analysed. The first: {first.message}")
+
+
 def read_job(job: Job, cleanup: ExitStack, label: str | None = None, order: str | None = None) -> Binding:
     """Open the data, and resolve the model's names against them."""
     return bind(Source(job.data, job.reading, cleanup), job.spec, label, order)
@@ -127,7 +136,8 @@ def saved_fit(job: Job, reads_rows: bool = False) -> Estimates:
     if not reads_rows:
         given = {option.name: option.is_given(getattr(job.reading, option.name)) for option in READING}
         refuse("has no file to apply to", **given)
-    fit = load(str(job.model))
+    assert job.model is not None
+    fit = load(job.model)
     return fit.with_baseline(job.spec.baseline) if isinstance(fit, LeastSquaresFit) else fit
 
 

@@ -15,6 +15,7 @@ from regcli.commands.common.analysis import (
     of_fit,
     read_job,
     sample_of,
+    saved_fit,
 )
 from regcli.commands.common.coefficients import Coefficients, coefficients_of
 from regcli.commands.fit import least_squares
@@ -58,14 +59,16 @@ class FitResult(NamedTuple):
 
 
 def compute(job: Job, options: FitOptions, cleanup: ExitStack) -> Analysis[FitResult]:
-    sample = sample_of(job, read_job(job, cleanup), cleanup, rows_again=job.display.plots)
+    sample = None
+    if job.model is None:
+        sample = sample_of(job, read_job(job, cleanup), cleanup, rows_again=job.display.plots)
     coverage = Coverage(job.confidence, options.alternative, options.simultaneous)
 
     def of_one(fit: Estimates) -> Outcome[FitResult]:
         coefficients = coefficients_of(fit, coverage, options.standardize)
         kind = type(fit).__name__
         adds = module_for(kind)
-        details, untested = adds.details_of(fit, sample) if adds else (None, [])
+        details, untested = adds.details_of(fit, job, sample) if adds else (None, [])
         covariance = _covariance(fit.for_tests()) if options.covariance else None
         variance_test = (
             _variance_test(fit.for_tests().error, options.sigma2, job.alpha) if options.sigma2 else None
@@ -73,6 +76,8 @@ def compute(job: Job, options: FitOptions, cleanup: ExitStack) -> Analysis[FitRe
         result = FitResult(coefficients, kind, details, covariance, variance_test, fit)
         return of_fit(fit, result, without_variance(fit, coefficients.without_std_error + untested))
 
+    if sample is None:  # regcli.load() shows a saved model as it was fitted
+        return Analysis([(None, of_one(saved_fit(job)))])
     # Many groups are solved as one batch, which serves no option but those of the intervals.
     plain = options == FitOptions(alternative=options.alternative, simultaneous=options.simultaneous)
     needs_rows = job.display.plots or least_squares.shows_residuals(sample)

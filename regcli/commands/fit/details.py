@@ -19,8 +19,11 @@ MODULES = {
 class Adds(Protocol):
     """Such a module."""
 
-    def details_of(self, fit: Estimates, sample: Sample) -> tuple[object, list[str]]:
-        """A typed result, with the names of the tests in it that a robust covariance leaves undefined."""
+    def details_of(self, fit: Estimates, job: Job, sample: Sample | None) -> tuple[object, list[str]]:
+        """A typed result, with the names of the tests in it that a robust covariance leaves undefined.
+
+        A saved model has no sample.
+        """
 
     def sections_of(self, details: object, job: Job) -> list[Section]: ...
 

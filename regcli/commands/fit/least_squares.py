@@ -81,10 +81,10 @@ def shows_residuals(sample: Sample) -> bool:
     return sample.is_small and sample.job.display.shows("residuals")
 
 
-def details_of(fit: LeastSquaresFit, sample: Sample) -> tuple[Details, list[str]]:
-    test, alpha = fit.overall_test, sample.job.alpha
+def details_of(fit: LeastSquaresFit, job: Job, sample: Sample | None) -> tuple[Details, list[str]]:
+    test, alpha = fit.overall_test, job.alpha
     summary = _summary(fit.solution.variation, test, fit.sample.r_factor.log_weights, alpha)
-    residuals = _quartiles(fit) if shows_residuals(sample) else None
+    residuals = _quartiles(fit) if sample and shows_residuals(sample) else None
     details = Details(overall_claim(fit), _anova(test, alpha), summary, residuals, fit.is_weighted)
     return details, without_test([("the overall F", test)])
 

@@ -44,7 +44,7 @@ class Details(NamedTuple):
     path: RidgeTrace | PrincipalComponents  # what other settings would give
 
 
-def details_of(fit: ShrunkenFit, sample: Sample) -> tuple[Details, list[str]]:
+def details_of(fit: ShrunkenFit, job: Job, sample: Sample | None) -> tuple[Details, list[str]]:
     parts, shrinkage = fit.components, fit.shrinkage
     unexplained, df = parts.unexplained(shrinkage), parts.n - 1 - shrinkage.sum()
     summary = Summary(

@@ -1,31 +1,34 @@
 """Means and new values with their intervals, for any Estimates, streamed row for row."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from functools import partial
-
-import numpy as np
 
 from regcli.commands.common.analysis import (
     Analysis,
     Outcome,
     for_each_fit,
+    model_record,
+    none_fitted,
+    not_fitted,
     of_fit,
     read_job,
     sample_of,
     saved_fit,
 )
-from regcli.commands.common.predictor import Predictions, Predictor
+from regcli.commands.common.predictor import Predictor
+from regcli.commands.predict.answers import EVERY_FAULT, Answerer, Answers
+from regcli.commands.predict.at import rows_at
+from regcli.commands.predict.live import LiveRows
 from regcli.commands.predict.new_rows import NewRows, Rows, fitted_rows
+from regcli.commands.predict.notes import Tally
 from regcli.commands.predict.options import PredictOptions
-from regcli.core.algebra.arrays import Array
 from regcli.core.inference.intervals import Coverage
 from regcli.data.block import Block
+from regcli.data.formats.live import Row
 from regcli.data.formats.typed import Typed, typed_rows
-from regcli.errors import ModelError, UsageError, counted
-from regcli.estimators.cautions import without_variance
+from regcli.errors import ModelError, UsageError
 from regcli.estimators.estimates import Estimates, Extent
 from regcli.estimators.extent import extent_of
 from regcli.formula.inverse import has_even_power, inverse
@@ -33,68 +36,156 @@ from regcli.formula.variables import Variable
 from regcli.notes import Note, info, warning
 from regcli.options.shared import Job
 from regcli.passes.dataset import Dataset
-from regcli.passes.groups import Group
+from regcli.passes.groups import Group, heading
+from regcli.sample.sample import Sample
 
 
 @dataclass(frozen=True)
 class PredictResult:
-    predictor: Predictor
-    rows: Rows
-    blocks: Iterator[tuple[Block, Predictions]]  # computed as they are read, which can be done once
+    answerer: Answerer
+    rows: Rows | LiveRows
+    # Computed as they are read, which can be done once.
+    blocks: Iterator[tuple[Block | list[Row], Answers]]
+    with_reasons: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Run:
+    """What every model of one run is asked with."""
+
+    job: Job
+    options: PredictOptions
+    cleanup: ExitStack
+    new_rows: NewRows | None  # those of --new, unless they are streamed
+    sample: Sample | None  # None for a saved model
+
+    @property
+    def by(self) -> tuple[str, ...]:
+        return self.sample.by if self.sample else ()
+
+    @property
+    def forgiven(self) -> tuple[str, ...]:
+        """A level may be new to one group alone, and then that is no fault of the row."""
+        if self.options.bad_rows == "null":
+            return EVERY_FAULT
+        return ("outside_levels", "unseen_level") if self.by else ("outside_levels",)
+
+    def typed(self, fit: Estimates, extent: Extent) -> tuple[NewRows, list[Note]]:
+        rows, notes = rows_at(self.options.at, fit, extent)
+        return NewRows(Typed(rows, self.job.reading), self.job, self.options, self.cleanup), notes
 
 
 def compute(job: Job, options: PredictOptions, cleanup: ExitStack) -> Analysis[PredictResult]:
-    new_rows = _new_rows(job, options, cleanup)
-    of_one = partial(_of_fit, job, options, new_rows)
-    if job.model is not None:
-        return Analysis([(None, of_one(saved_fit(job, reads_rows=True)))])
-    sample = sample_of(job, read_job(job, cleanup), cleanup, rows_again=True, all_cells=new_rows is None)
-    analysis = for_each_fit(sample, of_one)
+    _check_sources(job, options)
+    new_rows = None if options.new is None or options.stream else NewRows(options.new, job, options, cleanup)
+    sample = None
+    if job.model is None:
+        echoed = not (options.has_new_rows or job.display.answers_only)
+        sample = sample_of(job, read_job(job, cleanup), cleanup, rows_again=True, all_cells=echoed)
+    run = _Run(job, options, cleanup, new_rows, sample)
+    row_for_row = options.residuals or options.stream or options.bad_rows == "null"
+    # Without groups, the one table is in order anyway.
+    row_for_row = row_for_row or bool(job.display.answers_only and run.by)
+    if row_for_row and options.simultaneous:
+        raise UsageError("Simultaneous intervals are for one model. Use regcli.predict() for groups.")
+    return _in_order(run) if row_for_row and not options.at else _by_group(run)
+
+
+def _check_sources(job: Job, options: PredictOptions) -> None:
+    if job.model is not None and not options.has_new_rows:
+        raise UsageError("A saved model has no rows of its own. Give new ones with --at or --new.")
+    if options.reads_standard_input and any(isinstance(data, str) and data == "-" for data in job.data):
+        raise UsageError("Standard input (-) can hold the data or the new rows, not both.")
+    for point in options.at:  # before any time is spent on the data
+        typed_rows([point])
+
+
+def _by_group(run: _Run) -> Analysis[PredictResult]:
+    """A table for each model."""
+    used: list[NewRows] = []  # the last
+
+    def of_one(fit: Estimates) -> Outcome[PredictResult]:
+        extent, new_rows, notes = extent_of(fit), run.new_rows, list[Note]()
+        if run.options.at:
+            new_rows, notes = run.typed(fit, extent)
+        used[:] = [new_rows] if new_rows else []
+        rows = (
+            new_rows.of_group(fit, run.by) if new_rows else fitted_rows(fit, not run.job.display.answers_only)
+        )
+        predictor, of_model, model, _ = _predictor(run, fit, extent)
+        notes = of_model + notes
+        if run.options.simultaneous:
+            predictor = _for_all(predictor, rows)
+        answerer = Answerer({None: predictor}, forgiven=run.forgiven)
+        return Outcome(_result(run, answerer, rows, notes), notes, model)
+
+    if run.sample is None:
+        return Analysis([(None, of_one(saved_fit(run.job, reads_rows=True)))])
+    analysis, groups = for_each_fit(run.sample, of_one), run.sample.places
 
     def outcomes() -> Iterator[tuple[Group, Outcome[PredictResult] | ModelError]]:
         yield from analysis.outcomes
-        if new_rows:
-            analysis.notes.extend(new_rows.check_groups(sample.places))
+        for new_rows in used:
+            analysis.notes.extend(new_rows.check_groups(groups))
 
     return replace(analysis, outcomes=outcomes())
 
 
-def _new_rows(job: Job, options: PredictOptions, cleanup: ExitStack) -> NewRows | None:
-    """None for the fitted rows."""
-    if options.at:
-        return NewRows(Typed(typed_rows(options.at), job.reading), job, cleanup)
-    if options.new is None and job.model is not None:
-        raise UsageError("A saved model has no rows of its own. Give new ones with --at or --new.")
-    if _is_standard_input(options.new) and any(map(_is_standard_input, job.data)):
-        raise UsageError("Standard input (-) can hold the data or the new rows, not both.")
-    return None if options.new is None else NewRows(options.new, job, cleanup)
+def _in_order(run: _Run) -> Analysis[PredictResult]:
+    """One table, with a row for each row that is read. Each is answered by the model of its group."""
+    predictors: dict[Group, Predictor | None] = {}
+    notes: list[Note] = []
+    for group, outcome in _fits(run):
+        if isinstance(outcome, ModelError):
+            if not run.by:
+                raise outcome
+            predictors[group], of_group = None, [not_fitted(outcome)]
+        else:
+            predictors[group], of_group = outcome.result, outcome.notes
+        notes += _under_heading(of_group, group, run.by)
+    if not any(predictors.values()):
+        raise none_fitted(notes[0])
+    answerer = Answerer(predictors, run.by, run.options.residuals, run.forgiven)
+    fit = answerer.example.estimates
+    rows: Rows | LiveRows
+    if run.options.stream:
+        rows = LiveRows(run.job, run.options, fit, run.by, run.cleanup)
+    elif run.new_rows:
+        rows = run.new_rows.in_order(fit, run.by)
+    else:
+        assert run.sample is not None
+        rows = replace(fitted_rows(fit, not run.job.display.answers_only), data=run.sample.dataset)
+    model = None if run.by else model_record(fit)
+    whole = Outcome(_result(run, answerer, rows, notes), notes, model)
+    return Analysis([(None, whole)], notes=run.sample.notes if run.sample else [])
 
 
-def _is_standard_input(data: object) -> bool:
-    return isinstance(data, str) and data == "-"
-
-
-def _of_fit(
-    job: Job, options: PredictOptions, new_rows: NewRows | None, fit: Estimates
-) -> Outcome[PredictResult]:
-    read_twice = options.simultaneous is not None or job.display.plots
-    rows = new_rows.for_fit(fit, read_twice) if new_rows else fitted_rows(fit)
-    extent, coverage = extent_of(fit), Coverage(job.confidence, simultaneous=options.simultaneous)
-    predictor, notes = Predictor(fit, extent.max_leverage, coverage, mean_of=options.mean_of), []
-    if options.simultaneous:
-        masks = rows.data.map(fit.formula.required.complete)
-        predictor = replace(predictor, count=max(sum(int(complete.sum()) for _, complete in masks), 1))
-    if options.back_transform:
-        response = fit.formula.response
-        undo = inverse(
-            response.argument, fit.design.state, fit.sample.r_factor.mean(response), extent.response
+def _fits(run: _Run) -> Iterable[tuple[Group, Outcome[Predictor] | ModelError]]:
+    def of_one(fit: Estimates) -> Outcome[Predictor]:
+        # The fitted rows cannot lie outside their own region, which spares a pass.
+        return _predictor(
+            run, fit, extent_of(fit) if run.options.has_new_rows else Extent(math.inf, {}, None)
         )
-        predictor, notes = replace(predictor, undo=undo), _back_transform_notes(response, extent)
 
-    # The notes on the rows can only be added once they have streamed past.
-    outcome = of_fit(fit, None, notes)
-    result = PredictResult(predictor, rows, _predicted(predictor, rows, outcome.notes))
-    return Outcome(result, outcome.notes, outcome.model)
+    if run.sample is None:
+        return [(None, of_one(saved_fit(run.job, reads_rows=True)))]
+    return for_each_fit(run.sample, of_one).outcomes
+
+
+def _predictor(run: _Run, fit: Estimates, extent: Extent) -> Outcome[Predictor]:
+    coverage = Coverage(run.job.confidence, simultaneous=run.options.simultaneous)
+    predictor = Predictor(fit, extent.max_leverage, coverage, mean_of=run.options.mean_of)
+    if not run.options.back_transform:
+        return of_fit(fit, predictor)
+    response = fit.formula.response
+    undo = inverse(response.argument, fit.design.state, fit.sample.r_factor.mean(response), extent.response)
+    return of_fit(fit, replace(predictor, undo=undo), _back_transform_notes(response, extent))
+
+
+def _for_all(predictor: Predictor, rows: Rows) -> Predictor:
+    """With intervals that hold together, for so many rows as can be predicted. This costs a pass."""
+    masks = rows.data.map(predictor.estimates.formula.required.complete)
+    return replace(predictor, count=max(sum(int(complete.sum()) for _, complete in masks), 1))
 
 
 def _back_transform_notes(response: Variable, extent: Extent) -> list[Note]:
@@ -109,46 +200,41 @@ def _back_transform_notes(response: Variable, extent: Extent) -> list[Note]:
     return notes
 
 
-def _predicted(predictor: Predictor, rows: Rows, notes: list[Note]) -> Iterator[tuple[Block, Predictions]]:
-    """Each block with its predictions. After the last, `notes` gains what there is to say of them."""
-    fit, counts = predictor.estimates, Counter[str]()
-    blocks = rows.data.map(
-        lambda block: (block, predictor(block)), fit.sample.exact, len(fit.design.keys) + 1
-    )
-    for _, (block, predictions) in blocks:
-        has_interval = ~np.isnan(predictions.mean_lower)
-        counts.update(
-            extrapolation=_count(predictions.answered & (predictions.extrapolation == 1)),
-            not_estimable=_count(predictions.complete & ~predictions.answered),
-            missing_values=_count(~predictions.complete),
-            no_prediction_interval=_count(has_interval & np.isnan(predictions.lower)),
-            without_variance=_count(predictions.answered & ~has_interval),
-        )
-        yield block, predictions
-    if rows.are_new and isinstance(rows.data, Dataset):
+def _result(run: _Run, answerer: Answerer, rows: Rows | LiveRows, notes: list[Note]) -> PredictResult:
+    return PredictResult(answerer, rows, _answered(answerer, rows, notes), run.options.bad_rows == "null")
+
+
+def _answered(
+    answerer: Answerer, rows: Rows | LiveRows, notes: list[Note]
+) -> Iterator[tuple[Block | list[Row], Answers]]:
+    """Each block with its answers. After the last, `notes` gains what there is to say of them."""
+    tally = Tally()
+    for block, answers in (
+        rows.answered(answerer) if isinstance(rows, LiveRows) else _of_blocks(answerer, rows)
+    ):
+        tally.add(answers)
+        yield block, answers
+    if isinstance(rows, Rows) and rows.are_new and isinstance(rows.data, Dataset):
         notes.extend(note for note in rows.data.notes if note not in notes)
-    if undefined := counts.pop("without_variance", 0):
-        notes += without_variance(fit, [counted(undefined, "row")])
-    notes.extend(_NOTES[code](counted(count, "row")) for code, count in counts.items() if count)
+    for group in dict.fromkeys([None, *answerer.predictors]):
+        predictor = answerer.predictors.get(group) or answerer.example
+        notes += _under_heading(tally.notes(group, predictor.estimates), group, answerer.by)
 
 
-def _count(rows: Array) -> int:
-    return int(np.count_nonzero(rows))
+def _of_blocks(answerer: Answerer, rows: Rows) -> Iterator[tuple[Block, Answers]]:
+    fits = [predictor.estimates for predictor in answerer.predictors.values() if predictor]
+    exact, width = any(fit.sample.exact for fit in fits), max(len(fit.design.keys) for fit in fits) + 1
+    if answerer.residuals and not rows.are_new:
+        assert isinstance(rows.data, Dataset)
+        blocks = rows.data.map_every_row(
+            lambda read, used: (read, answerer.of_fitted_rows(read, used)), exact, width
+        )
+    else:
+        blocks = rows.data.map(lambda block: (block, answerer(block)), exact, width)
+    return (pair for _, pair in blocks)
 
 
-_NOTES: dict[str, Callable[[str], Note]] = {
-    "extrapolation": lambda rows: warning(
-        "extrapolation",
-        f"Extrapolation in {rows}: outside the region of the fitted data, the model may not hold.",
-    ),
-    "not_estimable": lambda rows: warning(
-        "not_estimable",
-        f"No prediction for {rows}: the mean there is not estimable, because of the aliased columns.",
-    ),
-    "missing_values": lambda rows: info("missing_values", f"No prediction for {rows} with a missing value."),
-    "no_prediction_interval": lambda rows: info(
-        "no_prediction_interval",
-        f"No prediction interval for {rows}: "
-        "that needs the new value's weight, from the columns that gave the weights.",
-    ),
-}
+def _under_heading(notes: list[Note], group: Group, by: tuple[str, ...]) -> list[Note]:
+    if group is None:
+        return notes
+    return [replace(note, message=f"{heading(group, by)}: {note.message}") for note in notes]

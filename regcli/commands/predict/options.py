@@ -11,7 +11,13 @@ from regcli.options.shared import POINTS, Simultaneous, fitting
 @dataclass(frozen=True)
 class PredictOptions:
     at: Annotated[
-        tuple[Point, ...], Option("One new row; repeatable.", "A=1,B=x", python=POINTS, excludes=("new",))
+        tuple[Point, ...],
+        Option(
+            "One new row; repeatable. A number that is left out, or given as mean, is held at its mean.",
+            "A=1,B=x",
+            python=POINTS,
+            excludes=("new", "stream"),
+        ),
     ] = ()
     new: Annotated[
         object,
@@ -22,11 +28,45 @@ class PredictOptions:
             python=InPython("Data", "New rows: a path or a frame.", unchanged=(object,)),
         ),
     ] = None
+    residuals: Annotated[
+        bool,
+        Option(
+            "Every row with its fit and residual, in place of intervals.",
+            excludes=("at", "mean_of", "simultaneous", "back_transform", "plot"),
+        ),
+    ] = False
+    stream: Annotated[
+        bool,
+        Option(
+            "Answer each line of --new, or of standard input, as it arrives.",
+            excludes=("simultaneous", "plot"),
+            command_line_only=True,
+        ),
+    ] = False
+    bad_rows: Annotated[
+        str,
+        Option(
+            "At a new row that cannot be used: stop (default), or give null and the reason.",
+            "stop|null",
+            choices=("stop", "null"),
+            excludes=("simultaneous", "plot"),
+        ),
+    ] = "stop"
     mean_of: Annotated[int, Option("Bound the mean of M new values, not one.", "M", least=1)] = 1
     simultaneous: Simultaneous = None
     back_transform: Annotated[bool, Option("Undo the response's transform.")] = False
 
+    @property
+    def has_new_rows(self) -> bool:
+        return bool(self.at) or self.stream or self.new is not None
+
+    @property
+    def reads_standard_input(self) -> bool:
+        return self.stream if self.new is None else isinstance(self.new, str) and self.new == "-"
+
     def __post_init__(self) -> None:
+        if self.bad_rows == "null" and not self.has_new_rows:
+            raise UsageError("--bad-rows is about new rows. Give them with --new.")
         if self.back_transform and self.mean_of > 1:
             raise UsageError(
                 "--back-transform and --mean-of cannot be used together: a mean does not survive a transform."
@@ -37,9 +77,10 @@ COMMAND = Command(
     "predict",
     "Without --at or --new, the fitted rows. Section: predictions.",
     PredictOptions,
-    fitting("model", "vcov", "plot"),
+    fitting("model", "vcov", "ridge", "pcr", "plot"),
     examples=[
         "regcli predict houseprice.csv -y Price -x Sqfeet --at Sqfeet=1500",
         "regcli predict houseprice.csv -y Price --new houseprice.csv -o priced.csv",
+        "regcli predict houseprice.csv -y Price --residuals -o residuals.csv",
     ],
 )

@@ -1,70 +1,146 @@
 """The table of predictions, after the columns of their rows."""
 
 import re
-from itertools import starmap
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby, starmap
+from operator import attrgetter
 
 import numpy as np
 
-from regcli.commands.common.predictor import Predictions
 from regcli.commands.common.sentences import coverage_remarks, percent
+from regcli.commands.predict.answers import Answers
 from regcli.commands.predict.compute import PredictResult
+from regcli.commands.predict.live import LiveRows
+from regcli.commands.predict.new_rows import Rows
 from regcli.data.block import Block, Text
+from regcli.data.formats.live import Row
 from regcli.data.values.columns import NUMBER
 from regcli.data.values.numbers import is_missing
 from regcli.options.shared import Job
-from regcli.report.types import Chunk, Coded, Section, Table, distinct
+from regcli.report.types import Cells, Chunk, Coded, Section, Table, distinct
 
 _JSON_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,17}|(?=\.[0-9]))(\.[0-9]*)?([eE][-+]?[0-9]{1,3})?")
 _MOST_INPUTS_SHOWN = 8  # beyond that, people see only those that the model uses
 
 
 def present(result: PredictResult, job: Job) -> list[Section]:
-    sections: list[Section] = [_table(result)]
-    if job.display.plots:
+    rows, predictor = result.rows, result.answerer.example
+    if isinstance(rows, LiveRows):
+        return [_live_table(result, rows)]
+    sections: list[Section] = [_table(result, rows)]
+    if job.display.plots and not (result.answerer.residuals or result.answerer.by or result.with_reasons):
         from regcli.commands.common.plots import fit_plot
 
-        new = result.rows.data if result.rows.are_new else None
-        sections += fit_plot(result.predictor, result.predictor.coverage, new)
+        sections += fit_plot(predictor, predictor.coverage, rows.data if rows.are_new else None)
     return sections
 
 
-def _table(result: PredictResult) -> Table:
-    predictor, rows, fit = result.predictor, result.rows, result.predictor.estimates
-    outputs = Predictions._fields
-    keys = dict(zip(rows.headings, distinct([*outputs, *rows.headings.values()], "_input")[len(outputs) :]))
+def _output_names(result: PredictResult) -> list[str]:
+    return [*result.answerer.names, *(["error"] if result.with_reasons else [])]
+
+
+def _outputs(answers: Answers, with_reasons: bool) -> Chunk:
+    columns: dict[str, Cells] = dict(answers.columns)
+    if "extrapolation" in columns:
+        beyond = np.nan_to_num(answers.columns["extrapolation"], nan=-1).astype(int)
+        columns["extrapolation"] = Coded(beyond, ("false", "true"), "true".__eq__)
+    if with_reasons:
+        reasons = Text.of(answers.reasons.tolist())
+        columns["error"] = Coded(reasons.codes, reasons.levels)
+    return columns
+
+
+def _keys(names: Iterable[str], outputs: Sequence[str]) -> list[str]:
+    """An input gives way to an output of its name."""
+    return distinct([*outputs, *names], "_input")[len(outputs) :]
+
+
+def _table(result: PredictResult, rows: Rows) -> Table:
+    outputs, fit = _output_names(result), result.answerer.example.estimates
+    keys = dict(zip(rows.headings, _keys(rows.headings.values(), outputs)))
     numeric = {name: rows.source.column(name).kind == NUMBER for name in keys}
 
-    def chunk(block: Block, predictions: Predictions) -> Chunk:
+    def chunk(block: Block | list[Row], answers: Answers) -> Chunk:
+        assert isinstance(block, Block)
         inputs = {key: _as_written(block.cells[name], numeric[name]) for name, key in keys.items()}
-        beyond = np.nan_to_num(predictions.extrapolation, nan=-1).astype(int)
-        return {
-            **inputs,
-            **predictions._asdict(),
-            "extrapolation": Coded(beyond, ("false", "true"), "true".__eq__),
-        }
+        return {**inputs, **_outputs(answers, result.with_reasons)}
 
     minor = ["leverage"]
     if len(keys) > _MOST_INPUTS_SHOWN:
-        minor += [key for name, key in keys.items() if name not in fit.formula.inputs.names]
+        used = {*fit.formula.inputs.names, *result.answerer.by}
+        used |= set(fit.formula.response.request.names if result.answerer.residuals else ())
+        minor += [key for name, key in keys.items() if name not in used]
     if fit.solution is None:
-        remark = f"{fit.title} has no intervals."
         minor += ["std_error", "mean_lower", "mean_upper", "lower", "upper"]
-    else:
-        level = percent(predictor.coverage.level)
-        subject = f"the mean of {predictor.mean_of} new values" if predictor.mean_of > 1 else "one new value"
-        remark = (
-            f"Mean lower and upper bound the mean response with {level} confidence; lower and upper, "
-            f"{subject}."
-        )
     return Table(
         "predictions",
-        "Predictions",
+        "Residuals" if result.answerer.residuals else "Predictions",
         {name: [] for name in (*keys.values(), *outputs)},
         starmap(chunk, result.blocks),
         {key: key for key in keys.values()},
-        [remark, *coverage_remarks(predictor.coverage)],
+        _remarks(result),
         minor,
     )
+
+
+def _remarks(result: PredictResult) -> list[str]:
+    predictor, fit = result.answerer.example, result.answerer.example.estimates
+    if result.answerer.residuals:
+        return [f"A residual is {fit.formula.response.name} less its fit."]
+    if fit.solution is None:
+        return [f"{fit.title} has no intervals."]
+    level = percent(predictor.coverage.level)
+    subject = f"the mean of {predictor.mean_of} new values" if predictor.mean_of > 1 else "one new value"
+    remark = (
+        f"Mean lower and upper bound the mean response with {level} confidence; lower and upper, {subject}."
+    )
+    return [remark, *coverage_remarks(predictor.coverage)]
+
+
+def _live_table(result: PredictResult, live: LiveRows) -> Table:
+    """Objects need not all have the same keys, so a chunk of theirs has only the columns of its own rows."""
+    outputs, lines = _output_names(result), live.lines
+
+    def cells(name: str, rows: Sequence[Row]) -> Cells:
+        if lines.is_json:
+            typed = [_Typed(row.cells[name], (row.values or {})[name]) for row in rows]
+            return Coded(np.arange(len(rows)), typed, attrgetter("value"))
+        text = Text.of([row.cells.get(name) for row in rows])
+        return Coded(text.codes, text.levels, None if name in live.text_columns else _json_value_of_any)
+
+    def chunks() -> Iterator[Chunk]:
+        for rows, answers in result.blocks:
+            assert isinstance(rows, list)
+            columns, start = _outputs(answers, result.with_reasons), 0
+            for names, run in groupby(rows, lambda row: lines.names or list(row.cells)):
+                alike = list(run)
+                inputs = {key: cells(name, alike) for name, key in zip(names, _keys(names, outputs))}
+                yield {
+                    **inputs,
+                    **{key: column[start : start + len(alike)] for key, column in columns.items()},
+                }
+                start += len(alike)
+
+    header: Chunk = {name: [] for name in (*_keys(lines.names or live.needed, outputs), *outputs)}
+    follows = "jsonl" if lines.is_json else "tsv" if lines.sep == "\t" else "csv"
+    return Table("predictions", "Predictions", header, chunks(), live_format=follows)
+
+
+class _Typed(str):
+    """The text of a JSON value, which goes out again as the value that it was."""
+
+    value: object
+
+    def __new__(cls, text: str, value: object) -> "_Typed":
+        cell = super().__new__(cls, text)
+        cell.value = value
+        return cell
+
+
+def _json_value_of_any(cell: str) -> str | float | None:
+    """Where it is not known what a column holds, only an empty cell is missing."""
+    value = _json_value(cell)
+    return cell if value is None and cell.strip() else value
 
 
 def _as_written(text: Text, numeric: bool) -> Coded:

@@ -13,6 +13,7 @@ from regcli.data.table import Table
 from regcli.data.text import encoding
 from regcli.data.text.delimited import Delimited
 from regcli.errors import DataError, listed, printable
+from regcli.files import Copy
 from regcli.options.checks import refuse
 from regcli.options.shared import Reading
 
@@ -43,6 +44,8 @@ def open_table(data: object, reading: Reading, cleanup: ExitStack) -> tuple[Tabl
     """The table, and the pipe behind it if it can be read only once."""
     if isinstance(data, Table):
         return data, None
+    if isinstance(data, Copy):
+        return _by_content(printable(data.name), streams.Memory(data.content), reading, cleanup), None
     if not isinstance(data, str | os.PathLike):
         from regcli.data.formats.columnar import in_memory
 

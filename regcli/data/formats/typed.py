@@ -1,7 +1,7 @@
 """Rows typed on the command line, as in --at "a=1,b=wc"."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from regcli.data.block import Parsed, Request, Text
@@ -9,6 +9,7 @@ from regcli.data.table import Table
 from regcli.data.values.columns import folded, infer, named
 from regcli.data.values.convert import assemble
 from regcli.errors import DataError, UsageError, listed, quoted
+from regcli.options import Point
 from regcli.options.shared import Reading
 
 
@@ -36,25 +37,26 @@ class Typed(Table):
         return Parsed(assemble(raw, columns, request, self._na, len(self._rows)), len(self._rows))
 
 
-def typed_rows(at: Sequence[str | Mapping[str, object]]) -> list[dict[str, str]]:
-    """With every row's names spelt as the first row spells them."""
+def typed_rows(at: Sequence[Point], optional: Collection[str] = ()) -> list[dict[str, str]]:
+    """With every row's names spelt as the first row spells them. A row may lack the `optional` ones."""
     given = [_pairs_of_row(row) for row in at]
     names = {folded(name): name for pairs in reversed(given) for name, _ in pairs}
+    needed = [key for key in names if key not in set(map(folded, optional))]
     rows = []
     for number, pairs in enumerate(given, 1):
         row = {folded(name): value for name, value in pairs}
         if len(row) < len(pairs):
             raise UsageError(f"--at, number {number}: a column is named twice. Repeat --at for each row.")
-        if lacking := [name for key, name in names.items() if key not in row]:
+        if lacking := [names[key] for key in needed if key not in row]:
             raise DataError(
                 f"--at, number {number}: there is no value for {listed(lacking)}.\n"
                 "Give each --at the same columns."
             )
-        rows.append({name: row[key] for key, name in names.items()})
+        rows.append({name: row[key] for key, name in names.items() if key in row})
     return rows
 
 
-def _pairs_of_row(row: str | Mapping[str, object]) -> list[tuple[str, str]]:
+def _pairs_of_row(row: Point) -> list[tuple[str, str]]:
     if isinstance(row, str):
         return _pairs(row)
     return [(name, "" if value is None else str(value)) for name, value in row.items()]

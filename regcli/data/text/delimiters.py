@@ -36,6 +36,13 @@ def detect(lines: Sequence[str], sep: str | None, reading: Reading) -> Delimiter
     return max(scores, key=scores.__getitem__)
 
 
+def for_one_line(reading: Reading) -> list[Delimiters]:
+    """The candidates, where there is only a header to judge by."""
+    sep, quote = given_separator(reading.sep), _given_mark("--quote", reading.quote)
+    escape = _given_mark("--escape", reading.escape) or ""
+    return [Delimiters(mark, '"' if quote is None else quote, escape) for mark in sep or ",\t;|"]
+
+
 def given_separator(sep: str | None) -> str | None:
     sep = _SEPARATOR_NAMES.get((sep or "").lower(), sep)
     if sep is not None and (len(sep) != 1 or not sep.isascii() or sep in '"\r\n\0'):

@@ -29,6 +29,7 @@ class Column:
     plain: bool = True  # Arrow's number parser will do
     decimal: str | None = None  # None until something in the file shows the mark
     affix: str = ""  # the currency sign or unit that its numbers share
+    unit_is_optional: bool = False
     date_order: str | None = None
     ambiguous: bool = False  # the sample holds values that can be read in two ways
     spellings: tuple[str, ...] = ()  # of false and true, in a logical column

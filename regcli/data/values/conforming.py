@@ -41,3 +41,9 @@ def as_numbers(new: Column, fitted: Column, place: str, typed: bool) -> Column:
             "Give it in the units of the data."
         )
     return new
+
+
+def unsampled(fitted: Column, decimal: str | None, date_order: str | None) -> Column:
+    """For new rows of which none can be looked at beforehand. They may leave out the unit of the data."""
+    column = replace(fitted, decimal=decimal, date_order=date_order, unit_is_optional=True)
+    return as_labels(replace(column, affix="") if fitted.affix == UNKNOWN_UNIT else column, fitted)

@@ -186,7 +186,7 @@ def _number(cell: str, column: Column, decimal: str | None, marks: frozenset[str
         plain = number.comma if decimal == "," else number.point
     if plain is None:
         raise _Refused(f'but the decimal mark here is "{decimal}".\nCorrect the cell, or pass --decimal.')
-    if number.affix != column.affix and float(plain) != 0:
+    if number.affix != column.affix and float(plain) != 0 and (number.affix or not column.unit_is_optional):
         others = f"carry {quoted(column.affix)}" if column.affix else "are bare numbers"
         raise _Refused(f"but its other values {others}.\n{_remedy(cell)}.")
     return plain

@@ -22,6 +22,7 @@ from regcli.estimators.rows import INDEPENDENT, Errors
 from regcli.estimators.saved import migration
 from regcli.estimators.saved.document import DURATION, FORMAT, VERSION, Json, checksum
 from regcli.estimators.shrinkage import shrunken
+from regcli.files import Copy
 from regcli.formula.design import Design, key_of
 from regcli.formula.language.syntax import parse
 from regcli.formula.state import State, Summary
@@ -63,19 +64,28 @@ class SavedColumns:
         return self.columns[name]
 
 
-def load(path: str) -> Estimates:
-    name = printable(path)
+def read(path: str) -> Copy:
+    """Only the head of what is plainly no model, which may be a large file of data."""
+    with guarded(printable(path)), open(path, "rb") as file:
+        data = file.read(4096)
+        return Copy(path, data + file.read(_LARGEST_FILE) if _opens_as_object(data) else data)
+
+
+def _opens_as_object(data: bytes) -> bool:
+    return data[:4096].lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
+
+
+def load(model: str | Copy) -> Estimates:
+    file = read(model) if isinstance(model, str) else model
+    name, data = printable(file.name), file.content
     foreign = DataError(
         f"{name} is not a saved regcli model.\nMake one with: regcli fit DATA -y COLUMN --save FILE"
     )
     damaged = DataError(
         f"{name} is a damaged model: it was cut off or edited after it was saved.\nFit and save it again."
     )
-    with guarded(name), open(path, "rb") as file:
-        data = file.read(4096)
-        if not data.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
-            raise foreign
-        data += file.read(_LARGEST_FILE)
+    if not _opens_as_object(data):
+        raise foreign
     try:
         text = data.decode("utf-8-sig")
         content = json.loads(text)

@@ -240,6 +240,10 @@ for (simultaneous in c("bonferroni", "scheffe")) {
   case("predict", "mixed", formula = "y ~ a + b", at = c("a=4,b=0", "a=NA,b=1", "a=6,b=-3"), simultaneous = simultaneous)
 }
 case("predict", "mixed", formula = "y ~ a", weighted, at = "a=4")
+case("predict", "mixed", formula = "y ~ a * g + log(d) + gap", at = c("a=4,g=q", "a=mean,g=r"))
+case("predict", "mixed", formula = "y ~ a + b", weighted, at = "a=mean")
+for (model in every_kind("y ~ a + gap + g")) case("predict", "mixed", model, residuals = TRUE)
+case("predict", "mixed", with_offset("log(y) ~ a + g"), weights = "w0", where = "k <= 4", residuals = TRUE)
 case("predict", "mixed", formula = "y ~ a", weights = "1/d", at = c("a=4,d=2", "a=7,d=5"))
 case("predict", "mixed", formula = "y ~ a + b + ab", at = c("a=4,b=-1,ab=3", "a=4,b=-1,ab=5"))
 case("predict", "mixed", formula = "y ~ poly(a, 3) + scale(b) * h + factor(k)", new)
@@ -393,6 +397,11 @@ case("corr", "penguins", x = c("mass", "flipper", "bill"), by = "species", level
 case("corr", "mixed", x = c("y", "log(d)", "gap"), level = 0.99)
 case("corr", "mixed", x = c("y", "b", "c"), rho = -0.3, level = 0.8)
 case("corr", "mixed", x = c("a", "b"), rho = 0.5, where = "k <= 2")
+for (method in c("pearson", "spearman")) {
+  case("corr", "mixed", x = c("y", "gap", "k", "log(d)"), method = method, missing = "pairwise", level = 0.9)
+  case("corr", "mixed", x = c("k", "gap", "b"), method = method, missing = "pairwise", by = "h", rho = 0.2)
+}
+case("corr", "mixed", x = c("y", "gap", "k"), method = "spearman", where = "a > 3.5")
 case("corr", "faults", x = c("x", "same", "twin"))
 
 ## smooth

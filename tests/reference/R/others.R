@@ -3,12 +3,20 @@
 evaluated <- function(rows, expressions) na.omit(sapply(expressions, function(text) eval(str2lang(text), rows)))
 
 corr_report <- function(rows, o) {
-  columns <- evaluated(rows, o$x)
-  n <- nrow(columns)
+  method <- o$method %or% "pearson"
+  columns <- sapply(o$x, function(text) eval(str2lang(text), rows))
+  if (is.null(o$missing)) columns <- na.omit(columns)
   pairs <- stacked(combn(o$x, 2, simplify = FALSE), function(pair) {
-    test <- cor.test(columns[, pair[1]], columns[, pair[2]], conf.level = 1 - o$alpha)
+    both <- na.omit(columns[, pair])
+    n <- nrow(both)
+    test <- cor.test(both[, 1], both[, 2], method = method, conf.level = 1 - o$alpha, exact = FALSE)
+    z_error <- sqrt(if (method == "spearman") 1.06 / (n - 3) else 1 / (n - 3))
+    if (method == "spearman") { # cor.test() gives its p-value from t, but neither t nor an interval
+      test$statistic <- cor.test(rank(both[, 1]), rank(both[, 2]))$statistic
+      test$conf.int <- tanh(atanh(test$estimate) + c(-1, 1) * qnorm(1 - o$alpha / 2) * z_error)
+    }
     if (!is.null(o$rho)) {
-      test$statistic <- (atanh(test$estimate) - atanh(o$rho)) * sqrt(n - 3)
+      test$statistic <- (atanh(test$estimate) - atanh(o$rho)) / z_error
       test$p.value <- 2 * pnorm(-abs(test$statistic))
     }
     list(
@@ -16,8 +24,10 @@ corr_report <- function(rows, o) {
       lower = test$conf.int[1], upper = test$conf.int[2]
     )
   })
-  critical <- if (is.null(o$rho)) qt(1 - o$alpha / 2, n - 2) else qnorm(1 - o$alpha / 2)
-  list(pairs = pairs, correlation = list(values = unname(cor(columns))), prints = I(in_words(critical)))
+  critical <- if (is.null(o$rho)) qt(1 - o$alpha / 2, unique(pairs$n) - 2) else qnorm(1 - o$alpha / 2)
+  matrix <- unname(cor(columns, method = method, use = "pairwise.complete.obs"))
+  is_shown <- length(critical) == 1 || nrow(pairs) <= 3
+  list(pairs = pairs, correlation = list(values = matrix), prints = if (is_shown) I(in_words(critical)))
 }
 
 kernels <- list(box = function(t) abs(t) <= 0.5, triangle = function(t) pmax(1 - abs(t), 0), normal = dnorm)

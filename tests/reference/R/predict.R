@@ -16,7 +16,17 @@ new_variance <- function(m, o, new) {
 # `undo` is the inverse of the response's transform.
 predict_report <- function(rows, o) {
   m <- reference_model(rows, o)
+  if (isTRUE(o$residuals)) {
+    every <- function(values) unname(values[rownames(table_named("mixed"))])
+    fit <- setNames(drop(m$x %*% m$beta) + m$offset, rownames(m$rows))
+    if (!m$gls) agree(m$y - fit, residuals(m$lm))
+    return(list(model = model_record(m), predictions = data.frame(fit = every(fit), residual = every(m$y - fit))))
+  }
   new <- if (!is.null(o$at)) typed_rows(o$at) else if (!is.null(o$new)) read.csv(file.path("data", o$new)) else m$rows
+  for (name in all.vars(delete.response(terms(m$lm)))) {
+    if (is.null(new[[name]])) new[[name]] <- "mean"
+    if (any(new[[name]] %in% "mean")) new[[name]] <- as.numeric(sub("mean", mean(m$rows[[name]]), new[[name]]))
+  }
   if (!is.null(o$by) && o$by %in% names(new)) new <- new[new[[o$by]] == rows[[o$by]][1], ]
   inputs <- delete.response(terms(m$lm))
   frame <- model.frame(inputs, new, na.action = na.pass, xlev = m$lm$xlevels)

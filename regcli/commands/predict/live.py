@@ -1,0 +1,66 @@
+"""--stream: the lines of a pipe, each answered as it arrives."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+
+from regcli.commands.predict.answers import Answerer, Answers
+from regcli.commands.predict.new_rows import columns_to_read, lacking, reading_of_new_rows
+from regcli.commands.predict.options import PredictOptions
+from regcli.data.block import Block, CellError
+from regcli.data.formats.live import LiveLines, Row, matching
+from regcli.data.values.columns import TEXT
+from regcli.errors import DataError, listed
+from regcli.estimators.estimates import Estimates
+from regcli.options.shared import Job
+from regcli.passes.executors import SINGLE_BLAS_THREAD
+
+
+class LiveRows:
+    def __init__(
+        self, job: Job, options: PredictOptions, fit: Estimates, by: tuple[str, ...], cleanup: ExitStack
+    ) -> None:
+        cleanup.enter_context(SINGLE_BLAS_THREAD)  # idle threads would spin between lines
+        path = str(options.new or "-")
+        reading = reading_of_new_rows(job, path)
+        self.lines = lines = LiveLines(path, reading, cleanup)
+        has_header = not (lines.is_json or lines.is_empty)
+
+        def has(name: str) -> bool:
+            return not has_header or matching(name, lines.names) is not None
+
+        self._request, absent = columns_to_read(fit, by, options.residuals, has)
+        if absent:
+            raise lacking(lines.name, absent, fit, f"It has: {listed(lines.names, 20)}.")
+        self._columns = {name: fit.sample.schema.column(name) for name in self._request.names}
+        self.needed = self._request.names
+        text = [name for name, column in self._columns.items() if column.kind == TEXT]
+        text += [name.strip() for value in reading.text for name in (value, *value.split(","))]
+        self.text_columns = {matching(name, lines.names) for name in text}
+
+    def answered(self, answerer: Answerer) -> Iterator[tuple[list[Row], Answers]]:
+        exact = any(
+            predictor.estimates.sample.exact for predictor in answerer.predictors.values() if predictor
+        )
+        if exact:
+            from regcli.core.algebra import extended
+
+            extended.activate()
+        for rows in self.lines.batches():
+            block = self.lines.block(rows, self._columns, replace(self._request, exact=exact))
+            answers, error = _up_to_a_fault(answerer, block)
+            if len(answers.rows):
+                yield rows[: len(answers.rows)], answers
+            if error:
+                way_on = "To go on past such rows, pass --bad-rows null."
+                raise DataError(f"{self.lines.name}, line {error.row}: {error.message}\n{way_on}")
+
+
+def _up_to_a_fault(answerer: Answerer, block: Block) -> tuple[Answers, CellError | None]:
+    """The lines before a bad one get their answers, however many arrived together."""
+    fault = None
+    while True:
+        try:
+            return answerer(block), fault
+        except CellError as error:
+            fault, block = error, block[block.rows < error.row]
