@@ -50,7 +50,7 @@ class Fit(Result):
 
     def predict(
         self,
-        new: Data,
+        new: Data = None,
         *,
         level: float | None = None,
         back_transform: bool | None = None,

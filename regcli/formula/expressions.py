@@ -123,7 +123,7 @@ class Evaluator:
         text, where = printable(str(node)[:200]), self.where(node)
         way_out = "Use another transform, or leave such rows out with --where."
         raise RowsError(
-            "undefined",
+            "bad_value",
             self.block,
             undefined,
             lambda row: f"{text} is undefined or infinite{where(row)}.\n{way_out}",

@@ -91,6 +91,11 @@ class Task(Generic[Result]):
             return Outcome(error=error)
         except OSError as error:
             return Outcome(error=DataError(f"The data can no longer be read: {error}"))
+        except LookupError as error:
+            # Before its place is known, a piece may hold a group that is left out by its rows' numbers.
+            if not self.numbering or order.rows_before is not None:
+                raise
+            return Outcome(error=error)
 
     def _read(self, order: Order) -> Parsed:
         try:

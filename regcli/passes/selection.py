@@ -81,7 +81,7 @@ def row_weights(expression: Node, state: State, block: Block) -> Vector:
         text = printable(str(expression))
         way_out = "Weights are inverse variances. Correct the cell, or leave the row out with --where."
         raise RowsError(
-            "undefined",
+            "bad_value",
             block,
             negative,
             lambda row: f"the weight {text} is negative ({float(weights[row]):g}).\n{way_out}",

@@ -15,7 +15,7 @@ from regcli.formula.gaps import Required
 from regcli.passes.groups import GROUP, Group, shown, with_groups
 
 RESIDUALS = ("fit", "residual")
-EVERY_FAULT = ("bad_cell", "undefined", "unseen_level", "unseen_group", "outside_levels")
+EVERY_FAULT = ("bad_value", "unseen_level", "unseen_group", "outside_levels")
 _NOT_ESTIMABLE = "the mean here is not estimable, because of the aliased columns."
 
 
@@ -73,7 +73,7 @@ class Answerer:
         answers = Answers.empty(block, self.names)
         if (faults := block.faults) and (bad := faults.codes >= 0).any():
             self._forgive(
-                RowsError("bad_cell", block, bad, lambda row: faults.levels[faults.codes[row]]), answers
+                RowsError("bad_value", block, bad, lambda row: faults.levels[faults.codes[row]]), answers
             )
             block = block[~bad]
         for group, rows in self._by_group(block, answers):

@@ -2,22 +2,30 @@
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 from regcli.data.formats.typed import typed_rows
-from regcli.data.values.columns import DATE, Column, folded
+from regcli.data.values.columns import DATE, NUMBER, Column, folded
 from regcli.errors import DataError, listed, nearest, quoted
 from regcli.estimators.estimates import Estimates, Extent
 from regcli.notes import Note, info
 from regcli.options import Point
 
 
-def rows_at(at: Sequence[Point], fit: Estimates, extent: Extent) -> tuple[list[dict[str, str]], list[Note]]:
+class TypedRows(NamedTuple):
+    rows: list[dict[str, str]]
+    with_means: tuple[str, ...]  # the columns of numbers that hold one
+    notes: list[Note]
+
+
+def rows_at(at: Sequence[Point], fit: Estimates, extent: Extent) -> TypedRows:
     """Each row has every numeric predictor. A factor has no mean, and must be named."""
     schema, inputs = fit.sample.schema, fit.formula.inputs
     numeric = [name for name in inputs.numbers if name not in inputs.labels]
     rows = typed_rows(at, optional=numeric)
     typed = list(dict.fromkeys(name for row in rows for name in row))
     held: dict[str, str] = {}
+    with_means: dict[str, None] = {}
     for name in numeric:
         key = name if name in typed else next((t for t in typed if folded(t) == folded(name)), name)
         _, mean, _ = extent.inputs[name]
@@ -25,9 +33,10 @@ def rows_at(at: Sequence[Point], fit: Estimates, extent: Extent) -> tuple[list[d
             if key not in row:
                 held[name] = _as_cell(mean, schema.column(name), briefly=True)
             if row.get(key, "mean").lower() == "mean":
-                row[key] = _as_cell(mean, schema.column(name))
+                row[key], with_means[name] = _as_cell(mean, schema.column(name)), None
+    numbers = tuple(name for name in with_means if schema.column(name).kind == NUMBER)
     if not held:
-        return rows, []
+        return TypedRows(rows, numbers, [])
     # A misspelt name must not leave its predictor at the mean.
     for name in (name for name in typed if schema.find(name) is None):
         raise DataError(
@@ -35,7 +44,7 @@ def rows_at(at: Sequence[Point], fit: Estimates, extent: Extent) -> tuple[list[d
             + nearest(name, inputs.names, "model's columns")
         )
     means = listed(f"{name} = {mean}" for name, mean in held.items())
-    return rows, [info("held_at_mean", f"Held at the mean of the fitted rows: {means}.")]
+    return TypedRows(rows, numbers, [info("held_at_mean", f"Held at the mean of the fitted rows: {means}.")])
 
 
 def _as_cell(mean: float, column: Column, briefly: bool = False) -> str:

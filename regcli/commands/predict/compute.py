@@ -70,10 +70,6 @@ class _Run:
             return EVERY_FAULT
         return ("outside_levels", "unseen_level") if self.by else ("outside_levels",)
 
-    def typed(self, fit: Estimates, extent: Extent) -> tuple[NewRows, list[Note]]:
-        rows, notes = rows_at(self.options.at, fit, extent)
-        return NewRows(Typed(rows, self.job.reading), self.job, self.options, self.cleanup), notes
-
 
 def compute(job: Job, options: PredictOptions, cleanup: ExitStack) -> Analysis[PredictResult]:
     _check_sources(job, options)
@@ -102,18 +98,19 @@ def _check_sources(job: Job, options: PredictOptions) -> None:
 
 def _by_group(run: _Run) -> Analysis[PredictResult]:
     """A table for each model."""
-    used: list[NewRows] = []  # the last
+    used: list[NewRows] = []  # by the last group
 
     def of_one(fit: Estimates) -> Outcome[PredictResult]:
-        extent, new_rows, notes = extent_of(fit), run.new_rows, list[Note]()
-        if run.options.at:
-            new_rows, notes = run.typed(fit, extent)
-        used[:] = [new_rows] if new_rows else []
-        rows = (
-            new_rows.of_group(fit, run.by) if new_rows else fitted_rows(fit, not run.job.display.answers_only)
-        )
-        predictor, of_model, model, _ = _predictor(run, fit, extent)
-        notes = of_model + notes
+        extent, new_rows = extent_of(fit), run.new_rows
+        predictor, notes, model, _ = _predictor(run, fit, extent)
+        if typed := rows_at(run.options.at, fit, extent) if run.options.at else None:
+            new_rows = NewRows(Typed(typed.rows, run.job.reading), run.job, run.options, run.cleanup)
+            notes += typed.notes
+        if new_rows is None:
+            rows = fitted_rows(fit, not run.job.display.answers_only)
+        else:
+            rows = replace(new_rows.of_group(fit, run.by), with_means=typed.with_means if typed else ())
+            used[:] = [new_rows]
         if run.options.simultaneous:
             predictor = _for_all(predictor, rows)
         answerer = Answerer({None: predictor}, forgiven=run.forgiven)

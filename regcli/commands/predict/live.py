@@ -33,7 +33,10 @@ class LiveRows:
         if absent:
             raise lacking(lines.name, absent, fit, f"It has: {listed(lines.names, 20)}.")
         self._columns = {name: fit.sample.schema.column(name) for name in self._request.names}
-        self.needed = self._request.names
+        self.names = [
+            *lines.names,
+            *(name for name in self._request.names if not matching(name, lines.names)),
+        ]
         text = [name for name, column in self._columns.items() if column.kind == TEXT]
         text += [name.strip() for value in reading.text for name in (value, *value.split(","))]
         self.text_columns = {matching(name, lines.names) for name in text}

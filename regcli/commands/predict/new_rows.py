@@ -27,6 +27,7 @@ class Rows:
     source: Source
     headings: dict[str, str]  # from each column's name in a block to its name in the file
     are_new: bool
+    with_means: tuple[str, ...] = ()  # the columns that are shown as numbers, since nobody wrote them
 
 
 def fitted_rows(fit: Estimates, echoed: bool) -> Rows:

@@ -34,7 +34,7 @@ class Tally:
 
 def _notes(kind: str, rows: str, example: str, fit: Estimates) -> list[Note]:
     faulty = f"No prediction for {rows}. The first: {example}"
-    if kind in ("bad_cell", "undefined"):
+    if kind == "bad_value":
         return [warning("bad_rows", faulty)]
     if kind in ("unseen_level", "unseen_group"):
         return [warning("unseen_level", faulty)]

@@ -62,7 +62,10 @@ def _table(result: PredictResult, rows: Rows) -> Table:
 
     def chunk(block: Block | list[Row], answers: Answers) -> Chunk:
         assert isinstance(block, Block)
-        inputs = {key: _as_written(block.cells[name], numeric[name]) for name, key in keys.items()}
+        inputs: dict[str, Cells] = {
+            key: _as_written(block.cells[name], numeric[name]) for name, key in keys.items()
+        }
+        inputs |= {keys[name]: block.numbers[name] for name in rows.with_means if name in keys}
         return {**inputs, **_outputs(answers, result.with_reasons)}
 
     minor = ["leverage"]
@@ -112,7 +115,7 @@ def _live_table(result: PredictResult, live: LiveRows) -> Table:
         for rows, answers in result.blocks:
             assert isinstance(rows, list)
             columns, start = _outputs(answers, result.with_reasons), 0
-            for names, run in groupby(rows, lambda row: lines.names or list(row.cells)):
+            for names, run in groupby(rows, lambda row: list(row.cells) if lines.is_json else lines.names):
                 alike = list(run)
                 inputs = {key: cells(name, alike) for name, key in zip(names, _keys(names, outputs))}
                 yield {
@@ -121,7 +124,7 @@ def _live_table(result: PredictResult, live: LiveRows) -> Table:
                 }
                 start += len(alike)
 
-    header: Chunk = {name: [] for name in (*_keys(lines.names or live.needed, outputs), *outputs)}
+    header: Chunk = {name: [] for name in (*_keys(live.names, outputs), *outputs)}
     follows = "jsonl" if lines.is_json else "tsv" if lines.sep == "\t" else "csv"
     return Table("predictions", "Predictions", header, chunks(), live_format=follows)
 

@@ -55,11 +55,12 @@ class LiveLines:
         first = self._opening_line()
         self.is_empty = first is None
         self.is_json = bool(first and first[1].lstrip().startswith("{"))
-        self.names: list[str] = []  # of JSON Lines, each line has its own
+        self.names: list[str] = []  # of JSON Lines, those of the first line
         self.sep = ","
         if self.is_json:
             given = {"sep": reading.sep, "quote": reading.quote, "escape": reading.escape}
             refuse("does not apply to JSON Lines", **given, header=reading.header is not None)
+            self.names = list(row.cells) if first and (row := self._of_json(*first)) else []
         elif first:
             self._read_header(first[1])
         if first and (self.is_json or reading.header is False):
