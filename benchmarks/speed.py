@@ -1,7 +1,7 @@
 """Time regcli beside its peers, as whole processes in turns, and check that they agree.
 
-The tables are written on first use, by tables.py. The peers are Polars, and Rscript with data.table and
-leaps; a case whose peer is not installed is skipped.
+The tables are written on first use, by tables.py. The peers are Polars, statsmodels, and Rscript with
+data.table and leaps; a case whose peer is not installed is skipped.
 Peak memory comes from wait4, so this needs Linux or macOS.
 """
 
@@ -108,6 +108,14 @@ def by_group(name, output, agree=None):
     return Case(name, "groups.csv", command, BY_GROUP, "R by group", "data.table", agree)
 
 
+def line_by_line(command):
+    return f"{PYTHON} {shlex.quote(str(HERE / 'lines.py'))} tenth.csv 2000 {command}"
+
+
+def same_words():
+    close([float(word) for word in Path("ours.out").read_text().split()], theirs())
+
+
 IMPORTS = python("import click, numpy, scipy.special, rich.table, pyarrow.csv")
 SMALL = f"{REGCLI} fit small.csv -y y"
 BY_GROUP = r(
@@ -117,6 +125,19 @@ BY_GROUP = r(
 INFLUENCE = r(
     "library(data.table); m <- influence.measures(lm(y ~ ., fread('tenth.csv'))); "
     "fwrite(as.data.table(m$infmat), 'peer.csv')"
+)
+RESIDUALS = r(
+    "library(data.table); d <- fread('tenth.csv'); m <- lm(y ~ ., d); "
+    "fwrite(d[, c('fit', 'residual') := list(fitted(m), resid(m))], 'peer.csv')"
+)
+SCORING_LOOP = python(
+    "import sys, pandas, statsmodels.api as sm\n"
+    "d = pandas.read_csv('tenth.csv', nrows=1000)\n"
+    "model = sm.OLS(d.pop('y'), sm.add_constant(d)).fit()\n"
+    "print('fit', input(), sep=',', flush=True)\n"
+    "for line in sys.stdin:\n"
+    "    row = model.get_prediction([1, *map(float, line.split(',')[1:])]).summary_frame().iloc[0]\n"
+    "    print(*row, line.strip(), sep=',', flush=True)"
 )
 LEAPS = r("cat(summary(leaps::regsubsets(y ~ ., read.csv('subsets.csv'), nvmax=40, really.big=TRUE))$rss)")
 SMALL_IN_R = r("summary(lm(y ~ ., read.csv('small.csv')))")
@@ -143,6 +164,24 @@ CASES = [
         "R influence",
         "data.table",
         same_columns("cooks_d", "cook.d"),
+    ),
+    Case(
+        "residuals",
+        "tenth.csv",
+        f"{REGCLI} predict tenth.csv -y y --residuals -o ours.csv",
+        RESIDUALS,
+        "R resid",
+        "data.table",
+        same_columns("residual", "residual"),
+    ),
+    Case(
+        "stream",
+        "tenth.csv",
+        line_by_line(f"{REGCLI} predict tenth.csv -y y --max-rows 1000 --stream"),
+        line_by_line(SCORING_LOOP),
+        "statsmodels loop",
+        "statsmodels",
+        same_words,
     ),
     beside_lm("wide", "wide.csv"),
     Case(

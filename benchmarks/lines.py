@@ -1,0 +1,28 @@
+"""Send a table to a command line by line, each once the one before is answered, and print the fits.
+
+    python benchmarks/lines.py TABLE COUNT COMMAND...
+
+The command answers in CSV, with a column named fit.
+"""
+
+import subprocess
+import sys
+from itertools import islice
+
+
+def main():
+    table, count, *command = sys.argv[1:]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with open(table) as lines, subprocess.Popen(command, **pipes) as child:
+
+        def answer(line):
+            print(line, end="", file=child.stdin, flush=True)
+            return child.stdout.readline().strip().split(",")
+
+        place = answer(next(lines)).index("fit")
+        for line in islice(lines, int(count)):
+            print(answer(line)[place])
+
+
+if __name__ == "__main__":
+    main()
