@@ -32,7 +32,7 @@ class LiveRows:
         self._request, absent = columns_to_read(fit, by, options.residuals, has)
         if absent:
             raise lacking(lines.name, absent, fit, f"It has: {listed(lines.names, 20)}.")
-        self._columns = {name: fit.sample.schema.column(name) for name in self._request.names}
+        self._columns = {name: lines.rules(fit.sample.schema.column(name)) for name in self._request.names}
         self.names = [
             *lines.names,
             *(name for name in self._request.names if not matching(name, lines.names)),

@@ -12,6 +12,7 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from io import BufferedIOBase
 from itertools import chain, islice
 from typing import cast
@@ -20,11 +21,11 @@ import numpy as np
 
 from regcli import limits
 from regcli.data import streams
-from regcli.data.block import Block, Request, Text
+from regcli.data.block import Block, CellError, Request, Text
 from regcli.data.text import delimiters, encoding, records
 from regcli.data.values import conforming, numbers
 from regcli.data.values.columns import Column, folded, named
-from regcli.data.values.convert import assemble_forgivingly
+from regcli.data.values.convert import assemble, assemble_forgivingly
 from regcli.errors import DataError, LimitError, counted, printable, quoted
 from regcli.options.checks import refuse
 from regcli.options.shared import Reading
@@ -151,27 +152,30 @@ class LiveLines:
         cells = {key: _cell(value, typed[key]) for key, value in record.items()}
         return Row(number, cells, typed)
 
-    def block(self, rows: Sequence[Row], fitted: Mapping[str, Column], request: Request) -> Block:
-        """Its `rows` are the numbers of the lines. A bad line or cell is among its `faults`."""
+    def rules(self, fitted: Column) -> Column:
+        """For the cells of a column that a model was fitted to."""
         decimal = self._reading.decimal or (None if self.sep == ";" else ".")
-        columns = {
-            name: conforming.unsampled(fitted[name], decimal, self._reading.date_order)
-            for name in request.names
-        }
-        keys = {names: _matched(request.names, names) for names in {tuple(row.cells) for row in rows}}
-        found = [keys[tuple(row.cells)] for row in rows]
+        return conforming.unsampled(fitted, decimal, self._reading.date_order)
+
+    def block(self, rows: Sequence[Row], columns: Mapping[str, Column], request: Request) -> Block:
+        """Its `rows` are the numbers of the lines. A bad line or cell is among its `faults`."""
+        wanted = request.names
+        found = [_matched(wanted, tuple(row.cells)) for row in rows]
         texts = {
             name: Text.of(
                 [_text(row, key.get(name), name in request.labels) for row, key in zip(rows, found)]
             )
-            for name in request.names
+            for name in wanted
         }
-        block = assemble_forgivingly(texts, columns, request, self._reading.na, len(rows))
-        assert block.faults is not None
-        of_cells = block.faults.lookup(block.faults.levels, None, object)
+        try:
+            block = assemble(texts, columns, request, self._reading.na, len(rows))
+        except CellError:
+            block = assemble_forgivingly(texts, columns, request, self._reading.na, len(rows))
+        of_cells = (
+            block.faults.lookup(block.faults.levels, None, object) if block.faults else [None] * len(rows)
+        )
         faults = [
-            row.fault or _absent(request.names, key) or of_cell
-            for row, key, of_cell in zip(rows, found, of_cells)
+            row.fault or _absent(wanted, key) or of_cell for row, key, of_cell in zip(rows, found, of_cells)
         ]
         return replace(block, rows=np.array([row.line for row in rows]), faults=Text.of(faults))
 
@@ -201,7 +205,8 @@ def matching(name: str, names: Sequence[str]) -> str | None:
     return matches[0] if len(matches) == 1 else None
 
 
-def _matched(wanted: Sequence[str], names: Sequence[str]) -> dict[str, str]:
+@lru_cache(maxsize=64)  # line after line has the same names
+def _matched(wanted: tuple[str, ...], names: tuple[str, ...]) -> dict[str, str]:
     return {name: key for name in wanted if (key := matching(name, names)) is not None}
 
 
