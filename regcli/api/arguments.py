@@ -48,13 +48,9 @@ def run(command: str, arguments: Mapping[str, object]) -> Result:
 
 
 def run_fit(arguments: Mapping[str, object]) -> Fit:
-    from regcli.api import calling, snapshots
-    from regcli.api.origin import Origin
+    from regcli.api.origin import fitted
 
     data = arguments["data"]
     if isinstance(data, str) and "~" in data and not isinstance(arguments["formula"], str | None):
         raise _formula_comes_second("fit")
-    tables = tuple(map(snapshots.frozen, calling.tables_in(data)))
-    options = calling.values_of("fit", {name: value for name, value in arguments.items() if name != "data"})
-    origin = Origin.of(tables, options)
-    return Fit(calling.call(calling.invocation_of("fit", tables, options)), origin)
+    return Fit(*fitted(data, {name: value for name, value in arguments.items() if name != "data"}))

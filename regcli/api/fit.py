@@ -67,12 +67,12 @@ class Fit(Result):
         """
         from regcli.api.snapshots import index_of
 
-        if new is None:
+        if new is None and "at" not in options:
             raise UsageError("predict() needs new rows. The values for the fitted ones are in fitted.")
         table = _as_table(new)
         options |= {"new": table, "level": level, "back_transform": back_transform, "bad_rows": bad_rows}
-        predictions = self._run("predict", options, answers_only=True).predictions
-        return predictions.set_axis(index_of([table], len(predictions)))
+        predictions = self._run("predict", options, answers_only=new is not None).predictions
+        return _under(index_of([table]), predictions)
 
     if TYPE_CHECKING:  # each is also the section of its name, which `__getattr__` sees to
 
@@ -123,9 +123,11 @@ class Fit(Result):
             drafts.write(os.fspath(path), [self._origin.as_saved().content])
 
     def __getattr__(self, name: str) -> Any:
-        methods: dict[str, Callable[..., Result]] = {}
-        if name in ("anova", "summary"):
-            methods = {"anova": self._anova, "summary": self._summary}
+        if name in ("fitted", "resid"):
+            from regcli.api.origin import NO_ROWS
+
+            raise _NoRowsError(NO_ROWS)
+        methods: dict[str, Callable[..., Result]] = {"anova": self._anova, "summary": self._summary}
         if name not in methods:
             return super().__getattr__(name)
         if name not in self.sections:
@@ -152,18 +154,29 @@ class Fit(Result):
         return table.set_index(list(table.columns[: len(self._report.by) + 1]))[column].astype(float)
 
     def _of_rows(self, column: str) -> pd.Series:
-        from regcli.api.snapshots import index_of
-
+        if not self._origin.tables:
+            raise AttributeError  # Python then asks `__getattr__`
         if self._rows is None:
             rows = self._run("predict", {"residuals": True}, answers_only=True).predictions
-            self._rows = rows.set_axis(index_of(self._origin.tables, len(rows)))
+            self._rows = _under(self._origin.index, rows)
         return self._rows[column].copy()
+
+
+class _NoRowsError(UsageError, AttributeError):
+    """So that hasattr() and inspectors can go on."""
+
+
+def _under(index: pd.Index | None, rows: pd.DataFrame) -> pd.DataFrame:
+    """`max_rows` may have left out the last of the index."""
+    return rows if index is None else rows.set_axis(index[: len(rows)])
 
 
 def _as_table(new: Data) -> Data:
     """One row, or a list of rows, as a frame. Any other table stays as it is."""
     import pandas as pd
 
+    if isinstance(new, pd.DataFrame) and new.columns.empty:  # Arrow would lose count of its rows
+        return new.assign(row=0)
     if isinstance(new, pd.Series):
         return new.to_frame().T.infer_objects()
     if isinstance(new, Mapping) and not any(map(pd.api.types.is_list_like, new.values())):
@@ -183,4 +196,4 @@ def load(path: Path) -> Fit:
 
     saved, invocation = read(os.fspath(path)), calling.invocation_of("fit", None, {})
     report = calling.call(replace(invocation, job=replace(invocation.job, model=saved)))
-    return Fit(report, Origin((), {}, saved))
+    return Fit(report, Origin((), {}, saved=saved))

@@ -1,17 +1,25 @@
 """What a model came from, so that further commands can be run on the same one."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from regcli.api import calling, snapshots
-from regcli.api.snapshots import FileAsItWas
+from regcli.api.snapshots import FileAsItWas, FrameAsItWas
 from regcli.commands.declaration import Invocation, command_named
 from regcli.errors import UsageError
 from regcli.files import Copy
 from regcli.formula.language.syntax import name_literal
 from regcli.options.declaration import options_of
 from regcli.options.shared import READING, SHARED, Runtime, Spec
+from regcli.report.types import Report
 
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
+
+NO_ROWS = "A saved model has no rows of its own. Fit it to the data for this."
 _INHERITED = {"level", *(option.name for option in (*options_of(Spec), *READING, *options_of(Runtime)))}
 _BESIDE_A_SAVED_MODEL = ("level", "threads")
 _FOR_NEW_CELLS = ("na", "decimal", "date_order")
@@ -19,19 +27,11 @@ _FOR_NEW_CELLS = ("na", "decimal", "date_order")
 
 @dataclass(eq=False, repr=False)
 class Origin:
-    tables: tuple[object, ...]  # frames and files, as they were; none for a model that was loaded
+    tables: tuple[FileAsItWas | FrameAsItWas, ...]  # none for a model that was loaded
     options: Mapping[str, object]
+    dot: tuple[str, ...] = ()
+    index: "pd.Index | None" = None
     saved: Copy | None = None  # made when it is first needed
-
-    @staticmethod
-    def of(tables: tuple[object, ...], arguments: Mapping[str, object]) -> "Origin":
-        """To be taken before the fit."""
-        options = {name: value for name, value in arguments.items() if name in _INHERITED}
-        if isinstance(matrix := options.get("error_covariance"), str):  # which is read only from a path
-            options["error_covariance"] = replace(snapshots.file_as_it_is(matrix), copy=None)
-        if isinstance(by := options.get("by"), list):
-            options["by"] = tuple(by)
-        return Origin(tuple(snapshots.file_as_it_is(t) if isinstance(t, str) else t for t in tables), options)
 
     @property
     def files(self) -> list[FileAsItWas]:
@@ -63,6 +63,8 @@ class Origin:
             return calling.invocation_of(
                 name, None, {**inherited, **given, "model": self.as_saved()}, answers_only
             )
+        for key in (option.name for option in READING if option.name in given):
+            raise UsageError(f"{key} would change the rows that the model was fitted to. Pass it to fit().")
         return self._on_rows(name, given, answers_only)
 
     def _needs_no_rows(self, takes: set[str], given: Mapping[str, object]) -> bool:
@@ -81,11 +83,15 @@ class Origin:
 
     def _on_rows(self, name: str, given: Mapping[str, object], answers_only: bool = False) -> Invocation:
         if not self.tables:
-            raise UsageError("A saved model has no rows of its own. Fit it to the data for this.")
+            raise UsageError(NO_ROWS)
         takes = {option.name for option in command_named(name).keywords}
         for key in sorted(self._estimator_options - takes):
             raise UsageError(f"{name} does not apply to a model that was fitted with {key}=.")
-        options = {key: _now(value) for key, value in self.options.items() if key in takes}
+        options = {
+            key: value.data() if isinstance(value, FileAsItWas) else value
+            for key, value in self.options.items()
+            if key in takes
+        }
         kind, _, column = str(self.options.get("vcov")).partition(":")
         if "vcov" not in takes and kind.lower() == "cluster":  # which cost the fit the rows that have none
             where = self.options.get("where")
@@ -93,14 +99,45 @@ class Origin:
                 *(where if isinstance(where, tuple) else ()),
                 f"!is.na({name_literal(column)})",
             )
-        return calling.invocation_of(name, list(map(_now, self.tables)), {**options, **given}, answers_only)
+        data = [table.data() for table in self.tables]
+        invocation = calling.invocation_of(name, data, {**options, **given}, answers_only)
+        spec = replace(invocation.job.spec, dot=self.dot, exclude=())
+        return replace(invocation, job=replace(invocation.job, spec=spec))
 
     def to_travel(self) -> "Origin":
-        """For a pickle, which may be opened where a large file is not."""
+        """For a pickle, which needs only the model's columns, and may be opened where a large file is not."""
         if "by" not in self.options and self.has_rows and any(file.copy is None for file in self.files):
-            return replace(self, saved=self.as_saved())
-        return self
+            self.as_saved()
+        tables = (t.without_the_rest() if isinstance(t, FrameAsItWas) else t for t in self.tables)
+        return replace(self, tables=tuple(tables))
 
 
-def _now(item: object) -> object:
-    return item.data() if isinstance(item, FileAsItWas) else item
+def fitted(data: object, arguments: Mapping[str, object]) -> tuple[Report, Origin]:
+    """Run `fit`, and keep what it was run on."""
+    given, values = calling.tables_in(data), calling.values_of("fit", arguments)
+    options = {name: value for name, value in values.items() if name in _INHERITED}
+    if isinstance(matrix := options.get("error_covariance"), str):  # which is read only from a path
+        options["error_covariance"] = replace(snapshots.file_as_it_is(matrix), copy=None)
+    if isinstance(by := options.get("by"), list):
+        options["by"] = tuple(by)
+    files = {table: snapshots.file_as_it_is(table) for table in given if isinstance(table, str)}
+    inputs = [table if isinstance(table, str) else _as_arrow(table) for table in given]
+
+    report = calling.call(calling.invocation_of("fit", inputs, values))
+    assert report.columns_used is not None
+    tables = tuple(
+        files[table] if isinstance(table, str) else FrameAsItWas.of(table, used)
+        for table, used in zip(inputs, report.columns_used.places)
+    )
+    saved = None
+    if isinstance(path := values.get("save"), str) and os.path.isfile(path):
+        from regcli.estimators.saved.reading import read
+
+        saved = read(path)
+    return report, Origin(tables, options, report.columns_used.dot, snapshots.index_of(given), saved)
+
+
+def _as_arrow(frame: object) -> "pa.Table":
+    from regcli.data.formats.columnar import as_arrow
+
+    return as_arrow(frame)

@@ -8,16 +8,31 @@ import pandas as pd
 from regcli.api.result import Result
 
 
+class _LikeItsBase(type):
+    """Programs that compare types, as pandas.testing does, see no difference from a plain section."""
+
+    def __eq__(cls, other: object) -> bool:
+        return other is cls or other is cls.__bases__[-1]
+
+    def __hash__(cls) -> int:
+        return hash(cls.__bases__[-1])
+
+    def __instancecheck__(cls, instance: object) -> bool:
+        return isinstance(instance, cls.__bases__[-1])
+
+
 class _Method:
     """Whatever is made from it, a pickle too, is plain pandas."""
 
     _method: Callable[..., Result]
 
-    def __call__(self, *frame: object, **options: Any) -> Any:
-        # assign() and where() call a value that can be called, with their frame.
-        if frame and isinstance(frame[0], pd.DataFrame | pd.Series):
+    def __call__(self, *values: object, **options: Any) -> Any:
+        # pandas calls whatever can be called: assign() with its frame, and map() with each key.
+        if values and isinstance(values[0], pd.DataFrame | pd.Series):
             return self._plain()
-        return self._method(*frame, **options)
+        if values and isinstance(self, pd.Series):
+            return self.get(values[0], float("nan"))
+        return self._method(*values, **options)
 
     def _plain(self) -> pd.DataFrame | pd.Series:
         return pd.Series(self) if isinstance(self, pd.Series) else pd.DataFrame(self)
@@ -26,11 +41,11 @@ class _Method:
         return type(plain := self._plain()), (plain,)
 
 
-class _Frame(_Method, pd.DataFrame):  # type: ignore[misc]
+class _Frame(_Method, pd.DataFrame, metaclass=_LikeItsBase):  # type: ignore[misc]
     pass
 
 
-class _Series(_Method, pd.Series):  # type: ignore[misc]
+class _Series(_Method, pd.Series, metaclass=_LikeItsBase):  # type: ignore[misc]
     pass
 
 

@@ -1,7 +1,7 @@
 """The data of a fit as they were then, whatever becomes of the frame or the file."""
 
-import copy
 import os
+import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ from regcli.files import Copy
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pyarrow as pa
 
 _LARGEST_COPY = 8 * 2**20
 
@@ -60,32 +61,39 @@ def _copy_of(path: str, _: tuple[int, ...]) -> Copy | None:
     return None
 
 
-def frozen(table: object) -> object:
-    """A table in memory that later changes do not reach. Its values are shared, where that is safe."""
-    if _is_pandas(table):
-        import pandas as pd
+@dataclass(frozen=True, eq=False, repr=False)
+class FrameAsItWas:
+    table: "pa.Table"
+    used: Mapping[int, str]  # the model's columns, by their places
 
-        copies_on_write = int(pd.__version__.partition(".")[0]) >= 3
-        return table.copy(deep=not copies_on_write) if isinstance(table, pd.DataFrame) else table
-    if isinstance(table, Mapping):
-        return {name: copy.copy(column) for name, column in table.items()}
-    if hasattr(table, "__arrow_c_stream__"):  # some of which can be read only once
+    @staticmethod
+    def of(table: "pa.Table", used: Mapping[int, str]) -> "FrameAsItWas":
+        """Numbers may share their memory with an array that can be changed, so the model's are copied."""
         import pyarrow as pa
 
-        with suppress(pa.ArrowException, TypeError, ValueError):  # the reader will say what is wrong
-            return pa.table(table)
-    return table
+        columns = table.columns
+        for place in used:
+            if pa.types.is_primitive(columns[place].type) and columns[place].num_chunks:
+                columns[place] = pa.concat_arrays(columns[place].chunks)
+        return FrameAsItWas(pa.table(columns, table.schema), used)
+
+    def data(self) -> "pa.Table":
+        return self.table
+
+    def without_the_rest(self) -> "FrameAsItWas":
+        import pyarrow as pa
+
+        fields = [self.table.schema.field(place).with_name(name) for place, name in self.used.items()]
+        schema = pa.schema(fields, self.table.schema.metadata)
+        table = pa.table([self.table.column(place) for place in self.used], schema)
+        return FrameAsItWas(table, dict(enumerate(self.used.values())))
 
 
-def _is_pandas(table: object) -> bool:
-    return any(kind.__module__.startswith("pandas") for kind in type(table).__mro__)
-
-
-def index_of(tables: Sequence[object], count: int) -> "pd.Index":
-    """For the first rows of these tables: their own, if they are all frames of pandas, or else from 0."""
-    import pandas as pd
-
-    indexes = [table.index for table in tables if isinstance(table, pd.DataFrame)]
-    if len(indexes) < len(tables):
-        return pd.RangeIndex(count)
-    return (indexes[0].append(indexes[1:]) if len(indexes) > 1 else indexes[0])[:count]
+def index_of(tables: Sequence[object]) -> "pd.Index | None":
+    """That of these tables' rows, if they are all frames of pandas."""
+    if (pandas := sys.modules.get("pandas")) is None:
+        return None
+    indexes = [table.index for table in tables if isinstance(table, pandas.DataFrame)]
+    if not indexes or len(indexes) < len(tables):
+        return None
+    return indexes[0].append(indexes[1:]) if len(indexes) > 1 else indexes[0].copy(deep=True)

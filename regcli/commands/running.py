@@ -30,7 +30,9 @@ def running(invocation: Invocation) -> Iterator[tuple[Report, Files]]:
     # 0/0 and its kin are NaN on purpose: they become nulls.
     with ExitStack() as cleanup, np.errstate(all="ignore"):
         files: Files = {}
-        report = _report(name, job, compute(job, invocation.options, cleanup), present, files)
+        analysis = compute(job, invocation.options, cleanup)
+        report = _report(name, job, analysis, present, files)
+        report.columns_used = analysis.columns_used
         if isinstance(job.plot, str):
             from regcli.report.figures import image
 

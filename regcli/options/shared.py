@@ -240,6 +240,8 @@ class Spec:
         ),
     ] = None
 
+    dot: Texts | None = None  # the columns that "." stands for, if an earlier fit has settled them
+
     def __post_init__(self) -> None:
         ranges_of(self.rows_except)
         kind, _, argument = self.vcov.partition(":")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar, overload
+from typing import Any, NamedTuple, TypeVar, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -116,6 +116,13 @@ class Plot:
 Section = Table | Record | Matrix | Plot
 
 
+class ColumnsUsed(NamedTuple):
+    """What it takes to run another command on the same model."""
+
+    dot: tuple[str, ...]  # the columns that "." stood for
+    places: Sequence[Mapping[int, str]]  # for each table, the names of those that were needed
+
+
 @dataclass(eq=False, repr=False)
 class Report:
     """A command's sections and notes; with `by`, a report for each group."""
@@ -126,6 +133,7 @@ class Report:
     model: Mapping[str, Value] | None = None
     by: tuple[str, ...] = ()
     groups: dict[Levels, "Report"] = field(default_factory=dict)
+    columns_used: ColumnsUsed | None = None  # shown in no format
 
     def parts(self) -> Iterable[tuple[Levels | None, "Report"]]:
         """Each group's report, or the report itself."""

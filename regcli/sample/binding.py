@@ -32,6 +32,7 @@ class Binding:
     label: str | None  # a column to pass on as written
     order: str | None  # a column of numbers or dates that every row must have
     factors: list[str]  # the columns of --factor
+    dot: tuple[str, ...]  # the columns that "." stood for
     by_default: list[str]  # the predictors that are there only because none were named, or through "."
     notes: list[Note]
 
@@ -59,6 +60,8 @@ def bind(source: Source, spec: Spec, label: str | None = None, order: str | None
     by_default: list[str] = []
 
     def dot() -> list[Node]:
+        if spec.dot is not None:
+            return list(map(column_node, spec.dot))
         taken = [*response.request.names, *column_list(spec.exclude, source)]
         usable, notes[:] = usable_columns(source, taken, roles, factors)
         by_default[:] = [column.name for column in usable]
@@ -77,8 +80,8 @@ def bind(source: Source, spec: Spec, label: str | None = None, order: str | None
     )
     notes += _columns_named_pi([left, *right], source)
     inputs = set(formula.inputs.names)
-    by_default = [name for name in by_default if name in inputs]
-    return Binding(source, formula, selection, cluster, label, order, factors, by_default, notes)
+    used = [name for name in by_default if name in inputs]
+    return Binding(source, formula, selection, cluster, label, order, factors, tuple(by_default), used, notes)
 
 
 def _settle_named(nodes: Sequence[Node], source: Source) -> None:

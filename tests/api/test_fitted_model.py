@@ -170,3 +170,45 @@ def test_editors_see_the_methods_without_running_anything():
     for name in "predict anova ftest glh diagnose summary save params std_errors fitted resid".split():  # noqa: SIM905
         assert f"def {name}(" in source and name in dir(model)
     assert regcli.fit.__annotations__["return"] == "Fit"
+
+
+@pytest.mark.parametrize(
+    "convert", [pl.DataFrame, pa.table, lambda columns: pd.DataFrame(columns, copy=False)]
+)
+def test_arrays_under_a_frame_may_be_changed_after_the_fit(convert):
+    columns = {name: table(1)[name].to_numpy(copy=True) for name in "ya"}
+    model = regcli.fit(convert(columns), "y ~ a")
+    columns["y"] *= 100
+    close(model.predict({"a": 1}).fit, [np.polyfit(table(1).a, table(1).y, 1).sum()])
+
+
+def test_the_default_predictors_and_the_rows_stay_those_of_the_fit():
+    model = regcli.fit(table(1).assign(k=[*range(12)] * 5), y="y", vcov="cluster:k", exclude="w", text="h")
+    for same_model in (model, pickle.loads(pickle.dumps(model))):
+        assert same_model.diagnose(order="b").model["formula"] == "y ~ a + b + c + g + h"
+    with pytest.raises(regcli.UsageError, match="would change the rows"):
+        model.anova(max_rows=20)
+
+
+def test_a_pickle_holds_no_column_that_the_model_does_not_use():
+    frame = table(1).assign(secret="private", code=[lambda: 1] * 60)
+    assert b"private" not in pickle.dumps(regcli.fit(frame, "y ~ a"))
+
+
+def test_a_model_that_was_saved_as_it_was_fitted_outlives_its_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(snapshots, "_LARGEST_COPY", 0)
+    model = regcli.fit(path := written(table(1), tmp_path), FORMULA, save=tmp_path / "m.json")
+    os.remove(path)
+    close(model.predict(table(3)).fit, design(table(3)) @ beta_of(table(1)))
+    assert not hasattr(regcli.load(tmp_path / "m.json"), "resid")
+
+
+def test_sections_that_are_methods_too_pass_for_plain_ones():
+    model = regcli.fit(table(1), FORMULA)
+    for check, section in (
+        (pd.testing.assert_frame_equal, model.anova),
+        (pd.testing.assert_series_equal, model.summary),
+    ):
+        check(section, section.copy())
+        check(section.copy(), section)
+    assert pd.Series(["df_model"]).map(model.summary).tolist() == [4]

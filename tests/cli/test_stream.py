@@ -112,3 +112,23 @@ def test_a_number_that_could_be_read_in_two_ways_is_not_guessed(stream):
 def test_what_cannot_be_streamed_is_refused_before_any_output(stream, text, options, code, words):
     done = stream(text, *options)
     assert (done.code, done.out) == (code, "") and words in done.err
+
+
+@pytest.mark.parametrize(
+    "lines", ["a;g\n2,5;p\n1.500;p\n", "a;g\n2.5;p\n1.500;p\n", "a\tg\n2.5\tp\n1,500\tp\n"]
+)
+def test_an_answer_does_not_depend_on_the_lines_that_came_with_it(stream, lines):
+    first, second = map(json.loads, stream(lines, "--bad-rows", "null", "--format", "jsonl").out.splitlines())
+    assert first["fit"] == json.loads(stream('{"a": 2.5, "g": "p"}').out)["fit"]
+    assert "could be" in second["error"]
+
+
+def test_a_decimal_comma_does_not_apply_to_a_json_number(stream, tmp_path):
+    lines = '{"a": 1.125, "g": "p"}\n{"a": "1,125", "g": "p"}\n'
+    streamed = list(map(json.loads, stream(lines, "--decimal", ",").out.splitlines()))
+    model = tmp_path / "small.json"
+    read = analyse("predict", model=model, new=tmp_path / "lines", decimal=",")["predictions"]
+    typed = analyse("predict", model=model, at=["a=1,125,g=p", "a=mean,g=p"], decimal=",")["predictions"]
+    [expected] = analyse("predict", model=model, at="a=1.125,g=p")["predictions"]
+    same([row["fit"] for row in (*streamed, *read, typed[0])], [expected["fit"]] * 5)
+    same(typed[1]["a"], float(table(1).a.mean()))

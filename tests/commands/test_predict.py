@@ -110,3 +110,18 @@ def test_without_a_stream_a_late_fault_leaves_standard_output_empty(cli, tmp_pat
         file.write("oops,1,1,p,u,1,1\n1,1,1,p,u,1,1\n")
     done = cli("predict", written(table(8), tmp_path), "y ~ a", "--new", new, "--format", "jsonl")
     assert (done.code, done.out) == (1, "") and "line 3002" in done.err
+
+
+def test_a_mean_needs_no_unit_beside_values_that_have_one():
+    frame = table(9)
+    with_units = frame.assign(a=frame.a.map("${}".format), b=frame.b.map("{} kg".format))
+    got = analyse("predict", with_units, formula="y ~ a + b", at=["a=$5", "b=2 kg"])["predictions"]
+    want = analyse("predict", frame, formula="y ~ a + b", at=["a=5", "b=2"])["predictions"]
+    close(column(got, "fit"), column(want, "fit"))
+
+
+def test_columns_that_cannot_be_passed_on_are_named(tmp_path):
+    (tmp_path / "data.csv").write_text("y,a,t,t\n1,1,p,q\n3,2,p,q\n4,4,p,q\n")
+    assert "column_left_out" in codes(
+        analyse("predict", tmp_path / "data.csv", formula="y ~ a", residuals=True)
+    )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
 from regcli.data.source import Source
+from regcli.data.values.columns import Column
 from regcli.errors import ModelError, attempt
 from regcli.estimators import cautions
 from regcli.estimators.choice import estimate, reads_again
@@ -15,6 +16,7 @@ from regcli.notes import Note, warning
 from regcli.options.checks import refuse
 from regcli.options.shared import READING, Job
 from regcli.passes.groups import Group
+from regcli.report.types import ColumnsUsed
 from regcli.sample.binding import Binding, bind
 from regcli.sample.plan import Plan
 from regcli.sample.sample import Sample, read_sample
@@ -64,6 +66,7 @@ class Analysis(Generic[Result]):
     ]  # in level order, computed as they are read
     by: tuple[str, ...] = ()
     notes: list[Note] = field(default_factory=list)  # those that concern no group in particular
+    columns_used: ColumnsUsed | None = None
 
 
 def model_record(fit: Estimates) -> ModelRecord:
@@ -126,7 +129,20 @@ def for_each_fit(
     """Estimate these groups, or all, and compute each one's outcome."""
     fits = estimate(sample, groups).items()
     outcomes = ((group, fit if isinstance(fit, ModelError) else attempt(compute, fit)) for group, fit in fits)
-    return Analysis(outcomes, sample.by, sample.notes)
+    return Analysis(outcomes, sample.by, sample.notes, _columns_used(sample))
+
+
+def _columns_used(sample: Sample) -> ColumnsUsed:
+    """With those that an option speaks of, though the model does not read them."""
+    names, reading = {*sample.dataset.selection.request.names, *sample.binding.dot}, sample.job.reading
+
+    def is_used(column: Column) -> bool:
+        return column.name in names or column.by_text_option or bool(reading.level_order and column.declared)
+
+    tables = sample.binding.source.tables
+    return ColumnsUsed(
+        sample.binding.dot, [{c.position: c.name for c in t.columns if is_used(c)} for t in tables]
+    )
 
 
 def saved_fit(job: Job, reads_rows: bool = False) -> Estimates:

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from regcli.data.formats.typed import typed_rows
-from regcli.data.values.columns import DATE, NUMBER, Column, folded
+from regcli.data.values.columns import DATE, Column, folded
 from regcli.errors import DataError, listed, nearest, quoted
 from regcli.estimators.estimates import Estimates, Extent
 from regcli.notes import Note, info
@@ -34,7 +34,7 @@ def rows_at(at: Sequence[Point], fit: Estimates, extent: Extent) -> TypedRows:
                 held[name] = _as_cell(mean, schema.column(name), briefly=True)
             if row.get(key, "mean").lower() == "mean":
                 row[key], with_means[name] = _as_cell(mean, schema.column(name)), None
-    numbers = tuple(name for name in with_means if schema.column(name).kind == NUMBER)
+    numbers = tuple(name for name in with_means if schema.column(name).kind != DATE)
     if not held:
         return TypedRows(rows, numbers, [])
     # A misspelt name must not leave its predictor at the mean.
@@ -51,4 +51,7 @@ def _as_cell(mean: float, column: Column, briefly: bool = False) -> str:
     if column.kind == DATE:
         moment = datetime(1970, 1, 1) + timedelta(days=mean)
         return moment.date().isoformat() if briefly else moment.isoformat()
-    return f"{mean:.6g}" if briefly else repr(mean)
+    if briefly:
+        return f"{mean:.6g}"
+    digits, _, exponent = f"{mean:.16e}".partition("e")
+    return f"{digits.replace('.', '')}e{int(exponent) - 16}"  # with no decimal mark, which could be either

@@ -211,8 +211,8 @@ def _answered(
     ):
         tally.add(answers)
         yield block, answers
-    if isinstance(rows, Rows) and rows.are_new and isinstance(rows.data, Dataset):
-        notes.extend(note for note in rows.data.notes if note not in notes)
+    if isinstance(rows, Rows):
+        notes.extend(note for note in rows.notes if note not in notes)
     for group in dict.fromkeys([None, *answerer.predictors]):
         predictor = answerer.predictors.get(group) or answerer.example
         notes += _under_heading(tally.notes(group, predictor.estimates), group, answerer.by)

@@ -29,6 +29,16 @@ class Rows:
     are_new: bool
     with_means: tuple[str, ...] = ()  # the columns that are shown as numbers, since nobody wrote them
 
+    @property
+    def notes(self) -> list[Note]:
+        """Once they have been read."""
+        if self.are_new:
+            return self.data.notes if isinstance(self.data, Dataset) else []
+        if self.headings and (doubled := sorted(set(self.source.names) - set(self.headings))):
+            message = f"{listed(doubled)} left out of the table: not the name of exactly one column."
+            return [warning("column_left_out", f"{message} Rename the columns to keep them.")]
+        return []
+
 
 def fitted_rows(fit: Estimates, echoed: bool) -> Rows:
     source = fit.sample.schema

@@ -277,15 +277,21 @@ def _check_stream_end(name: str, stream: IO[bytes]) -> None:
         raise EOFError("the Arrow stream has no end mark.")
 
 
-def in_memory(name: str, data: object, reading: Reading) -> Columnar:
+def as_arrow(data: object) -> pa.Table:
     """A pandas or Polars frame, an Arrow table, or a mapping of names to columns."""
+    if isinstance(data, pa.Table):
+        return data
     try:
-        table = _from_pandas(data) if type(data).__module__.startswith("pandas") else pa.table(data)
+        return _from_pandas(data) if type(data).__module__.startswith("pandas") else pa.table(data)
     except (pa.ArrowException, TypeError, ValueError, AttributeError) as error:
         raise DataError(
             f"The data cannot be read as a table: {printable(str(error)[:200])}\n"
             "Pass a path, a pandas or Polars frame, or an Arrow table."
         ) from None
+
+
+def in_memory(name: str, data: object, reading: Reading) -> Columnar:
+    table = as_arrow(data)
 
     def batches(names: Sequence[str], rows: int) -> Iterator[Rows]:
         return sliced([table], rows)

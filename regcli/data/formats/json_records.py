@@ -40,6 +40,11 @@ def _cell(value: object) -> str:
     return "" if value is None else json.dumps(value)
 
 
+def _with_comma(value: object) -> str:
+    """For a column whose strings have a decimal comma. A JSON number has a point in any case."""
+    return value.replace(".", ",") if isinstance(value, _Numeral) else _cell(value)
+
+
 def _label(value: object) -> str:
     """For a column whose strings are kept as written: a number that comes late is still one by value."""
     return numbers.canonical(value) if isinstance(value, _Numeral) else _cell(value)
@@ -75,7 +80,10 @@ class Rules:
     def block(self, records: Sequence[Record], request: Request) -> Block:
         texts = {}
         for name in request.names:
-            written = _label if name in request.labels and self.columns[name].verbatim else _cell
+            column = self.columns[name]
+            written = _with_comma if column.decimal == "," and column.kind == NUMBER else _cell
+            if name in request.labels and column.verbatim:
+                written = _label
             texts[name] = Text.of([written(row.get(name)) for row in records])
         return assemble(texts, self.columns, request, self.na, len(records))
 

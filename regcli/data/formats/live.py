@@ -88,7 +88,12 @@ class LiveLines:
 
     def _check_is_text(self, head: bytes) -> None:
         is_array = re.match(rb"\s*\[\s*(?:\{|$)", head)
-        if streams.compression(head) or b"\0" in head[:2000] or encoding.is_wide(self._codec) or is_array:
+        if (
+            streams.compression(head)
+            or b"\0" in head.partition(b"\n")[0]
+            or encoding.is_wide(self._codec)
+            or is_array
+        ):
             raise DataError(f"{self.name} is not plain lines of CSV, TSV or JSON.\n{_WITHOUT_STREAM}")
 
     def _opening_line(self) -> Line | None:
@@ -154,8 +159,7 @@ class LiveLines:
 
     def rules(self, fitted: Column) -> Column:
         """For the cells of a column that a model was fitted to."""
-        decimal = self._reading.decimal or (None if self.sep == ";" else ".")
-        return conforming.unsampled(fitted, decimal, self._reading.date_order)
+        return conforming.unsampled(fitted, self._reading, expects_point=self.sep != ";")
 
     def block(self, rows: Sequence[Row], columns: Mapping[str, Column], request: Request) -> Block:
         """Its `rows` are the numbers of the lines. A bad line or cell is among its `faults`."""
@@ -163,7 +167,7 @@ class LiveLines:
         found = [_matched(wanted, tuple(row.cells)) for row in rows]
         texts = {
             name: Text.of(
-                [_text(row, key.get(name), name in request.labels) for row, key in zip(rows, found)]
+                [self._text(row, key.get(name), name in request.labels) for row, key in zip(rows, found)]
             )
             for name in wanted
         }
@@ -178,6 +182,14 @@ class LiveLines:
             row.fault or _absent(wanted, key) or of_cell for row, key, of_cell in zip(rows, found, of_cells)
         ]
         return replace(block, rows=np.array([row.line for row in rows]), faults=Text.of(faults))
+
+    def _text(self, row: Row, key: str | None, is_label: bool) -> str:
+        if key is None:
+            return ""
+        if row.values is None or type(row.values[key]) not in (int, float):
+            return row.cells[key]
+        numeral = numbers.canonical(row.cells[key]) if is_label else row.cells[key]
+        return numeral.replace(".", self._reading.decimal or ".")  # a JSON number has a point in any case
 
 
 def _cells(line: str, marks: records.Delimiters) -> list[str] | None:
@@ -208,13 +220,6 @@ def matching(name: str, names: Sequence[str]) -> str | None:
 @lru_cache(maxsize=64)  # line after line has the same names
 def _matched(wanted: tuple[str, ...], names: tuple[str, ...]) -> dict[str, str]:
     return {name: key for name in wanted if (key := matching(name, names)) is not None}
-
-
-def _text(row: Row, key: str | None, is_label: bool) -> str:
-    if key is None:
-        return ""
-    is_number = row.values is not None and type(row.values[key]) in (int, float)
-    return numbers.canonical(row.cells[key]) if is_label and is_number else row.cells[key]
 
 
 def _absent(wanted: Sequence[str], found: Mapping[str, str]) -> str | None:

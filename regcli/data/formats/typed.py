@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from regcli.data.block import Parsed, Request, Text
 from regcli.data.table import Table
-from regcli.data.values.columns import folded, infer, named
+from regcli.data.values.columns import Column, folded, infer, named
 from regcli.data.values.convert import assemble
 from regcli.errors import DataError, UsageError, listed, quoted
 from regcli.options import Point
@@ -22,8 +22,7 @@ class Typed(Table):
     def __init__(self, rows: Sequence[Mapping[str, str]], reading: Reading) -> None:
         self.name, self._rows, self._na = "--at", rows, reading.na
         self.columns = [
-            infer(named(name, j), [row[name] for row in rows], replace(reading, decimal="."))
-            for j, name in enumerate(rows[0])
+            _column(name, j, [row[name] for row in rows], reading) for j, name in enumerate(rows[0])
         ]
 
     def pieces(self, request: Request, size: int, remote: bool = False) -> Iterator["Typed"]:
@@ -35,6 +34,12 @@ class Typed(Table):
         }
         columns = {column.name: column for column in self.columns}
         return Parsed(assemble(raw, columns, request, self._na, len(self._rows)), len(self._rows))
+
+
+def _column(name: str, place: int, cells: Sequence[str], reading: Reading) -> Column:
+    """People type a point whatever their file has. But after --decimal , their comma is a decimal too."""
+    has_comma = reading.decimal == "," and any("," in cell for cell in cells)
+    return infer(named(name, place), cells, replace(reading, decimal="," if has_comma else "."))
 
 
 def typed_rows(at: Sequence[Point], optional: Collection[str] = ()) -> list[dict[str, str]]:

@@ -30,6 +30,7 @@ class Column:
     decimal: str | None = None  # None until something in the file shows the mark
     affix: str = ""  # the currency sign or unit that its numbers share
     unit_is_optional: bool = False
+    cell_by_cell: bool = False  # no cell may show the decimal mark of another, as in a stream
     date_order: str | None = None
     ambiguous: bool = False  # the sample holds values that can be read in two ways
     spellings: tuple[str, ...] = ()  # of false and true, in a logical column

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from regcli.data.values.columns import DATE, NUMBER, TEXT, Column, as_codes
 from regcli.errors import DataError, printable, quoted
+from regcli.options.shared import Reading
 
 UNKNOWN_UNIT = "?"  # of a column in a saved model that did not record it
 
@@ -21,7 +22,8 @@ def as_numbers(new: Column, fitted: Column, place: str, typed: bool) -> Column:
         return replace(new, kind=DATE)
     if new.kind == TEXT and new.value_labels:  # these few rows all happen to have one
         return as_codes(new)
-    new = replace(new, codes=())  # the places of a factor's levels are not its numbers
+    # The places of a factor's levels are not its numbers.
+    new = replace(new, codes=(), unit_is_optional=typed)
     if new.kind == DATE and fitted.kind == NUMBER:
         # So that the pass names the first cell that is no number.
         return replace(new, kind=NUMBER, plain=False)
@@ -43,7 +45,15 @@ def as_numbers(new: Column, fitted: Column, place: str, typed: bool) -> Column:
     return new
 
 
-def unsampled(fitted: Column, decimal: str | None, date_order: str | None) -> Column:
+def unsampled(fitted: Column, reading: Reading, expects_point: bool) -> Column:
     """For new rows of which none can be looked at beforehand. They may leave out the unit of the data."""
-    column = replace(fitted, decimal=decimal, date_order=date_order, unit_is_optional=True)
-    return as_labels(replace(column, affix="") if fitted.affix == UNKNOWN_UNIT else column, fitted)
+    column = replace(
+        fitted,
+        decimal=reading.decimal,
+        date_order=reading.date_order,
+        plain=expects_point,
+        affix="" if fitted.affix == UNKNOWN_UNIT else fitted.affix,
+        unit_is_optional=True,
+        cell_by_cell=True,
+    )
+    return as_labels(column, fitted)

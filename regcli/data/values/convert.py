@@ -123,15 +123,18 @@ def _readings(cells: Text, column: Column, marks: frozenset[str]) -> tuple[list[
     if column.kind == TEXT and column.codes:
         return _codes(cells, column, marks)
     decimal = column.decimal
-    if decimal is None and column.kind != DATE:
+    if decimal is None and column.kind != DATE and not column.cell_by_cell:
         # Nothing earlier in the file showed the mark, so this block may.
         decimal = next((n.decimal for n in map(numbers.parse, cells.levels) if n and n.decimal), None)
     simple = decimal == "." and not column.affix and not marks and column.kind != DATE
+    # Where a point is to be expected, it is taken as such in a number that has nothing else.
+    assume_point = decimal is None and column.cell_by_cell and column.plain
     plain, refused = [], {}
     for code, cell in enumerate(cells.levels):
+        mark = "." if assume_point and "," not in cell else decimal
         try:
             plain.append(
-                cell if simple and numbers.PLAIN.fullmatch(cell) else _number(cell, column, decimal, marks)
+                cell if simple and numbers.PLAIN.fullmatch(cell) else _number(cell, column, mark, marks)
             )
         except _Refused as fault:
             plain.append("nan")
