@@ -146,6 +146,13 @@ def checked_call(call: Node, schema: Schema, as_term: bool = False) -> Node:
     given = functions.arguments(call)
     if call.text in functions.WHOLE_TERM and not as_term:
         raise call.error(f"{call.text}() must stand as a term of its own, not inside an expression.")
+    if (
+        call.text == "poly"
+        and (raw := given.get("raw"))
+        and raw.kind == "name"
+        and raw.text.lower() not in ("t", "f", "true", "false")
+    ):
+        raise call.error(functions.ONE_COLUMN_IN_POLY)
     values = {name: _checked_argument(call.text, name, node, schema) for name, node in given.items()}
     if call.text == "quantile" and len(_probabilities(given.get("probs"))) != 1:
         raise call.error("One number is needed here, as in quantile(x, 0.9).")
@@ -263,7 +270,9 @@ def _numbers_of_list(node: Node, schema: Schema) -> list[Node]:
     """Knots or breaks, with a node for each quantile that is asked for."""
     values: list[Node] = []
     for item in constants.items(node):
-        if is_call(item, "quantile"):
+        if is_call(item, "range") and functions.operands(item):
+            values += [checked(replace(item, text=end), schema) for end in ("min", "max")]
+        elif is_call(item, "quantile"):
             given = functions.arguments(item)
             x = checked(given["x"], schema)
             values += [quantile_of(x, p) for p in _probabilities(given.get("probs"))]
@@ -302,7 +311,8 @@ def _checked_comparison(node: Node, schema: Schema) -> Node:
         raise node.error("Compare two things at a time, as in a < x & x < b.")
     if any(side.kind == "dot" for side in node.children):
         raise node.error("A full stop is Stata's missing value. Write is.na(x), or !is.na(x).")
-    sides = [_side(side, schema) for side in comparisons.with_plain_identifier(node.children)]
+    typed_sides = comparisons.with_plain_identifier(node.children)
+    sides = [_side(side, schema, beside) for side, beside in zip(typed_sides, reversed(typed_sides))]
     if any(map(constants.is_na, sides)):
         raise node.error("Nothing equals NA, not even NA. Write is.na(x), or !is.na(x).")
     if any(side.kind == "call" and is_factor(side) for side in sides):
@@ -329,13 +339,27 @@ def _checked_comparison(node: Node, schema: Schema) -> Node:
     return replace(node, children=tuple([s if s.kind in ready else checked(s, schema) for s in sides]))
 
 
-def _side(node: Node, schema: Schema) -> Node:
+def _side(node: Node, schema: Schema, beside: Node | None = None) -> Node:
     """Of a comparison, checked just far enough to tell what it holds."""
-    if constant := _constant_or(node, schema):
+    name = schema.find(beside.text) if beside and beside.kind == "name" else None
+    other = schema.column(name) if name else None
+    if other and other.kind == TEXT and node.kind == "name" and not schema.find(node.text):
+        _check_not_a_value(node, other)
+    # In ok == F, F is FALSE, even where there is a column f.
+    if constant := _constant_or(node, schema, firmly=bool(other and other.spellings)):
         return constant.children[0] if constant.children[0].kind == "logical" else constant
     if node.kind == "name":
         return resolved(node, schema)
     return checked_call(node, schema) if node.kind == "call" else node
+
+
+def _check_not_a_value(name: Node, column: Column) -> None:
+    """For a name that is no column, beside a column of text."""
+    if constants.named(name):
+        return
+    word = name.text.upper() if name.text.lower() in ("true", "false") else quoted(name.text)
+    if not column.spellings or word in ("TRUE", "FALSE"):
+        raise name.error(f"There is no column {printable(name.text)}. For the value, write {word}.")
 
 
 def _comparison_of_levels(node: Node, sides: list[Node], schema: Schema) -> Node:

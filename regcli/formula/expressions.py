@@ -166,7 +166,7 @@ class Evaluator:
     def _truth_of(self, node: Node) -> Vector:
         """Of a condition. This evaluator is in doubles."""
         if node.kind == "call":
-            return self.is_missing(node.children[0]) * 1.0
+            return self._call(node) if node.text == "ifelse" else self.is_missing(node.children[0]) * 1.0
         if node.kind == "unary":
             return 1 - _truth(self(node.children[0]))
         if node.operators[0] == "%in%":

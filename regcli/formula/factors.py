@@ -64,7 +64,8 @@ def levels_of(node: Node, evaluate: Numbers) -> Text:
     if node.text == "ifelse":
         return _chosen(node, evaluate)
     given = arguments(node)
-    if node.text in ("C", "factor") and not is_factor(given["x"]):  # in which a condition is 0 or 1
+    # In C() and factor(), a condition is 0 or 1, unless its levels are only there to be renamed.
+    if node.text in ("C", "factor") and not (is_factor(given["x"]) or numbered_by_the_data(node)):
         levels = _of_numbers(evaluate(given["x"]))
     else:
         levels = levels_of(given["x"], evaluate)

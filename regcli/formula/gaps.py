@@ -79,6 +79,10 @@ def _gaps(node: Node, evaluate: Evaluator) -> Array:
         return np.select([test == 1, test == 0], [yes, no], True)
     unchecked = replace(evaluate, active=False)  # it is not yet known in which rows a part must be defined
     parts = [_gaps(child, unchecked) for child in _operands(node)]
+    if node.operators[:1] in (("&",), ("|",)):  # as in !is.na(x) & x > mean(x), one part may decide alone
+        values = [abs(unchecked(child)) for child in node.children if not learns(child)]
+        decided = np.any([nowhere, *(x == 0 if node.operators[0] == "&" else x > 0 for x in values)], axis=0)
+        return np.any(parts, axis=0) & ~decided
     skips_missing = is_call(node, "pmin", "pmax") and constants.truth(arguments(node).get("na.rm"))
     return np.all(parts, axis=0) if skips_missing else np.any(parts, axis=0)
 

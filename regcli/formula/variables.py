@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from regcli.core import splines
-from regcli.core.algebra.arrays import Matrix, Vector, to_double
+from regcli.core.algebra.arrays import Array, Matrix, Vector, to_double
 from regcli.data.block import Request, RowsError, Text
 from regcli.data.values.columns import TEXT
 from regcli.errors import ModelError, listed, printable
@@ -97,16 +97,21 @@ class Variable:
     def levels(self, evaluate: Evaluator) -> Text:
         """A factor's level in each row, none of which may lack one."""
         levels = evaluate.levels(self.expression)
-        if self.argument.kind != "name" and (outside := levels.codes < 0).any():
+        if self.argument.kind != "name":
+            self._check_has_values(levels.codes < 0, evaluate)
+        return levels
+
+    def _check_has_values(self, outside: Array, evaluate: Evaluator) -> None:
+        """Rows are chosen before breaks are learned from them, so those outside cannot just be dropped."""
+        if outside.any():
             key, where = printable(self.key), evaluate.where(self.argument)
             way_out = "Let the breaks cover every row, with include.lowest = TRUE or with -Inf and Inf."
             raise RowsError(
                 "outside_levels",
                 evaluate.block,
                 outside,
-                lambda row: f"{key} has no level{where(row)}.\n{way_out}",
+                lambda row: f"{key} has no value{where(row)}.\n{way_out}",
             )
-        return levels
 
     def knot_values(self, evaluate: Evaluator) -> Vector:
         """Those of ns() or bs(), from one boundary to the other."""
@@ -123,6 +128,8 @@ class Variable:
     def columns(self, evaluate: Evaluator) -> dict[str, Vector]:
         """The values of each numeric part, by its label."""
         x = evaluate(self.argument)
+        if self.argument.kind != "name":
+            self._check_has_values(np.isnan(to_double(x)), evaluate)
         if self.kind == "number":
             return {"": x}
         if self.kind == "poly":

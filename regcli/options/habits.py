@@ -67,6 +67,8 @@ def command_hint(typed: str, commands: Collection[str]) -> str:
     for words, ours in _COMMANDS.items():
         if typed.lower() in words.split():
             return f"Write regcli {ours}."
+    if typed.lower() in ("glm", "logit", "probit", "logistic", "poisson"):
+        return "regcli fits linear models only."
     if close := close_to(typed, commands):
         return f"Did you mean {' or '.join(close)}?"
     return f"The commands are: {', '.join(commands)}."

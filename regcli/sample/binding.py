@@ -78,7 +78,7 @@ def bind(source: Source, spec: Spec, label: str | None = None, order: str | None
     selection = replace(
         selection, used=Required(Request((order,) if order else (), (cluster,) if cluster else ()))
     )
-    notes += _columns_named_pi([left, *right], source)
+    notes += columns_named_pi([left, *right], spec, source)
     inputs = set(formula.inputs.names)
     used = [name for name in by_default if name in inputs]
     return Binding(source, formula, selection, cluster, label, order, factors, tuple(by_default), used, notes)
@@ -90,9 +90,11 @@ def _settle_named(nodes: Sequence[Node], source: Source) -> None:
     source.settle(name for name in source.names if folded(name) in names)
 
 
-def _columns_named_pi(nodes: Sequence[Node], source: Source) -> list[Note]:
+def columns_named_pi(terms: Sequence[Node], spec: Spec, source: Source) -> list[Note]:
     """Names ignore case, so that in 2 * pi * t a column PI would take the constant's place unnoticed."""
-    calls = (part for node in nodes for part in node.walk() if part.kind == "call")
+    calls = [part for node in terms for part in node.walk() if part.kind == "call"]
+    calls += [parse(text) for text in spec.where]
+    calls += [column_or_expression(spec.weights, source)] if spec.weights else []
     chains = (part for call in calls for part in call.walk() if part.kind == "chain")
     is_used = any((child.kind, child.text) == ("name", "pi") for chain in chains for child in chain.children)
     if not is_used or (name := source.find("pi")) in (None, "pi"):
@@ -109,7 +111,7 @@ def _offset_columns(terms: Sequence[Node], source: Source) -> list[str]:
 def select_rows(source: Source, spec: Spec) -> Selection:
     conditions = [checked(parse(text), source) for text in spec.where]
     for condition in conditions:
-        if not _is_condition(condition):
+        if not functions.is_condition(condition.bare):
             raise condition.error('--where needs a condition, as in Area > 100 & type == "prof".')
     where = _all_of(conditions) if conditions else None
     weights = None if spec.weights is None else checked(column_or_expression(spec.weights, source), source)
@@ -130,13 +132,6 @@ def _all_of(conditions: Sequence[Node]) -> Node:
         return conditions[0]
     parts = tuple(node.bracketed for node in conditions)
     return replace(parts[0], kind="chain", children=parts, operators=("&",) * (len(parts) - 1))
-
-
-def _is_condition(node: Node) -> bool:
-    if functions.is_call(node.bare, "ifelse"):
-        branches = (functions.arguments(node.bare)[name] for name in ("yes", "no"))
-        return all(_is_condition(branch) or branch.text in ("TRUE", "FALSE", "T", "F") for branch in branches)
-    return functions.is_condition(node.bare)
 
 
 def stateless(node: Node, schema: Schema) -> Node:

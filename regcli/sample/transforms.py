@@ -1,6 +1,6 @@
 """The passes in which expressions learn their means, knots, breaks and polynomials from the rows."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,7 +11,6 @@ from regcli.core.algebra.basis import decompose
 from regcli.data.block import Block
 from regcli.errors import ModelError, attempt, listed, printable
 from regcli.formula import factors
-from regcli.formula.checking import Schema
 from regcli.formula.expressions import Evaluator
 from regcli.formula.language.functions import is_call
 from regcli.formula.language.syntax import Node
@@ -66,24 +65,46 @@ def learn(
     dataset: Dataset, variables: Sequence[Variable], groups: Iterable[Group], exact: bool = False
 ) -> dict[Group, State | ModelError]:
     """One pass for each stage. A group whose values do not allow a transform gets the error."""
-    states: dict[Group, State | ModelError] = dict.fromkeys(groups, State())
-    for stage in statistics_of(variables):
+    numbered = State(levels=_levels_of_every_row(dataset, variables))
+    states: dict[Group, State | ModelError] = dict.fromkeys(groups, numbered)
+    for wanted in statistics_of(variables):
+        if not (stage := [statistic for statistic in wanted if not statistic.is_in(numbered)]):
+            continue
         ready = {group: state for group, state in states.items() if isinstance(state, State)}
         totals: dict[Group, _Totals] = {}
         work = {group: partial(_of_block, stage, state) for group, state in ready.items()}
         for group, parts in dataset.each(work, exact):
             totals.setdefault(group, _Totals(stage)).add(parts)
         for group, total in totals.items():
-            states[group] = attempt(partial(total.added_to, dataset.source, variables), ready[group])
+            states[group] = attempt(partial(total.added_to, variables), ready[group])
     return states
+
+
+def _levels_of_every_row(dataset: Dataset, variables: Sequence[Variable]) -> Mapping[str, Sequence[str]]:
+    """As in R, a level's number does not depend on which rows are used, nor here on --level-order."""
+    wanted = [statistic for stage in statistics_of(variables) for statistic in stage]
+    if not (stage := [s for s in wanted if s.kind == "levels" and not learns(s.argument)]):
+        return {}
+
+    def of_block(block: Block) -> list[Part]:
+        return [_part(statistic, Evaluator(block, active=False)) for statistic in stage]
+
+    totals = _Totals(stage)
+    for _, parts in dataset.under(_every_row(dataset.selection)).map(of_block):
+        totals.add(parts)
+    return totals.added_to([], State()).levels
+
+
+def _every_row(selection: Selection) -> Selection:
+    return Selection(extra=selection.request, rows_except=selection.rows_except)
 
 
 def learn_conditions(dataset: Dataset) -> Selection:
     """--where learns from every row, and --weights from those that are used, in all groups together."""
     selection = dataset.selection
     if selection.where and learns(selection.where):
-        every_row = Selection(extra=selection.request, rows_except=selection.rows_except)
-        selection = replace(selection, where_state=_state_of(selection.where, dataset.under(every_row)))
+        state = _state_of(selection.where, dataset.under(_every_row(selection)))
+        selection = replace(selection, where_state=state)
     if selection.weights and learns(selection.weights):
         used = replace(selection, used=selection.required, weights=None, by=(), extra=selection.request)
         selection = replace(selection, weights_state=_state_of(selection.weights, dataset.under(used)))
@@ -143,13 +164,12 @@ class _Totals:
             elif part is not None:
                 self._values.setdefault(key, Values()).add(part)
 
-    def added_to(self, schema: Schema, variables: Sequence[Variable], state: State) -> State:
+    def added_to(self, variables: Sequence[Variable], state: State) -> State:
         summaries, polynomials = dict(state.summaries), dict(state.polynomials)
         quantiles, levels = dict(state.quantiles), dict(state.levels)
         for key, statistic in zip(self._keys, self._stage):
             if statistic.kind == "levels":
-                order = lambda name: schema.column(name).order  # noqa: E731
-                levels[key] = factors.ordered(statistic.argument, self._levels[key], order)
+                levels[key] = factors.ordered(statistic.argument, self._levels.get(key, ()), lambda _: ())
             elif statistic.kind == "polynomials":
                 polynomials[key] = _orthonormal(self._triangles[key].root, summaries[key].n, statistic)
             elif statistic.kind == "summaries" and key in self._moments:

@@ -107,3 +107,25 @@ def test_json_lines_are_the_rows_of_the_json(cli, tmp_path):
     cli(*arguments, "-o", "rows.jsonl")
     assert list(map(json.loads, (tmp_path / "rows.jsonl").read_text().splitlines())) == expected
     assert len(expected) == 12
+
+
+def test_labels_go_to_the_sorted_levels_whatever_the_level_order(cli):
+    formula = "mass ~ factor(sex, labels = c('F', 'M'))"
+    seen, plain = (
+        cli("fit", PENGUINS, *rest, "--json") for rest in ([formula, "--level-order", "seen"], ["mass ~ sex"])
+    )
+    slopes = [json.loads(done.out)["coefficients"][1] for done in (seen, plain)]
+    assert slopes[0]["term"] == "sex[M]" and slopes[0]["estimate"] == pytest.approx(slopes[1]["estimate"])
+
+
+def test_a_column_that_takes_the_place_of_pi_is_pointed_out(cli, tmp_path):
+    (tmp_path / "d.csv").write_text("y,PI\n1,2\n2,5\n4,4\n3,9\n")
+    assert "column PI" in cli("fit", "d.csv", "y ~ 1", "--where", "y < pi").err
+    assert "column PI" in cli("corr", "d.csv", "-x", "y,sin(2 * pi * y)").err
+
+
+def test_a_value_without_quotes_and_a_term_without_spaces(cli):
+    assert 'write "male"' in cli("fit", PENGUINS, "mass ~ 1", "--where", "sex == male").err
+    assert (
+        cli("anova", PENGUINS, "mass ~ cut(bill,c(0,40,99))", "--pairwise", "cut(bill,c(0,40,99))").code == 0
+    )

@@ -125,3 +125,18 @@ def test_columns_that_cannot_be_passed_on_are_named(tmp_path):
     assert "column_left_out" in codes(
         analyse("predict", tmp_path / "data.csv", formula="y ~ a", residuals=True)
     )
+
+
+@pytest.mark.parametrize("term", ["cut(a, quantile(a), labels = FALSE)", "as.numeric(cut(a, quantile(a)))"])
+def test_the_number_of_an_interval_is_not_missing_in_silence(term):
+    with pytest.raises(regcli.DataError, match="include.lowest"):  # noqa: RUF043
+        analyse("fit", table(6), formula=f"y ~ {term}")
+    with pytest.raises(regcli.DataError, match="include.lowest"):  # noqa: RUF043
+        analyse("corr", table(6), x=["y", term], method="spearman")
+    report = analyse("predict", table(6), formula="y ~ as.numeric(cut(a, 3))", at="a=99")
+    assert codes(report) == ["outside_levels"]
+
+
+def test_a_number_that_only_makes_levels_has_no_mean_to_be_held_at():
+    with pytest.raises(regcli.DataError, match="no column c"):
+        analyse("predict", table(6), formula="y ~ a + factor(round(c) %% 2)", at="a=5")

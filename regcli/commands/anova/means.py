@@ -1,5 +1,6 @@
 """Least-squares means of a factor's levels, and Tukey's comparisons of them."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -85,10 +86,15 @@ def notes_on(means: Means, fit: Estimates) -> Iterator[Note]:
         )
 
 
+def _spelling(text: str) -> str:
+    """Without the spaces and the kind of quotes that a term was typed with."""
+    return re.sub(r"\s*([^\w\s])\s*", r"\1", folded(text)).replace("'", '"')
+
+
 def _factor(fit: Estimates, name: str) -> Variable:
     factors = [variable for variable in fit.formula.predictors if variable.is_factor]
     for factor in factors:
-        if folded(name) in (folded(factor.name), folded(factor.key)):
+        if _spelling(name) in (_spelling(factor.name), _spelling(factor.key)):
             return factor
     hint = nearest(name, [factor.name for factor in factors], "factors")
     raise ModelError(

@@ -63,7 +63,7 @@ def pearson_by_group(
     dataset: Dataset, variables: Sequence[Variable], states: States
 ) -> dict[Group, Correlations]:
     def of_block(block: Block) -> list[tuple[Group, PairMoments]]:
-        return [(group, PairMoments.of(x)) for group, x in _values(variables, states, block)]
+        return [(group, PairMoments.of(x)) for group, x in _values(variables, states, block, complete=False)]
 
     totals: dict[Group, PairMoments] = {}
     for _, parts in dataset.map(of_block):
@@ -76,8 +76,8 @@ def spearman_by_group(
     dataset: Dataset, variables: Sequence[Variable], states: States
 ) -> dict[Group, Correlations]:
     held: dict[Group, list[Matrix]] = {}
-    cells = 0
-    for _, parts in dataset.map(lambda block: list(_values(variables, states, block))):
+    cells, complete = 0, bool(dataset.selection.used.request.names)
+    for _, parts in dataset.map(lambda block: list(_values(variables, states, block, complete))):
         for group, x in parts:
             held.setdefault(group, []).append(x)
             cells += x.size
@@ -89,9 +89,12 @@ def spearman_by_group(
     return {group: Correlations.of(*spearman(np.concatenate(held.pop(group)))) for group in list(held)}
 
 
-def _values(variables: Sequence[Variable], states: States, block: Block) -> Iterator[tuple[Group, Matrix]]:
+def _values(
+    variables: Sequence[Variable], states: States, block: Block, complete: bool
+) -> Iterator[tuple[Group, Matrix]]:
     for group, rows in block.split(GROUP) if GROUP in block.labels else [(None, block)]:
         state = State() if states is None else states[group]
         if isinstance(state, State):
             evaluate = Evaluator(rows, state)
-            yield group, np.column_stack([evaluate(variable.argument) for variable in variables])
+            columns = [v.columns(evaluate)[""] if complete else evaluate(v.argument) for v in variables]
+            yield group, np.column_stack(columns)

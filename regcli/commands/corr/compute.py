@@ -31,7 +31,7 @@ from regcli.notes import Note, info, warning
 from regcli.options.shared import Job
 from regcli.passes.groups import Group, sorted_groups
 from regcli.sample import missing
-from regcli.sample.binding import bind, column_list, group_columns
+from regcli.sample.binding import bind, column_list, columns_named_pi, group_columns
 from regcli.sample.defaults import usable_columns
 from regcli.sample.sample import GroupSample
 from regcli.sample.transforms import sampling_notes
@@ -118,6 +118,7 @@ def _variables(source: Source, job: Job) -> tuple[list[Variable], list[Note]]:
     spec, notes = job.spec, list[Note]()
     if spec.x:
         nodes = listed_terms(spec.x, source)
+        notes = columns_named_pi(nodes, replace(spec, where=()), source)
     else:
         taken = [*column_list(spec.exclude, source), *group_columns(spec, source)]
         columns, notes = usable_columns(source, taken, {})

@@ -20,9 +20,12 @@ class TypedRows(NamedTuple):
 
 def rows_at(at: Sequence[Point], fit: Estimates, extent: Extent) -> TypedRows:
     """Each row has every numeric predictor. A factor has no mean, and must be named."""
-    schema, inputs = fit.sample.schema, fit.formula.inputs
+    schema, formula, inputs = fit.sample.schema, fit.formula, fit.formula.inputs
     numeric = [name for name in inputs.numbers if name not in inputs.labels]
-    rows = typed_rows(at, optional=numeric)
+    as_numbers = {
+        name for v in (*formula.predictors, *formula.offsets) if not v.is_factor for name in v.request.names
+    }
+    rows = typed_rows(at, optional=as_numbers.intersection(numeric))
     typed = list(dict.fromkeys(name for row in rows for name in row))
     held: dict[str, str] = {}
     with_means: dict[str, None] = {}
@@ -30,6 +33,8 @@ def rows_at(at: Sequence[Point], fit: Estimates, extent: Extent) -> TypedRows:
         key = name if name in typed else next((t for t in typed if folded(t) == folded(name)), name)
         _, mean, _ = extent.inputs[name]
         for row in rows:
+            if key not in row and name not in as_numbers:  # it only makes levels, as in cut(x, 3)
+                continue
             if key not in row:
                 held[name] = _as_cell(mean, schema.column(name), briefly=True)
             if row.get(key, "mean").lower() == "mean":

@@ -2,7 +2,7 @@
 
 from regcli.errors import close_to, listed, quoted
 from regcli.formula.language import idioms
-from regcli.formula.language.constants import is_vector
+from regcli.formula.language.constants import is_na, is_vector
 from regcli.formula.language.syntax import COMPARISONS, Node
 
 SMOOTH = (
@@ -55,7 +55,15 @@ def is_condition(node: Node) -> bool:
     node = node.unbracketed
     if node.kind == "chain":
         return node.operators[0] in (*COMPARISONS, "%in%", "&", "|")
+    if is_call(node, "ifelse"):
+        branches = [arguments(node)[name].unbracketed for name in ("yes", "no")]
+        known = [branch for branch in branches if not is_na(branch)]
+        return bool(known) and all(is_condition(branch) or _is_true_or_false(branch) for branch in known)
     return (node.kind, node.text) in (("unary", "!"), ("call", "is.na"))
+
+
+def _is_true_or_false(node: Node) -> bool:
+    return node.kind == "logical" or (node.kind == "expanded" and node.text in ("T", "F"))
 
 
 def arguments(call: Node) -> dict[str, Node]:
@@ -74,6 +82,8 @@ def arguments(call: Node) -> dict[str, Node]:
             free = (name for name, how in zip(names, declared) if name not in given and how[-1] != "=")
             name, value = next(free, ""), child
         if name not in names or name in given:
+            if (call.text, name) == ("factor", "ordered"):
+                raise child.error(idioms.about_function("ordered", _PARAMETERS.__contains__) or "")
             raise child.error(f"{call.text}() has no use for this argument. {_usage(call)}")
         given[name] = value
     lacking = [name for name in declared if name[-1] not in "?=…" and name not in given]

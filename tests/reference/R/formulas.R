@@ -70,6 +70,7 @@ for (text in c(
   "y ~ factor(ifelse(a > 5, 'high', 'low')) * b",
   "y ~ factor(round(d / 4))",
   "y ~ factor(k %% 2) + a",
+  "y ~ factor(a > 5, labels = c('low', 'high')) + factor(is.na(gap), labels = c('seen', 'lost'))",
   # Intervals
   "y ~ cut(a, c(0, 4.5, 6, 10))",
   "y ~ cut(a, breaks = c(-Inf, 4.34, 5.36, Inf)) + b",
@@ -104,6 +105,9 @@ for (text in c(
   "y ~ ifelse(is.na(gap), 0, gap) + is.na(gap)",
   "y ~ ifelse(is.na(gap), mean(gap, na.rm = TRUE), gap) + a",
   "y ~ ifelse(d > 8, NA, d) + a",
+  "y ~ ifelse(a > 5, TRUE, FALSE):b",
+  "y ~ 0 + ifelse(is.na(gap), F, gap > 0)",
+  "y ~ I(ok == T) + I(!is.na(gap) & gap > median(gap, na.rm = TRUE))",
   # Arithmetic
   "y ~ I(k %% 3) + I(k %/% 3)",
   "y ~ I(b %% 2) + I(b %/% 2)",
@@ -153,6 +157,7 @@ for (text in c(
   "y ~ ns(log(d), 3) * h",
   "y ~ 0 + g + ns(b, df = 2):g",
   "y ~ ns(d, knots = quantile(d, c(0.2, 0.8)))",
+  "y ~ ns(a, knots = 5, Boundary.knots = range(a))",
   "y ~ bs(a)",
   "y ~ bs(a, df = 5) + h",
   "y ~ bs(d, knots = c(3, 6))",
@@ -170,6 +175,7 @@ for (text in c(
 formula_case("y ~ cut(d, 3) + a", "y ~ cut(d, c(0.55 - 0.00836, 0.55 + 8.36 * 1:2 / 3, 8.91 + 0.00836)) + a")
 formula_case("y ~ cut(a, breaks = 2)", "y ~ cut(a, c(3.3 - 0.00378, 5.19, 7.08 + 0.00378))")
 formula_case("y ~ as.numeric(factor(k))", "y ~ match(k, c(1, 2, 4, 10))")
+formula_case("ifelse(k == 2, NA, y) ~ as.numeric(factor(k))", "ifelse(k == 2, NA, y) ~ match(k, c(1, 2, 4, 10))")
 formula_case("y ~ factor(h, labels = c('one', 'two')) + a")
 
 formula_case("y ~ ns(a, 3)", where = "g %in% c('p', 'q') & !is.na(gap)")
