@@ -4,7 +4,21 @@ Only the names in `__all__` are public. Every module below this one may change i
 """
 
 from regcli.api.fit import Fit, load
-from regcli.api.functions import anova, corr, diagnose, fit, ftest, glh, power, predict, select, smooth
+from regcli.api.functions import (
+    anova,
+    compare,
+    corr,
+    describe,
+    diagnose,
+    effects,
+    fit,
+    ftest,
+    glh,
+    power,
+    predict,
+    select,
+    smooth,
+)
 from regcli.api.result import Result
 from regcli.errors import (
     DataError,
@@ -29,8 +43,11 @@ __all__ = [
     "UsageError",
     "__version__",
     "anova",
+    "compare",
     "corr",
+    "describe",
     "diagnose",
+    "effects",
     "fit",
     "ftest",
     "glh",

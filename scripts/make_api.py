@@ -10,7 +10,7 @@ HEAD = '''"""A function for each command. Written by scripts/generate.py: do not
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from regcli.api.arguments import checking_keywords, run, run_fit
 from regcli.api.fit import Fit
@@ -47,7 +47,7 @@ def function(command):
     from regcli.api.keywords import keywords_of
 
     by_place = [option for option in command.keywords if option.name == "formula"]
-    by_name = [option for option in command.keywords if option not in by_place]
+    by_name = [option for option in command.keywords if option.name != "formula"]
     parameters = [*map(parameter, by_place), "*", *map(parameter, by_name)]
     arguments = [line for option in command.keywords for line in described(option.name, help_of(option))]
     keywords = keywords_of(command)

@@ -12,6 +12,7 @@ KINDS = {
     "text?": {"type": ["string", "null"]},
     "bool": {"type": ["boolean", "null"]},
     "names": {"type": "array", "items": {"type": "string"}},
+    "names?": {"type": ["array", "null"], "items": {"type": "string"}},
 }
 
 
@@ -34,7 +35,8 @@ MATRIX = record("names:names")
 MATRIX["properties"]["values"] = {"type": "array", "items": {"type": "array", "items": KINDS[""]}}
 ANOVA = table("source:text df:int ss ms f f_critical p_value")
 COEFFICIENTS = table("term:text estimate std_error t p_value lower upper", "standardized")
-TESTS = table("hypothesis:text ss df1:int df2:int f f_critical p_value reject:bool", "partial_r_squared")
+TEST = "hypothesis:text ss df1:int df2:int f f_critical p_value reject:bool"
+TESTS = table(TEST, "partial_r_squared")
 ROWS = table(
     "row:int fitted residual standardized studentized r_student press_residual leverage cooks_d dffits "
     "covratio flags:text",
@@ -46,6 +48,15 @@ SUMMARY = record(
     "sigma2_mle sigma2_lower sigma2_upper"
 )
 SECTIONS = {
+    "describe": {
+        "columns": table(
+            "column:text kind:text n:int missing:int distinct:int mean sd min q1 median q3 max flags:text"
+        ),
+        "levels": table("column:text level:text count:int"),
+        "file": record(
+            "format:text rows:int encoding:text? separator:text? decimal:text? header_line:int? sheets:names?"
+        ),
+    },
     "fit": {
         "coefficients": COEFFICIENTS,
         "anova": ANOVA,
@@ -60,8 +71,8 @@ SECTIONS = {
         "terms": table("term:text df:int ss ms f p_value partial_r_squared"),
         "overall": ANOVA,
         "lack_of_fit": ANOVA,
-        "means": table("level:text estimate std_error lower upper"),
-        "pairwise": table("contrast:text estimate std_error lower upper p_value"),
+        "means": table("level:text estimate std_error lower upper", "within:text"),
+        "pairwise": table("contrast:text estimate std_error lower upper p_value", "within:text"),
     },
     "ftest": {"tests": TESTS, "models": table("formula:text df_residual:int sse r_squared")},
     "glh": {
@@ -69,6 +80,18 @@ SECTIONS = {
         "estimates": table("hypothesis:text estimate null_value std_error t p_value lower upper"),
         "restricted": table("term:text estimate std_error"),
         "power": record("noncentrality power"),
+    },
+    "compare": {
+        "coefficients": table("model:int term:text estimate std_error p_value lower upper", "label:text"),
+        "models": table(
+            "model:int name:text formula:text n:int r_squared adj_r_squared sigma aic bic vcov:text"
+        ),
+        "tests": table(f"model:int {TEST}"),
+    },
+    "effects": {
+        "effects": table(
+            "variable:text contrast:text? within:text? estimate std_error p_value lower upper reading:text?"
+        )
     },
     "predict": {
         "predictions": {

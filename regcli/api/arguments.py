@@ -35,6 +35,8 @@ def run(command: str, arguments: Mapping[str, object]) -> Result:
 
     data, model = arguments.get("data"), arguments.get("model")
     options = {name: value for name, value in arguments.items() if name not in ("data", "model")}
+    if command == "compare":
+        data, model = _to_compare(data, model)
     for fitted, other in ((model, data), (data, model)):
         if isinstance(fitted, Fit):
             if other is not None or "model" not in arguments:
@@ -45,6 +47,17 @@ def run(command: str, arguments: Mapping[str, object]) -> Result:
             raise UsageError(f"{command}() needs rows, so its model= takes what fit() returns, and no file.")
         options["model"] = model
     return Result(call(invocation_of(command, data, options)))
+
+
+def _to_compare(data: object, models: object) -> tuple[object, object]:
+    """Fitted models, which may stand for the data, are compared as if they had been saved."""
+    if models is None and isinstance(data, list | tuple) and any(isinstance(item, Fit) for item in data):
+        data, models = None, data
+    if isinstance(data, Fit) or isinstance(models, Fit):
+        raise UsageError("compare() takes a list of models: regcli.compare([first, second]).")
+    if isinstance(models, list | tuple):
+        models = [model._origin.as_saved() if isinstance(model, Fit) else model for model in models]
+    return data, models
 
 
 def run_fit(arguments: Mapping[str, object]) -> Fit:

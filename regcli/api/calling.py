@@ -79,6 +79,8 @@ def invocation_of(
 
 
 def _converted(option: Option, value: object) -> object:
+    if option.python and option.python.pairs and isinstance(value, Mapping):
+        return tuple(f"{key}={text}" for key, text in value.items())
     if option.repeatable:
         if isinstance(value, Iterable) and np.iterable(value) and not isinstance(value, str | Mapping):
             return tuple(_as_text(option, item) for item in value)

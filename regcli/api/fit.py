@@ -110,6 +110,12 @@ class Fit(Result):
         """Test equations among the coefficients, such as "a = 2*b"."""
         return self._run("glh", {"hypothesis": hypothesis, **options})
 
+    def effects(
+        self, of: str | Sequence[str] | None = None, *, within: str | None = None, **options: Any
+    ) -> Result:
+        """What goes with a change in each predictor, in the units of the data and in a sentence."""
+        return self._run("effects", {"of": of, "within": within, **options})
+
     def diagnose(self, *, rows: bool | None = None, **options: Any) -> Result:
         """What is wrong with the model, and what to try next."""
         return self._run("diagnose", {"rows": rows, **options})

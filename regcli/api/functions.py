@@ -2,13 +2,70 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from regcli.api.arguments import checking_keywords, run, run_fit
 from regcli.api.fit import Fit
 from regcli.api.keywords import Data, Path
 from regcli.api.result import Result
 from regcli.options import Point
+
+
+@checking_keywords
+def describe(
+    data: Data,
+    *,
+    x: str | Sequence[str] | None = None,
+    exclude: str | Sequence[str] | None = None,
+    where: str | Sequence[str] | None = None,
+    rows_except: int | str | Sequence[int | str] | None = None,
+    by: str | Sequence[str] | None = None,
+    plot: Path | bool | None = None,
+    sep: str | None = None,
+    quote: str | None = None,
+    escape: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip: int | None = None,
+    header: bool | None = None,
+    header_rows: int | None = None,
+    max_rows: int | None = None,
+    na: str | float | Sequence[str | float] | None = None,
+    text: str | Sequence[str] | None = None,
+    sheet: str | int | None = None,
+    date_order: str | None = None,
+    level_order: str | None = None,
+    threads: int | None = None,
+) -> Result:
+    """Show each column as it is read, and what would spoil a fit.
+
+    A cell that cannot be read is counted and named, and stops nothing. Sections: columns, levels, file.
+
+    Args:
+        data: A path, a pandas or Polars frame, an Arrow table, or a list of those.
+        x: The columns. Default: all.
+        exclude: Columns to leave out of the default.
+        where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
+        rows_except: Rows to leave out, by their numbers, as in 6,16 or 20-25.
+        by: One analysis for each group, or each combination of groups.
+        plot: Draw to a .png, .svg or .pdf file.
+        sep: The separator: a character, tab or space.
+        quote: The quote around a field: a character, or none.
+        escape: What stands before a quote within a field, or none.
+        decimal: The decimal mark.
+        encoding: The encoding, such as cp1252.
+        skip: Lines to skip at the start.
+        header: Whether the first row holds names.
+        header_rows: Join this many rows into the names.
+        max_rows: Read only the first N rows.
+        na: A further mark for a missing value; repeatable.
+        text: Columns to read as labels, exactly as written.
+        sheet: A sheet, a database's table or an R object, by name or number.
+        date_order: How to read 01/02/2024.
+        level_order: The order of levels: sorted (default), declared by the file, or first seen in it.
+        threads: Default: the number of cores, up to 16.
+    """
+    return run("describe", locals())
 
 
 @checking_keywords
@@ -118,6 +175,8 @@ def anova(
     type: int | None = None,
     lack_of_fit: bool | None = None,
     pairwise: str | None = None,
+    within: str | None = None,
+    adjust: str | None = None,
     y: str | None = None,
     x: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
@@ -132,6 +191,7 @@ def anova(
     baseline: str | None = None,
     model: Path | Fit | None = None,
     vcov: str | None = None,
+    plot: Path | bool | None = None,
     scheduler: str | None = None,
     level: float | None = None,
     sep: str | None = None,
@@ -151,7 +211,7 @@ def anova(
     precision: str | None = None,
     threads: int | None = None,
 ) -> Result:
-    """Sums of squares by term, lack of fit, and Tukey comparisons.
+    """Sums of squares by term, lack of fit, and comparisons of means.
 
     Sections: terms, overall; on request lack_of_fit, means and pairwise.
 
@@ -159,7 +219,9 @@ def anova(
         data: A path, a pandas or Polars frame, an Arrow table, or a list of those.
         type: The type of sums of squares. Default: 1, sequential.
         lack_of_fit: Test the model against pure error, from replicated rows.
-        pairwise: Least-squares means, and Tukey's comparisons of them.
+        pairwise: Least-squares means of a factor, or of the cells a:b, and their comparisons.
+        within: Compare within each of its levels.
+        adjust: tukey (default), dunnett (each against the first), holm, bonferroni or none.
         y: The response: a column or an expression.
         x: Terms, comma-separated or repeated. Default: every other usable column.
         formula: 'y ~ terms', in place of -y and -x.
@@ -176,6 +238,7 @@ def anova(
         model: A fitted model, or the path of a saved one, in place of data.
         vcov: The covariance for tests and intervals: classical, hc0 to hc3, robust (which is hc1),
             cluster:COL or hac:LAG.
+        plot: Draw to a .png, .svg or .pdf file.
         scheduler: Read on a Dask cluster; 'local' starts one.
         level: Confidence; tests use α = 1 - P. Default: 0.95.
         sep: The separator: a character, tab or space.
@@ -385,6 +448,182 @@ def glh(
 
 
 @checking_keywords
+def compare(
+    data: Data = None,
+    formula: str | Sequence[str] | None = None,
+    *,
+    y: str | Sequence[str] | None = None,
+    model: Sequence[Path | Fit] | None = None,
+    names: str | Sequence[str] | None = None,
+    show: str | Sequence[str] | None = None,
+    label: str | Sequence[str] | Mapping[str, str] | None = None,
+    no_stars: bool | None = None,
+    own_rows: bool | None = None,
+    x: str | Sequence[str] | None = None,
+    exclude: str | Sequence[str] | None = None,
+    factor: str | Sequence[str] | None = None,
+    no_intercept: bool | None = None,
+    weights: str | None = None,
+    error_covariance: Path | None = None,
+    ar1: float | str | None = None,
+    where: str | Sequence[str] | None = None,
+    rows_except: int | str | Sequence[int | str] | None = None,
+    by: str | Sequence[str] | None = None,
+    vcov: str | None = None,
+    plot: Path | bool | None = None,
+    scheduler: str | None = None,
+    level: float | None = None,
+    sep: str | None = None,
+    quote: str | None = None,
+    escape: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip: int | None = None,
+    header: bool | None = None,
+    header_rows: int | None = None,
+    max_rows: int | None = None,
+    na: str | float | Sequence[str | float] | None = None,
+    text: str | Sequence[str] | None = None,
+    sheet: str | int | None = None,
+    date_order: str | None = None,
+    level_order: str | None = None,
+    precision: str | None = None,
+    threads: int | None = None,
+) -> Result:
+    """Put several models side by side, as a paper does.
+
+    The models share their rows, unless --own-rows is given. Sections: coefficients, models, tests.
+
+    Args:
+        data: A path, a pandas or Polars frame, an Arrow table, or a list of those.
+        formula: 'y ~ terms'; repeat it for each model.
+        y: Several responses, each with the terms of -x.
+        model: Fitted or saved models, in place of data.
+        names: A heading for each model. Default: (1), (2), …
+        show: The terms to show, in this order. Default: all.
+        label: Show a term under another name; repeatable.
+        no_stars: Mark no p-value with stars.
+        own_rows: Fit each model to all the rows that it can use.
+        x: Terms, comma-separated or repeated. Default: every other usable column.
+        exclude: Columns to leave out of the default.
+        factor: Numeric columns to treat as categories.
+        no_intercept: Regression through the origin.
+        weights: Inverse variances: a column or an expression.
+        error_covariance: Generalized least squares, with this n × n matrix.
+        ar1: Generalized least squares, with AR(1) errors in file order.
+        where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
+        rows_except: Rows to leave out, by their numbers, as in 6,16 or 20-25.
+        by: One analysis for each group, or each combination of groups.
+        vcov: The covariance for tests and intervals: classical, hc0 to hc3, robust (which is hc1),
+            cluster:COL or hac:LAG.
+        plot: Draw to a .png, .svg or .pdf file.
+        scheduler: Read on a Dask cluster; 'local' starts one.
+        level: Confidence; tests use α = 1 - P. Default: 0.95.
+        sep: The separator: a character, tab or space.
+        quote: The quote around a field: a character, or none.
+        escape: What stands before a quote within a field, or none.
+        decimal: The decimal mark.
+        encoding: The encoding, such as cp1252.
+        skip: Lines to skip at the start.
+        header: Whether the first row holds names.
+        header_rows: Join this many rows into the names.
+        max_rows: Read only the first N rows.
+        na: A further mark for a missing value; repeatable.
+        text: Columns to read as labels, exactly as written.
+        sheet: A sheet, a database's table or an R object, by name or number.
+        date_order: How to read 01/02/2024.
+        level_order: The order of levels: sorted (default), declared by the file, or first seen in it.
+        precision: The arithmetic: auto (default), double or exact.
+        threads: Default: the number of cores, up to 16.
+    """
+    return run("compare", locals())
+
+
+@checking_keywords
+def effects(
+    data: Data = None,
+    formula: str | None = None,
+    *,
+    of: str | Sequence[str] | None = None,
+    within: str | None = None,
+    y: str | None = None,
+    x: str | Sequence[str] | None = None,
+    exclude: str | Sequence[str] | None = None,
+    factor: str | Sequence[str] | None = None,
+    no_intercept: bool | None = None,
+    weights: str | None = None,
+    error_covariance: Path | None = None,
+    ar1: float | str | None = None,
+    where: str | Sequence[str] | None = None,
+    rows_except: int | str | Sequence[int | str] | None = None,
+    by: str | Sequence[str] | None = None,
+    model: Path | Fit | None = None,
+    vcov: str | None = None,
+    plot: Path | bool | None = None,
+    level: float | None = None,
+    sep: str | None = None,
+    quote: str | None = None,
+    escape: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip: int | None = None,
+    header: bool | None = None,
+    header_rows: int | None = None,
+    max_rows: int | None = None,
+    na: str | float | Sequence[str | float] | None = None,
+    text: str | Sequence[str] | None = None,
+    sheet: str | int | None = None,
+    date_order: str | None = None,
+    level_order: str | None = None,
+    precision: str | None = None,
+    threads: int | None = None,
+) -> Result:
+    """Say what a model means, in the units of the data.
+
+    A slope, or a difference from the reference level, averaged over the fitted rows. Section: effects.
+
+    Args:
+        data: A path, a pandas or Polars frame, an Arrow table, or a list of those.
+        of: The predictors to report. Default: all.
+        within: Average over the rows of each of its levels.
+        y: The response: a column or an expression.
+        x: Terms, comma-separated or repeated. Default: every other usable column.
+        formula: 'y ~ terms', in place of -y and -x.
+        exclude: Columns to leave out of the default.
+        factor: Numeric columns to treat as categories.
+        no_intercept: Regression through the origin.
+        weights: Inverse variances: a column or an expression.
+        error_covariance: Generalized least squares, with this n × n matrix.
+        ar1: Generalized least squares, with AR(1) errors in file order.
+        where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
+        rows_except: Rows to leave out, by their numbers, as in 6,16 or 20-25.
+        by: One analysis for each group, or each combination of groups.
+        model: A fitted model, or the path of a saved one, in place of data.
+        vcov: The covariance for tests and intervals: classical, hc0 to hc3, robust (which is hc1),
+            cluster:COL or hac:LAG.
+        plot: Draw to a .png, .svg or .pdf file.
+        level: Confidence; tests use α = 1 - P. Default: 0.95.
+        sep: The separator: a character, tab or space.
+        quote: The quote around a field: a character, or none.
+        escape: What stands before a quote within a field, or none.
+        decimal: The decimal mark.
+        encoding: The encoding, such as cp1252.
+        skip: Lines to skip at the start.
+        header: Whether the first row holds names.
+        header_rows: Join this many rows into the names.
+        max_rows: Read only the first N rows.
+        na: A further mark for a missing value; repeatable.
+        text: Columns to read as labels, exactly as written.
+        sheet: A sheet, a database's table or an R object, by name or number.
+        date_order: How to read 01/02/2024.
+        level_order: The order of levels: sorted (default), declared by the file, or first seen in it.
+        precision: The arithmetic: auto (default), double or exact.
+        threads: Default: the number of cores, up to 16.
+    """
+    return run("effects", locals())
+
+
+@checking_keywords
 def predict(
     data: Data = None,
     formula: str | None = None,
@@ -489,6 +728,7 @@ def diagnose(
     *,
     rows: bool | None = None,
     top: int | None = None,
+    all_plots: bool | None = None,
     id: str | None = None,
     order: str | None = None,
     y: str | None = None,
@@ -531,6 +771,7 @@ def diagnose(
         data: A path, a pandas or Polars frame, an Arrow table, or a list of those.
         rows: Residuals and influence for every row, as the main table.
         top: Influential rows to list. Default: 10.
+        all_plots: Beside the four classic plots, draw those by predictor, the added variables and Box-Cox.
         id: A column that labels the rows.
         order: A column that gives the time order. Default: file order.
         y: The response: a column or an expression.
@@ -678,6 +919,7 @@ def corr(
     x: str | Sequence[str] | None = None,
     exclude: str | Sequence[str] | None = None,
     level: float | None = None,
+    plot: Path | bool | None = None,
     where: str | Sequence[str] | None = None,
     rows_except: int | str | Sequence[int | str] | None = None,
     by: str | Sequence[str] | None = None,
@@ -710,6 +952,7 @@ def corr(
         x: Columns or expressions. Default: all numeric columns.
         exclude: Columns to leave out of the default.
         level: Confidence; tests use α = 1 - P. Default: 0.95.
+        plot: Draw to a .png, .svg or .pdf file.
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
         rows_except: Rows to leave out, by their numbers, as in 6,16 or 20-25.
         by: One analysis for each group, or each combination of groups.

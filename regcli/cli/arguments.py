@@ -28,8 +28,12 @@ def with_formula(
         raise UsageError(
             f"{command.name} takes no formula, and {quoted(formulas[0])} is no file. Use {columns}."
         )
+    if isinstance(given := values["formula"], tuple):
+        if given:  # their order would be lost
+            raise UsageError("Give every formula with -f, or none.")
+        return data, {**values, "formula": tuple(formulas)}
     if len(formulas) > 1 or values["formula"] is not None:
-        raise UsageError("There are two formulas. Give one; ftest takes the smaller model with --reduced.")
+        raise UsageError("There are two formulas. Give one, or run regcli compare.")
     return data, {**values, "formula": formulas[0]}
 
 

@@ -9,8 +9,14 @@ from regcli.files import PICTURES, extension
 from regcli.options.checks import refuse
 from regcli.options.declaration import Option
 
-FORMATS = ("table", "json", "jsonl", "csv", "tsv", "markdown", "latex", "html")
+FORMATS = ("table", "json", "jsonl", "csv", "tsv", "markdown", "latex", "html", "docx", "xlsx")
 _FLAT = ("csv", "tsv", "jsonl")
+BINARY = ("docx", "xlsx")
+_NOT_WRITTEN = (
+    *(*PICTURES, "jpg", "jpeg", "gif", "tif", "tiff", "eps", "ps"),
+    *("doc", "odt", "rtf", "ppt", "pptx", "xls", "xlsm", "xlsb", "ods"),
+    *("parquet", "arrow", "feather", "dta", "sav", "rds", "gz", "bz2", "xz", "zst", "zip"),
+)
 _EXTENSIONS = {
     "json": "json",
     "jsonl": "jsonl",
@@ -22,6 +28,8 @@ _EXTENSIONS = {
     "tex": "latex",
     "html": "html",
     "htm": "html",
+    "docx": "docx",
+    "xlsx": "xlsx",
 }
 
 
@@ -66,15 +74,17 @@ class Output:
             )
         if self.format not in (None, "json"):
             refuse(f"and --format {self.format} cannot be used together", json=self.json)
-        if not (self.format or self.json) and extension(self.path) in (*PICTURES, "xlsx", "parquet", "gz"):
+        if not (self.format or self.json) and extension(self.path) in _NOT_WRITTEN:
             raise UsageError(
-                f"-o cannot write .{extension(self.path)} files. Use .csv, .json, .html, .md or .tex; "
-                "for pictures, --plot."
+                f"-o cannot write .{extension(self.path)} files. "
+                "Use .docx, .xlsx, .csv, .json, .html, .md or .tex; for pictures, --plot."
             )
         if self.path is None and sys.stdout is None:
             raise DataError(
                 "Standard output is closed, so the report has nowhere to go.\nName a file with -o."
             )
+        if self.chosen_format in BINARY and self.path is None and sys.stdout.isatty():
+            raise UsageError(f"A terminal cannot show {self.chosen_format}. Name a file with -o.")
         if not (self.chosen_format in ("csv", "tsv") or (self.live and self.asked_format is None)):
             refuse("applies to CSV and TSV output only", raw_text=self.raw_text)
 

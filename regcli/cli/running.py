@@ -28,7 +28,7 @@ def execute(
     """`repeated` names the options that take one value, and were given several."""
     data, values = with_formula(command, data, values)
     output = built(Output, checked(options_of(Output), values), live=bool(values.get("stream")))
-    if command.reads_data and not data and values.get("model") is None:
+    if command.reads_data and not data and values.get("model") in (None, ()):
         if values.get("new") == "-" or output.live or not _has_input():
             raise UsageError(
                 f"No data: name a file, or pipe one to standard input.\nSee regcli {command.name} --help."

@@ -8,7 +8,7 @@ from importlib import import_module
 from itertools import islice
 from typing import IO
 
-from regcli.cli.output import Output
+from regcli.cli.output import BINARY, Output
 from regcli.errors import UsageError
 from regcli.files import Drafts, held, opened_to_write
 from regcli.report.types import Report, Table
@@ -16,6 +16,7 @@ from regcli.report.types import Report, Table
 # For a console that cannot show them.
 _PLAIN_SIGNS = {"σ": "sigma", "λ": "lambda", "ρ": "rho", "χ": "chi", "…": "..."}
 _PLAIN_SIGNS |= dict(zip("─‾│┌┐└┘·²", "--|++++.2"))
+_PLAIN_SIGNS |= dict(zip("\u2007▁▂▃▄▅▆▇█", " ._-=+*##"))
 
 
 def write(
@@ -83,6 +84,8 @@ def _rendered(report: Report, output: Output) -> Iterator[bytes]:
         return delimited.render(
             report, delimited.Style("," if output.chosen_format == "csv" else "\t", output.raw_text)
         )
+    if output.chosen_format in BINARY:
+        return import_module(f"regcli.report.{output.chosen_format}").render(report, output.digits)
     if output.chosen_format == "table":
         texts = _terminal(report, output)
     else:

@@ -52,13 +52,18 @@ class Command:
     ) -> Invocation:
         """`values` are by the options' names, with None for one that was not given."""
         given = checked((*self.shared, *options_of(self.own_options)), values)
+        # A command's own option may have the name of a shared one, as compare's repeatable --formula has.
+        shared = {option.name: given[option.name] for option in self.shared if option.name in given}
         reading, spec, runtime = (
-            built(Reading, given),
-            built(Spec, given),
-            built(Runtime, given, progress=progress),
+            built(Reading, shared),
+            built(Spec, shared),
+            built(Runtime, shared, progress=progress),
         )
-        job = built(Job, given, data=data, reading=reading, spec=spec, runtime=runtime, display=display)
-        read = [given.get(option.name) for option in self.options if option.path and option.group != "Output"]
+        job = built(Job, shared, data=data, reading=reading, spec=spec, runtime=runtime, display=display)
+        paths = [
+            given.get(option.name) for option in self.options if option.path and option.group != "Output"
+        ]
+        read = [path for value in paths for path in (value if isinstance(value, tuple) else [value])]
         options = tuple(option for option in self.options if option.name in given)
         return Invocation(self, job, built(self.own_options, given), options, (*data, *read))
 

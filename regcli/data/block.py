@@ -153,7 +153,17 @@ class Block:
     weights: Vector | None = None
     index: int = 0  # the block's place in the source
     marks: Set[str] = frozenset()  # punctuation that was read as missing; only in a block as it was read
-    faults: Text | None = None  # what is wrong with a row, where bad cells were read as missing
+    # What is wrong with the cells that were read as missing though they are not, by column.
+    strays: Mapping[str, Text] = field(default_factory=dict)
+
+    @property
+    def faults(self) -> Text | None:
+        """What is wrong with the first such cell of each row. None if there is none in any."""
+        if not self.strays:
+            return None
+        every = Text.joined(list(self.strays.values()))
+        codes = every.codes.reshape(len(self.strays), len(self))
+        return Text(codes[(codes >= 0).argmax(axis=0), np.arange(len(self))], every.levels)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -167,7 +177,7 @@ class Block:
             exact=None if self.exact is None else _take(self.exact, rows),
             weights=None if self.weights is None else self.weights[rows],
             index=self.index,
-            faults=None if self.faults is None else self.faults[rows],
+            strays=_take(self.strays, rows),
         )
 
     @staticmethod
@@ -175,7 +185,10 @@ class Block:
         """The rows of some blocks, one below the other."""
         exact = [block.exact for block in blocks if block.exact is not None]
         weights = [block.weights for block in blocks if block.weights is not None]
-        faults = [block.faults or Text(np.full(len(block), -1), []) for block in blocks]
+        names = dict.fromkeys(name for block in blocks for name in block.strays)
+        strays = [
+            {n: block.strays.get(n, Text(np.full(len(block), -1), [])) for n in names} for block in blocks
+        ]
         return Block(
             rows=np.concatenate([block.rows for block in blocks]),
             numbers=_join_numbers([block.numbers for block in blocks]),
@@ -184,7 +197,7 @@ class Block:
             exact=None if blocks[0].exact is None else _join_numbers(exact),
             weights=np.concatenate(weights) if weights else None,
             index=blocks[0].index,
-            faults=Text.joined(faults) if any(block.faults for block in blocks) else None,
+            strays=_join_texts(strays),
         )
 
     def missing(self, name: str) -> Array:

@@ -20,6 +20,12 @@ class Table(ABC):
     notes: Sequence[Note] = ()
     elsewhere = ""  # for the message on an unknown column: how to reach the file's other tables
     skipped: Sequence[tuple[int, str]] = ()
+    # What was detected, for whoever asks how the file was read.
+    format = "table in memory"
+    encoding: str | None = None
+    separator: str | None = None
+    header_line: int | None = None
+    sheets: Sequence[str] = ()
 
     @abstractmethod
     def pieces(self, request: Request, size: int, remote: bool = False) -> Iterator[Piece]:

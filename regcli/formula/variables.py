@@ -1,5 +1,6 @@
 """A variable is what terms are products of: a number, a factor, or a basis of several columns."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -8,7 +9,7 @@ import numpy as np
 from regcli.core import splines
 from regcli.core.algebra.arrays import Array, Matrix, Vector, to_double
 from regcli.data.block import Request, RowsError, Text
-from regcli.data.values.columns import TEXT
+from regcli.data.values.columns import TEXT, folded
 from regcli.errors import ModelError, listed, printable
 from regcli.formula import expressions, factors
 from regcli.formula.checking import MOST_DEGREE, Schema, checked, checked_call, quantile_of, resolved
@@ -132,20 +133,46 @@ class Variable:
             self._check_has_values(np.isnan(to_double(x)), evaluate)
         if self.kind == "number":
             return {"": x}
+        return {
+            part: evaluate.finite(column, self.argument, x)
+            for part, column in self._basis(x, evaluate).items()
+        }
+
+    def _basis(self, x: Vector, evaluate: Evaluator) -> dict[str, Vector]:
         if self.kind == "poly":
             summary = evaluate.learned.summaries[str(self.argument)]
             weights = evaluate.learned.polynomials[str(self.argument)]
             basis = chebyshev(x, summary, self.degree) @ weights[: self.degree + 1, 1 : self.degree + 1]
-            columns = dict(zip(self.parts, basis.T))
-        elif self.kind == "ns":
-            columns = dict(zip(self.parts, splines.natural_splines(x, self.knot_values(evaluate)).T))
-        elif self.kind == "bs":
-            columns = dict(
-                zip(self.parts, splines.b_splines(x, self.knot_values(evaluate), self.degree).T[1:])
-            )
+            return dict(zip(self.parts, basis.T))
+        if self.kind == "ns":
+            return dict(zip(self.parts, splines.natural_splines(x, self.knot_values(evaluate)).T))
+        if self.kind == "bs":
+            return dict(zip(self.parts, splines.b_splines(x, self.knot_values(evaluate), self.degree).T[1:]))
+        return {part: _power(x, j, knot, evaluate) for part, (j, knot) in self.parts.items()}
+
+    def slopes(self, evaluate: Evaluator) -> dict[str, Vector]:
+        """The derivative of each numeric part in the argument. At a corner, the mean of its two sides."""
+        if self.kind == "number":
+            return {"": evaluate.constant("1")}
+        x = evaluate(self.argument)
+        if self.kind in ("powers", "spline"):
+            return {part: _slope_of_power(x, j, knot, evaluate) for part, (j, knot) in self.parts.items()}
+        # The other bases are tame polynomials over a known range, so a difference is good to ten digits.
+        if self.kind == "poly":
+            summary = evaluate.learned.summaries[str(self.argument)]
+            step = (summary.high - summary.low) * 1e-6
         else:
-            columns = {part: _power(x, j, knot, evaluate) for part, (j, knot) in self.parts.items()}
-        return {part: evaluate.finite(column, self.argument, x) for part, column in columns.items()}
+            step = min(np.diff(self.knot_values(evaluate)), key=lambda gap: gap or np.inf) * 1e-6
+        step = np.maximum(float(step), 4 * np.spacing(abs(to_double(x))))
+        below, above = x - step, x + step
+        lower, upper = self._basis(below, evaluate), self._basis(above, evaluate)
+        return {part: (upper[part] - lower[part]) / (above - below) for part in self.parts}
+
+
+def _slope_of_power(x: Vector, power: int, knot: str | None, evaluate: Evaluator) -> Vector:
+    if knot is not None and power == 1:
+        return evaluate.converted(np.heaviside(to_double(x - evaluate.constant(knot)), 0.5))
+    return power * _power(x, max(power - 1, 0), knot, evaluate)
 
 
 def _power(x: Vector, power: int, knot: str | None, evaluate: Evaluator) -> Vector:
@@ -186,6 +213,11 @@ def variable(node: Node, schema: Schema, forced: Collection[str] = ()) -> Variab
     if factors.is_factor(call) or functions.is_condition(call):
         return _factor(call)
     return Variable(str(call), str(call), call)
+
+
+def spelling(text: str) -> str:
+    """Of a term's name, without the case, spaces and kind of quotes that it was typed with."""
+    return re.sub(r"\s*([^\w\s])\s*", r"\1", folded(text)).replace("'", '"')
 
 
 def numeric(node: Node, schema: Schema) -> Variable:

@@ -30,6 +30,7 @@ class InPython(NamedTuple):
     annotation: str
     help: str | None = None  # if that of the command line would mislead
     numbers: bool = False  # a number, or rows of them, stands for its text
+    pairs: bool = False  # a dictionary stands for its items, as KEY=VALUE
     unchanged: tuple[type, ...] = ()  # values of these types are passed on as they are
 
 

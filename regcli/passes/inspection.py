@@ -142,7 +142,7 @@ class Inspection:
             notes += check_spellings(labels, source.column(name))
         for name, extremes in self._extremes.items():
             if codes := extremes.codes():
-                notes.append(_possible_missing_code(name, codes))
+                notes.append(possible_missing_code(name, codes))
         for (name, text), lookalikes in self._lookalikes.items():
             if text not in lookalikes:
                 notes.append(_unmatched_value(source.column(name), text, lookalikes))
@@ -163,12 +163,12 @@ def _unmatched_value(column: Column, text: str, lookalikes: set[str]) -> Note:
     return info("unmatched_value", message)
 
 
-def _possible_missing_code(name: str, codes: Mapping[float, int]) -> Note:
+def possible_missing_code(name: str, codes: Mapping[float, int]) -> Note:
     texts = {repr(code).removesuffix(".0"): count for code, count in codes.items()}
     values = " and ".join(f"{text} in {counted(count, 'row')}" for text, count in texts.items())
     options = " ".join(f"--na={text}" for text in texts)
     return warning(
         "possible_missing_code",
-        f"{printable(name)} is {values}, far from its other values. That was used as a number; "
+        f"{printable(name)} is {values}, far from its other values. That counts as a number; "
         f"if it means a missing value, pass {options}.",
     )

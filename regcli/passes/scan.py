@@ -19,7 +19,7 @@ from regcli.passes.executors import Executor, Result
 from regcli.passes.groups import Group
 from regcli.passes.inspection import Sighting, Watch
 from regcli.passes.numbering import Numbering
-from regcli.passes.selection import Dropped, Selection
+from regcli.passes.selection import Dropped, Selection, Spared
 
 # Parsed pieces, by the index, the carry and the `keep_total` of their order.
 Cache = dict[tuple[int, bytes, bool], Parsed]
@@ -46,6 +46,7 @@ class Outcome(Generic[Result]):
     ends: Mapping[str, totals.Sums] = field(default_factory=dict)  # its first and last row, if they are used
     sighting: Sighting | None = None
     dropped: Dropped = field(default_factory=Counter)
+    spared: Spared = field(default_factory=Counter)
     values: tuple[Result, ...] = ()  # none if no row is used
     # Not raised by the worker: a piece that turns out to begin inside quotes is not at fault.
     error: Exception | None = None
@@ -78,13 +79,13 @@ class Task(Generic[Result]):
                 line_of = parsed.line_of
                 parsed, kept = self._by_numbers(parsed, order.rows_before)
                 sums = totals.column_sums(parsed.block)
-                block, dropped = self.selection.apply(replace(kept, index=order.index))
+                block, dropped, spared = self.selection.apply(replace(kept, index=order.index))
                 sighting = self.watch(parsed.block, block) if self.watch else None
                 has_work = len(parsed.block if self.every_row else block)
                 values = (self.work(parsed.block, block),) if has_work else ()
             ends = _ends(block, len(parsed.block), self.selection.required.columns.numbers)
             slim = replace(parsed, block=Block(np.zeros(0), {}, {}, marks=parsed.block.marks), line_of=int)
-            return Outcome(slim, len(parsed.block), sums, ends, sighting, dropped, values)
+            return Outcome(slim, len(parsed.block), sums, ends, sighting, dropped, spared, values)
         except CellError as error:
             return Outcome(error=LineError(line_of(error.row), error.message))
         except (LineError, RegcliError) as error:
@@ -116,8 +117,12 @@ class Task(Generic[Result]):
             skipped = tuple(item for item in parsed.skipped if item[0] < last_line)
             parsed = Parsed(parsed.block[:count], parsed.lines, parsed.line_of, skipped=skipped)
         kept = parsed.block[self.numbering.kept(before, count)]
-        if kept.faults and not self.forgiving and (faulty := np.flatnonzero(kept.faults.codes >= 0)).size:
-            raise CellError(kept.rows[faulty[0]], kept.faults.levels[kept.faults.codes[faulty[0]]])
+        if (
+            not self.forgiving
+            and (faults := kept.faults)
+            and (faulty := np.flatnonzero(faults.codes >= 0)).size
+        ):
+            raise CellError(kept.rows[faulty[0]], faults.levels[faults.codes[faulty[0]]])
         return parsed, kept
 
     def _read_strictly(self, order: Order) -> Parsed:
@@ -147,6 +152,7 @@ class Tally:
     bytes: int = 0
     rows: int = 0
     dropped: Dropped = field(default_factory=Counter)
+    spared: Spared = field(default_factory=Counter)
     marks: set[str] = field(default_factory=set)
     notes: list[Note] = field(default_factory=list)
 
@@ -292,6 +298,7 @@ class _ScanState(Generic[Result]):
             tally.notes += parsed.notes
         tally.marks |= parsed.block.marks
         tally.dropped.update(outcome.dropped)
+        tally.spared.update(outcome.spared)
         tally.pieces += 1
         tally.bytes += order.piece.size
         tally.rows += outcome.rows

@@ -19,6 +19,8 @@ from regcli.passes.groups import GROUP, Group, with_groups
 
 # Rows lost to missing values, by group and column; the column None counts each row once.
 Dropped = Counter[tuple[Group, str | None]]
+# Of those rows, the ones that a model could have used by itself, by group and by the model's place.
+Spared = Counter[tuple[Group, int]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +35,7 @@ class Selection:
     rows_except: Ranges = ()  # the scan leaves these out, since only it knows a row's number
     where_state: State = field(default_factory=State)  # for mean() and its like
     weights_state: State = field(default_factory=State)
+    alone: tuple[Required, ...] = ()  # what each of several models that share their rows would need by itself
 
     @cached_property
     def required(self) -> Required:
@@ -46,17 +49,22 @@ class Selection:
         conditions = [needs_to_learn(node) for node in (self.weights, self.where) if node]
         return Request.of([self.required.request, self.extra, *conditions])
 
-    def apply(self, block: Block) -> tuple[Block, Dropped]:
+    def apply(self, block: Block) -> tuple[Block, Dropped, Spared]:
         """The rows that are used, with their weights, and the counts of those lost to missing values."""
         if self.where:
             # In doubles whatever the precision, so that every pass finds the same rows.
             block = block[abs(Evaluator(block.in_doubles(), self.where_state)(self.where)) > 0]
         block = with_groups(block, self.by)
         dropped: Dropped = Counter()
+        spared: Spared = Counter()
         if gaps := self.required.gaps(block):
             incomplete = np.any(list(gaps.values()), axis=0)
             for name, gap in [*gaps.items(), (None, incomplete)]:
                 dropped.update({(group, name): count for group, count in self._count_by_group(block, gap)})
+            for place, required in enumerate(self.alone):
+                lost = block[incomplete]
+                counts = self._count_by_group(lost, required.complete(lost))
+                spared.update({(group, place): count for group, count in counts})
             block = block[~incomplete]
         if self.weights and len(block):
             weights = row_weights(self.weights, self.weights_state, block)
@@ -65,7 +73,7 @@ class Selection:
                 # A count of 0 keeps a group in sight that has no other rows.
                 dropped.update({(group, None): 0 for group, _ in self._count_by_group(block, weights == 0)})
                 block = block[weights > 0]
-        return block, dropped
+        return block, dropped, spared
 
     def _count_by_group(self, block: Block, rows: Array) -> list[tuple[Group, int]]:
         if not self.by:

@@ -1,8 +1,9 @@
 """Sections as text for people: headings and rounded numbers, shared by every format that is read by eye."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import cast
 
@@ -54,6 +55,7 @@ HEADINGS = {
     "cooks_d": "Cook's D",
     "r_student": "R-student",
     "cp": "Cp",
+    "sd": "SD",
     **{name: name.upper() for name in ("aic", "bic", "vif", "press", "dffits", "covratio", "gcv", "rmse")},
 }
 _WORDS = {
@@ -74,6 +76,7 @@ _SUMS = {"ss", "ms", "sse", "ms_residual", "aic", "bic", "log_likelihood"}
 _LINED_UP = {"estimate", "std_error", *_SUMS}
 # These must show at least the digits that their standard error resolves.
 _LOCATED = {"estimate", "fit", "lower", "upper", "mean_lower", "mean_upper"}
+_TAIL = re.compile(r"[(<-]*\d+(.*)")
 _EXTRA_DIGITS = 3  # beyond those asked for, before a number gets an exponent
 _NO_LEAST_PLACES = -400  # fewer decimals than any double needs
 
@@ -85,6 +88,7 @@ class Shown:
     heading: str
     cells: list[str]
     numeric: bool
+    values: Sequence[Value] = ()  # what the cells stand for
 
 
 def heading(name: str, headings: Mapping[str, str]) -> str:
@@ -104,7 +108,7 @@ def _rounding_up(digits: int) -> float:
     return -math.log10(1 - 0.5 * 10.0**-digits)
 
 
-def _places(value: float, digits: int) -> int:
+def decimals(value: float, digits: int) -> int:
     """The decimals that show so many significant digits."""
     return digits - 1 - math.floor(math.log10(abs(value)) + _rounding_up(digits))
 
@@ -114,12 +118,12 @@ def number(value: float, digits: int, least_places: int = _NO_LEAST_PLACES) -> s
     if value == 0:
         return "0"
     size = abs(value)
-    places = _places(value, digits)
+    places = decimals(value, digits)
     if least_places > places:
         places = min(least_places, places + 15 - digits)
     if 1e-4 <= size < 10.0 ** (digits + _EXTRA_DIGITS) or (1 <= size < 1e15 and places >= -1):
         return f"{value:.{max(places, 0)}f}"
-    added_places = places - _places(value, digits)
+    added_places = places - decimals(value, digits)
     return f"{value:.{digits - 1 + added_places}e}"
 
 
@@ -128,6 +132,12 @@ def probability(p: float, digits: int) -> str:
     if p == 0:
         return "<1e-300"
     return f"{p:.{max(digits - 3, 1)}e}" if p < 0.001 else f"{p:.{max(digits - 1, 3)}f}"
+
+
+def p_in_a_column(p: float, digits: int) -> str:
+    """With the same decimals as every other. A sentence gives a smaller p in full."""
+    places = max(digits, 3)
+    return f"<{10.0**-places:.{places}f}" if p < 10.0**-places else f"{p:.{places}f}"
 
 
 def text_of(name: str, value: Value, digits: int) -> str:
@@ -140,10 +150,12 @@ def text_of(name: str, value: Value, digits: int) -> str:
         if name == "p_value":
             return probability(value, digits)
         if name in _SUMS and value != 0:
-            return number(value, digits, min(2, _places(value, digits + _EXTRA_DIGITS)))
+            return number(value, digits, min(2, decimals(value, digits + _EXTRA_DIGITS)))
         return number(value, digits)
+    if name in ("separator", "decimal"):
+        return {"\t": "tab", " ": "space"}.get(str(value), f'"{value}"')
     if isinstance(value, list):
-        return printable(" + ".join(value)) or "none"
+        return printable((", " if name == "sheets" else " + ").join(value)) or "none"
     return printable(str(value))
 
 
@@ -151,9 +163,11 @@ def _floats(
     name: str, values: Sequence[float | None], digits: int, errors: Sequence[float | None]
 ) -> list[str]:
     """A column of floats as text. `errors` are the standard errors in its table, if there are any."""
+    if name == "p_value":
+        return ["" if value is None else p_in_a_column(value, digits) for value in values]
     if name in _LOCATED and _errors_resolve_more(values, errors, digits):
         return [
-            "" if value is None else number(value, digits, _places(error, 2) if error else _NO_LEAST_PLACES)
+            "" if value is None else number(value, digits, decimals(error, 2) if error else _NO_LEAST_PLACES)
             for value, error in zip(values, errors)
         ]
     if name in _LINED_UP and (places := _common_places(name, values, digits)) is not None:
@@ -172,12 +186,35 @@ def _common_places(name: str, values: Sequence[float | None], digits: int) -> in
     sizes = [abs(value) for value in values if value]
     if not (sizes and min(sizes) >= 1e-4):
         return None
-    needed = max(_places(min(sizes), digits), 0)
-    allowed = _places(max(sizes), digits + _EXTRA_DIGITS)
+    needed = max(decimals(min(sizes), digits), 0)
+    allowed = decimals(max(sizes), digits + _EXTRA_DIGITS)
     if name not in _SUMS:
         return needed if needed <= allowed else None
     # Sums of squares differ by orders of magnitude, and are read by adding them up.
     return max(needed, min(2, allowed)) if needed <= allowed + 5 else None
+
+
+def shortened(table: Table, chunk: Chunk, digits: int, of_estimates: int) -> list[Shown]:
+    """For lack of room: each number with its own significant digits, and none more to line up a column."""
+    errors = cast("Sequence[float | None]", values_of(chunk["std_error"]))
+    names = (name for name in chunk if name not in table.minor)
+    columns = []
+    for name, column in zip(names, shown_chunk(table, chunk, digits)):
+        if name != "p_value" and {type(value) for value in column.values} <= {float, type(None)}:
+            wanted = of_estimates if name in ("estimate", "std_error") else digits
+            values = cast("Sequence[float | None]", column.values)
+            texts = [
+                "" if value is None else number(value, wanted, _resolved(name, error, wanted))
+                for value, error in zip(values, errors)
+            ]
+            column = replace(column, cells=texts)
+        columns.append(column)
+    return columns
+
+
+def _resolved(name: str, error: float | None, digits: int) -> int:
+    """The decimals without which an interval's ends could look alike. At two digits, even they must go."""
+    return decimals(error, 1) if error and name in _LOCATED and digits > 2 else _NO_LEAST_PLACES
 
 
 def shown_chunk(table: Table, chunk: Chunk, digits: int) -> list[Shown]:
@@ -197,7 +234,7 @@ def shown_chunk(table: Table, chunk: Chunk, digits: int) -> list[Shown]:
             texts = [_WORDS.get(key) or _in_words(key) for key in map(str, values)]
         else:
             texts = [text_of(name, value, digits) for value in values]
-        columns.append(Shown(heading(name, table.headings), texts, kinds <= {int, float}))
+        columns.append(Shown(heading(name, table.headings), texts, kinds <= {int, float}, values))
     return columns
 
 
@@ -227,6 +264,11 @@ def shown_tables(section: Table | Record | Matrix, digits: int) -> Iterator[list
             Shown("Quantity", [name for name, _ in fields], False),
             Shown("Value", [text for _, text in fields], numeric),
         ]
+
+
+def tails(numbers: Sequence[str]) -> list[str]:
+    """What follows each number's units digit. Where these start at one place, the decimal points line up."""
+    return [match[1] if (match := _TAIL.match(text)) else "" for text in numbers]
 
 
 def findings(table: Table) -> list[tuple[str, str]]:

@@ -57,6 +57,8 @@ def image(plots: Sequence[Plot], kind: str) -> bytes:
     down = math.ceil(len(plots) / across)
     width, least_height = (6.4, 4.2) if len(plots) == 1 else (4.6, 3.5)
     height = max(least_height, *(0.22 * len(plot.y_names) + 1 for plot in plots))
+    if any(plot.x_names and plot.y_names for plot in plots):  # a matrix
+        width, height = max(width, height + 2.5), height + 1
     with _DRAWING, matplotlib.rc_context(_STYLE), silencing_log("matplotlib"), ignoring_warnings(_NOISY):
         figure = Figure(figsize=(across * width, down * height), layout="constrained")
         for place, plot in enumerate(plots, 1):
@@ -76,6 +78,11 @@ def _shortened(text: str, most: int = 48) -> str:
     return printable(text if len(text) <= most else text[: most - 1] + "…")
 
 
+def _name(text: str, most: int = 36) -> str:
+    """Cut in the middle, since the names of a term's columns differ at their ends."""
+    return printable(text if len(text) <= most else f"{text[: most // 2 - 3]}…{text[-(most // 2 + 2) :]}")
+
+
 def _draw(axes: Axes, plot: Plot) -> None:
     if plot.log_x:
         axes.set_xscale("log")
@@ -91,13 +98,22 @@ def _draw(axes: Axes, plot: Plot) -> None:
         else:
             artist = _draw_layer(axes, layer)
         if layer.label:
-            legend[_shortened(layer.label, 30)] = artist
+            legend[_name(layer.label, 30)] = artist
     if plot.y_names:
-        axes.set_yticks(range(len(plot.y_names)), [_shortened(name, 32) for name in plot.y_names])
+        axes.set_yticks(range(len(plot.y_names)), [_name(name) for name in plot.y_names])
         axes.set_ylim(len(plot.y_names) - 0.5, -0.5)
+    if plot.x_names:
+        names = [_name(name, 24) for name in plot.x_names]
+        slant = (
+            {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+            if len(names) * max(map(len, names)) > 45
+            else {}
+        )
+        axes.set_xticks(range(len(names)), names, fontsize=9 if len(names) < 15 else 7, **slant)
+        axes.set_xlim(-0.5, len(names) - 0.5)
     captions = [line for remark in plot.remarks for line in textwrap.wrap(printable(remark), 60)]
     axes.set(
-        title=_shortened(plot.title),
+        title="\n".join(textwrap.wrap(_shortened(plot.title, 84), 44)),
         xlabel="\n".join([_shortened(plot.x_label), *captions]),
         ylabel=_shortened(plot.y_label, 40),
     )
@@ -124,6 +140,24 @@ def _draw_layer(axes: Axes, layer: Layer) -> Artist | None:
         return axes.fill_between(x, y, layer.y2, color=colour, alpha=0.14, lw=0)
     if layer.kind == "intervals":
         return axes.hlines(y, x, layer.y2, color=colour, lw=1.6)
+    if layer.kind == "whiskers":
+        return axes.vlines(x, y, layer.y2, color=colour, lw=1.4)
+    if layer.kind == "bars":
+        return axes.bar(x, y, layer.y2 - x, align="edge", color=colour, alpha=0.75, ec="white", lw=0.5)[0]
+    if layer.kind == "tiles":
+        _draw_tiles(axes, layer)
+        return None
     for text, point in zip(layer.texts, np.column_stack([x, y])):
         axes.annotate(_shortened(text, 24), point, xytext=(4, 3), textcoords="offset points", fontsize=8)
     return None
+
+
+def _draw_tiles(axes: Axes, layer: Layer) -> None:
+    shades = np.full((int(layer.y.max()) + 1, int(layer.x.max()) + 1), np.nan)
+    shades[layer.y, layer.x] = layer.y2
+    axes.figure.colorbar(
+        axes.imshow(shades, cmap="RdBu", vmin=-1, vmax=1, aspect="auto"), ax=axes, shrink=0.8
+    )
+    for text, x, y in zip(layer.texts, layer.x, layer.y):
+        ink = "white" if abs(shades[y, x]) > 0.6 else "black"
+        axes.text(x, y, text, ha="center", va="center", color=ink, fontsize=9 if len(shades) < 9 else 7)

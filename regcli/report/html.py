@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from regcli.errors import printable
 from regcli.report import cells
+from regcli.report.cells import Shown
 from regcli.report.types import Matrix, Plot, Record, Report, Table
 
 _STYLE = """
@@ -20,6 +21,11 @@ _STYLE = """
 .regcli th { border-bottom: 1px solid #888; vertical-align: bottom }
 .regcli tbody tr:nth-child(even) { background: #8881 }
 .regcli .number { text-align: right; white-space: nowrap }
+.regcli th.number { white-space: normal }
+.regcli td.number { font: .93em/1.62 ui-monospace, Menlo, Consolas, "DejaVu Sans Mono", monospace;
+  padding-right: calc(.7rem + var(--pad, 0) * 1ch) }
+.regcli td:not(.number) { overflow-wrap: break-word; max-width: 26rem }
+.regcli tr.rule td { border-top: 1px solid #888 }
 .regcli pre { background: #8882; padding: .4rem .7rem; margin: .3rem 0 .9rem; white-space: pre-wrap }
 .regcli .note { border-left: 3px solid #1f6fb2; padding: .1rem .7rem; margin: .4rem 0 }
 .regcli .note.warning { border-color: #d9731a }
@@ -80,8 +86,9 @@ def _sections_and_notes(report: Report, digits: int) -> Iterator[str]:
     """Notes come first, except those that a table adds while it streams."""
     early_notes = len(report.notes)
     yield from _notes(report, 0)
-    for section in report.without_plots():
-        yield from _section(section, digits)
+    for section in report.for_people():
+        if not isinstance(section, Plot):
+            yield from _section(section, digits)
     yield from _notes(report, early_notes)
 
 
@@ -116,10 +123,20 @@ def _table(section: Table | Record | Matrix, digits: int) -> Iterator[str]:
             )
             yield f'<div class="scroll"><table>\n<thead><tr>{heading}</tr></thead>\n<tbody>\n'
             started = True
-        for row in zip(*(column.cells for column in columns)):
-            data = "".join(f"<td{css}>{escaped(cell)}</td>" for css, cell in zip(classes, row))
-            yield f"<tr>{data}</tr>\n"
+        for place, row in enumerate(zip(*map(_data, columns))):
+            opening = '<tr class="rule">' if isinstance(section, Table) and place in section.rules else "<tr>"
+            yield f"{opening}{''.join(row)}</tr>\n"
     yield "</tbody>\n</table></div>\n" if started else "<p>None.</p>\n"
+
+
+def _data(column: Shown) -> list[str]:
+    """A number is padded by the characters that it lacks after its point, so that the points line up."""
+    if not column.numeric:
+        return [f"<td>{escaped(cell)}</td>" for cell in column.cells]
+    after = list(map(len, cells.tails(column.cells)))
+    longest = max(after)
+    styles = (f' style="--pad:{longest - tail}"' if tail < longest else "" for tail in after)
+    return [f'<td class="number"{style}>{escaped(cell)}</td>' for style, cell in zip(styles, column.cells)]
 
 
 def _image(plot: Plot) -> str:

@@ -1,79 +1,174 @@
-"""LaTeX tables for the booktabs package."""
+"""LaTeX tables that fit the page of a standard class, and need no package but booktabs."""
 
+import math
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 from regcli.errors import printable
-from regcli.report import cells
+from regcli.report import cells, paper
 from regcli.report.cells import Shown
-from regcli.report.types import Report
+from regcli.report.paper import Part
+from regcli.report.types import Plot, Report, Table
 
-_ESCAPES = str.maketrans(
-    {sign: "\\" + sign for sign in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
-    | {
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "`": r"\textasciigrave{}",
-        "[": "{[}",
-        "]": "{]}",
-        "*": "{*}",
-    }
-    | {"σ": r"$\sigma$", "χ": r"$\chi$", "λ": r"$\lambda$", "ρ": r"$\rho$", "α": r"$\alpha$", "β": r"$\beta$"}
-    | {"²": r"\textsuperscript{2}", "−": "$-$", "…": r"\ldots{}", "≤": r"$\leq$", "≥": r"$\geq$", '"': "''"}
+_PAGE_WIDTH, _PAGE_LINES = 32.5, 32  # the least of article's, at 10 to 12 points, with room for a caption
+_SIZES = {1.0: "", 0.9: "\\small", 0.8: "\\footnotesize", 0.7: "\\scriptsize"}
+_FLOATS_AT_ONCE = 12  # LaTeX can hold only so many back
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma sigma tau"
 )
+_ESCAPES = (
+    {sign: "\\" + sign for sign in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"$\sim$", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "`": r"\textasciigrave{}", '"': "''"}
+    | {"[": "{[}", "]": "{]}", "*": "{*}"}
+    | {chr(0x3B1 + j): f"$\\{name}$" for j, name in enumerate(_GREEK.split()) if name != "-"}
+    | {"χ": r"$\chi$", "Δ": r"$\Delta$", "²": r"\textsuperscript{2}", "−": "$-$", "…": r"\ldots{}"}
+    | {"≤": r"$\leq$", "≥": r"$\geq$"}
+    # The bars of a small histogram.
+    | {bar: f"\\rule{{.4em}}{{{(j + 1) / 10}em}}" for j, bar in enumerate("▁▂▃▄▅▆▇█")}
+    | {"\u2007": r"\hspace*{.4em}"}
+)
+_KNOWN_TO_PDFLATEX = "ßøØæÆœŒłŁ€£¥°µ±×÷·§©®³¹½¼¾–—‘’“”¿¡"
+_ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
 
 
 def escaped(text: str) -> str:
-    return printable(text).translate(_ESCAPES).replace("--", "-{}-")
+    """A long word may break, since LaTeX would let it run off the page."""
+    pieces = re.findall(r"[^ ]{1,10}?[:_./+,](?=[^ ]{3})|[^ ]{1,12}| +", printable(text), re.DOTALL)
+    marked = ["".join(map(_sign, piece)) for piece in pieces]
+    is_long = {j for word in _words(pieces) if sum(len(pieces[j]) for j in word) > 14 for j in word[:-1]}
+    joined = "".join(piece + (r"\hspace{0pt}" if j in is_long else "") for j, piece in enumerate(marked))
+    return re.sub(r"-(?=-)", "-{}", joined)
 
 
-def _number(text: str) -> str:
-    """A rounded number in math mode, with any exponent as a power of ten."""
-    match = re.fullmatch(r"(<?-?[\d.]+)(?:e([-+]\d+))?", text)
-    if not match:
-        return escaped(text)
-    mantissa, exponent = match.groups()
-    if exponent is None:
-        return f"${mantissa}$"
-    return rf"${mantissa} \times 10^{{{int(exponent)}}}$"
+def _words(pieces: Sequence[str]) -> list[list[int]]:
+    """The places of the pieces between spaces."""
+    words: list[list[int]] = [[]]
+    for j, piece in enumerate(pieces):
+        if piece.startswith(" "):
+            words.append([])
+        else:
+            words[-1].append(j)
+    return words
+
+
+def _sign(sign: str) -> str:
+    """pdfLaTeX stops at a letter that it has no font for, so there it is named by its number."""
+    if sign in _ESCAPES or sign.isascii() or sign in _KNOWN_TO_PDFLATEX:
+        return _ESCAPES.get(sign, sign)
+    parts = unicodedata.normalize("NFD", sign)
+    if sign < "\u0180" and len(parts) == 2 and parts[0].isascii() and parts[1] in _ACCENTS:
+        return sign
+    return rf"\ifdefined\Umathchar {sign}\else\hspace{{0pt}}{{\tiny U+{ord(sign):X}}}\fi{{}}"
+
+
+def _numbers(texts: Sequence[str]) -> list[str]:
+    """In math mode. One that has less after its point than the others is padded to line the points up."""
+    after = cells.tails(texts)
+    longest = max(after, key=paper.width_of)
+
+    def padded(text: str, tail: str) -> str:
+        if re.sub(r"\d", "0", tail) == re.sub(r"\d", "0", longest):
+            return f"${_math(text)}$"
+        return (
+            rf"${_math(text.removesuffix(tail))}$\rlap{{${_math(tail)}{{}}$}}\hphantom{{${_math(longest)}$}}"
+        )
+
+    return [padded(text, tail) if text else "" for text, tail in zip(texts, after)]
+
+
+def _math(text: str) -> str:
+    text = re.sub(r"e([-+]\d+)", lambda match: rf"{{\times}}10^{{{int(match[1])}}}", text)
+    return re.sub(r"\*+", lambda match: f"{{}}^{{{match[0]}}}", text).replace("<", "{<}")
 
 
 def render(report: Report, digits: int) -> Iterator[str]:
     yield "% Needs \\usepackage{booktabs}\n"
+    count = 0
     for group, part in report.parts():
         context = [report.heading(group)] if group is not None else []
         if part.model:
             formula, facts = cells.model_line(part)
-            context.append(f"{formula} ({facts})")
-        for section in part.without_plots():
+            context.append(f"{formula if len(formula) < 300 else formula[:300] + '…'} ({facts})")
+        for section in (section for section in part.for_people() if not isinstance(section, Plot)):
             caption = ": ".join([section.title, *context])
-            for columns in cells.shown_tables(section, digits):
-                yield from _table(caption, columns)
-            yield from (f"\n{escaped(remark)}\n" for remark in section.remarks)
+            rules = section.rules if isinstance(section, Table) else ()
+            bodies = [
+                body
+                for columns in cells.shown_tables(section, digits)
+                for fitted in paper.fitted(columns, _PAGE_WIDTH)
+                for body in _pages(fitted, rules)
+            ]
+            # A few remarks belong under their table, wherever that floats to.
+            below = bool(bodies) and sum(map(len, section.remarks)) < 500
+            for number, body in enumerate(bodies, 1):
+                remarks = section.remarks if below and number == len(bodies) else ()
+                yield _float(caption if number == 1 else f"{section.title}, continued", body, remarks)
+                if (count := count + 1) % _FLOATS_AT_ONCE == 0:
+                    yield "\\clearpage\n"
+            yield from (
+                f"\n{{\\raggedright {escaped(remark)}\\par}}\n" for remark in section.remarks if not below
+            )
 
 
-def _table(caption: str, columns: Sequence[Shown]) -> Iterator[str]:
-    yield "\n\\begin{table}[htbp]\n\\centering\n"
-    yield f"\\caption{{{escaped(caption)}}}\n"
-    yield f"\\begin{{tabular}}{{{_layout(columns)}}}\n\\toprule\n"
-    yield " & ".join(escaped(column.heading) for column in columns) + " \\\\\n\\midrule\n"
-    texts = [map(_number if column.numeric else escaped, column.cells) for column in columns]
-    for row in zip(*texts):
-        yield " & ".join(row) + " \\\\\n"
-    yield "\\bottomrule\n\\end{tabular}\n\\end{table}\n"
+def _float(caption: str, body: str, remarks: Sequence[str]) -> str:
+    notes = "".join(f"{escaped(remark)}\\par\n" for remark in remarks)
+    below = f"\\par\\smallskip\\footnotesize\n{notes}" if notes else ""
+    heading = f"\\caption{{{escaped(caption)}}}"
+    return f"\n\\begin{{table}}[htbp]\n\\centering\n{heading}\n\\smallskip\n{body}{below}\\end{{table}}\n"
 
 
-def _layout(columns: Sequence[Shown]) -> str:
-    """The argument of tabular: numbers to the right, text to the left, and long text as paragraphs."""
-    wraps = [max(map(len, column.cells)) > 40 for column in columns]
-    share = 0.8 / max(wraps.count(True), 2)
-    layout = ""
-    for column, column_wraps in zip(columns, wraps):
-        if column.numeric:
-            layout += "r"
-        elif column_wraps:
-            layout += rf"p{{{share:.2f}\linewidth}}"
-        else:
-            layout += "l"
-    return layout
+def _pages(part: Part, rules: Sequence[int]) -> Iterator[str]:
+    """A tabular for each page's worth of rows."""
+    columns, widths = part.columns, part.widths
+    layout = "".join(_layout(column, width) for column, width in zip(columns, widths))
+    opening = (
+        f"{_SIZES[part.size]}\\setlength{{\\tabcolsep}}{{{paper.GAP / 2}em}}\n"
+        f"\\begin{{tabular}}{{{layout}}}\n\\toprule\n"
+        f"{' & '.join(map(_heading, columns, widths))} \\\\\n\\midrule\n"
+    )
+    texts = [_numbers(c.cells) if c.numeric else _texts(c, width) for c, width in zip(columns, widths)]
+    rows, lines = list[str](), 0
+    for place, row in enumerate(zip(*texts)):
+        height = max(
+            _height(c.cells[place], width)
+            for c, width in zip(columns, widths)
+            if not c.numeric or c is columns[0]
+        )
+        # A row with no name goes on from the one above.
+        if rows and columns[0].cells[place] and (lines + height) * part.size > _PAGE_LINES:
+            yield f"{opening}{''.join(rows)}\\bottomrule\n\\end{{tabular}}\n"
+            rows, lines = [], 0
+        rows.append("\\midrule\n" * bool(rows and place in rules) + " & ".join(row) + " \\\\\n")
+        lines += height
+    yield f"{opening}{''.join(rows)}\\bottomrule\n\\end{{tabular}}\n"
+
+
+def _height(text: str, width: float) -> int:
+    needed = paper.width_of(text) / width
+    return 1 if needed <= 1.001 else math.ceil(1.2 * needed)
+
+
+def _wraps(column: Shown, width: float) -> bool:
+    return not column.numeric and any(
+        _height(cell, width) > 1 or (not cell.isascii() and "U+" in escaped(cell)) for cell in column.cells
+    )
+
+
+def _layout(column: Shown, width: float) -> str:
+    return f"p{{{width:.1f}em}}" if _wraps(column, width) else "r" if column.numeric else "l"
+
+
+def _texts(column: Shown, width: float) -> list[str]:
+    """In a paragraph, lines are not stretched. \\raggedright would also change what \\\\ does."""
+    ragged = "\\rightskip=0pt plus 1fil\\relax " if _wraps(column, width) else ""
+    return [ragged + escaped(cell) if cell else "" for cell in column.cells]
+
+
+def _heading(column: Shown, width: float) -> str:
+    text = escaped(column.heading)
+    if _height(column.heading, width) == 1 and "U+" not in text:
+        return text
+    side = "\\raggedleft" if column.numeric else "\\raggedright"
+    return f"\\parbox[b]{{{width:.1f}em}}{{{side}\\strut {text}\\strut}}"

@@ -1,18 +1,17 @@
-"""Fitting text and tables to a terminal's width. No number is cut: text wraps, and a wide table is split."""
+"""Fitting text and columns to a terminal's width. No number is cut: text wraps, and a wide table is split."""
 
 import re
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from itertools import zip_longest
 
-from regcli.errors import printable
-from regcli.report.cells import Shown
+from regcli.report.cells import Shown, tails
 
 Line = tuple[str, str]  # the text, and its style in rich's words
 BLANK: Line = ("", "")
-_GAP = 2
-_NARROWEST_TEXT = 22
+GAP = 2
+NARROWEST_TEXT = 22
+_PART = re.compile(r"\[?[^:_ \[]+[:_ ]*|.")  # of a name
 
 
 def width_of(text: str) -> int:
@@ -38,22 +37,35 @@ def wrapped(text: str, width: int, indent: str = "") -> list[str]:
     return [line.replace("\0", " ") for line in lines]
 
 
+def _wrapped_name(text: str, width: int) -> list[str]:
+    """A term breaks between its parts if it can, and its further lines are indented."""
+    if width_of(text) <= width:
+        return [text]
+    from rich.cells import chop_cells
+
+    lines = [""]
+    for part in _PART.findall(text):
+        for piece in chop_cells(part, max(width - 1, 2)):
+            if lines[-1].strip() and width_of(lines[-1] + piece.rstrip()) > width:
+                lines.append(" ")
+            lines[-1] += piece
+    return [line.rstrip() for line in lines]
+
+
 def _aligned(numbers: Sequence[str]) -> list[str]:
     """Padded so that the decimal points line up."""
-    points = [text.find(".") if "." in text else len(text.partition("e")[0]) for text in numbers]
-    before = max(points)
-    shifted = [" " * (before - point) + text for text, point in zip(numbers, points)]
-    width = max(map(len, shifted))
-    return [text.ljust(width) for text in shifted]
+    after = list(map(len, tails(numbers)))
+    longest = max(after)
+    return [text + " " * (longest - tail) for text, tail in zip(numbers, after)]
 
 
-class _Column:
+class Column:
     """A column whose heading and cells can be made narrower."""
 
     def __init__(self, shown: Shown) -> None:
         self.numeric = shown.numeric
-        self.heading = [shown.heading]  # its lines
-        self.cells = _aligned(shown.cells) if shown.numeric and shown.heading != "p" else shown.cells
+        self.heading = shown.heading.split("\n")  # its lines
+        self.cells = _aligned(shown.cells) if shown.numeric else shown.cells
         self.narrow(max(map(len if shown.numeric else width_of, self.cells)))
 
     def narrow(self, cell_width: int) -> None:
@@ -63,8 +75,9 @@ class _Column:
 
     def fold_heading(self, most: int) -> None:
         """Wrap the heading to the cells' width or its longest word, but to no more than `most`."""
-        longest = max(map(width_of, self.heading[0].split()), default=1)
-        self.heading = wrapped(self.heading[0], min(max(self.cell_width, longest), most))
+        longest = max(map(width_of, " ".join(self.heading).split()), default=1)
+        width = min(max(self.cell_width, longest), most)
+        self.heading = [part for line in self.heading for part in wrapped(line, width)]
         self.narrow(self.cell_width)
 
     def slack(self) -> int:
@@ -75,6 +88,20 @@ class _Column:
         self.cells = [cell.strip() for cell in self.cells]
         self.narrow(max(map(len, self.cells)))
 
+    def lines_of(self, cell: str) -> list[str]:
+        return [cell] if self.numeric else _wrapped_name(cell, self.width)
+
+    def overhangs(self, width: int) -> dict[int, list[str]]:
+        """Takes the start of each name that would fill three lines, to stand above its row at full width."""
+        above, self.cells = {}, list(self.cells)
+        for place, cell in enumerate(self.cells):
+            if len(self.lines_of(cell)) > 2:
+                parts, end = _PART.findall(cell), ""
+                while width_of(parts[-1] + end) < self.width:
+                    end = parts.pop() + end
+                above[place], self.cells[place] = _wrapped_name("".join(parts).rstrip(), width), f" {end}"
+        return above
+
     def padded(self, texts: Iterable[str]) -> list[str]:
         width = self.width
         if self.numeric:
@@ -82,101 +109,72 @@ class _Column:
         return [text.ljust(width + len(text) - width_of(text)) for text in texts]
 
 
-def _span(columns: Sequence[_Column]) -> int:
+def span(columns: Sequence[Column], gap: int = GAP) -> int:
     """The width of the columns with the gaps between them."""
-    return sum([column.width for column in columns]) + _GAP * (len(columns) - 1)
+    return sum([column.width for column in columns]) + gap * (len(columns) - 1)
 
 
-def table_lines(title: str, shown: Sequence[Shown], width: int) -> Iterator[Line]:
-    """A table's lines. A short title takes the place of a first heading that says little."""
-    first = shown[0]
-    if first.heading in ("Term", "Source", "Test") and len(title) <= 26:
-        first = Shown(title, first.cells, first.numeric)
-    else:
-        yield from ((line, "bold") for line in wrapped(printable(title), width))
-    columns = [_Column(first), *(_Column(column) for column in shown[1:] if any(column.cells))]
-    parts = [columns]
-    if _span(columns) > width:
+def squeezed(shown: Sequence[Shown], width: int, narrowest: int = NARROWEST_TEXT) -> list[Column]:
+    """Made no narrower than it takes to fit the width, if that can be done."""
+    columns = [Column(shown[0]), *(Column(column) for column in shown[1:] if any(column.cells))]
+    if span(columns) > width:
         _fold_headings(columns, width)
-        _unalign_points(columns, width)
-        _wrap_text(columns, width)
-        if _span(columns) > width:
-            parts = _split(columns, width)
-    for number, part in enumerate(parts):
-        if number > 0:
-            yield BLANK
-        yield from _rows(part, width)
+        _unalign_points(columns, width, narrowest)
+        _wrap_text(columns, width, narrowest)
+    return columns
 
 
-def _fold_headings(columns: Sequence[_Column], width: int) -> None:
+def _fold_headings(columns: Sequence[Column], width: int) -> None:
     """Until the table fits, starting with the heading that most overhangs its cells."""
     for column in sorted(columns, key=lambda column: column.cell_width - column.width):
-        if _span(columns) > width:
+        if span(columns) > width and column.width > column.cell_width:
             column.fold_heading(width // 3)
 
 
-def _unalign_points(columns: Sequence[_Column], width: int) -> None:
-    """Give up aligning decimal points, but only if that makes the table fit."""
-    if _span(columns) <= width:
-        return
+def _unalign_points(columns: Sequence[Column], width: int, narrowest: int) -> None:
+    """Give up aligning decimal points, but only if the table then fits, and wrapping alone will not do."""
     slack = {column: column.slack() for column in columns if column.numeric}
-    if _span(columns) - sum(slack.values()) <= width:
+    by_wrapping = sum(max(column.width - narrowest, 0) for column in columns if not column.numeric)
+    if span(columns) - sum(slack.values()) <= width:
+        by_wrapping = 0
+    if span(columns) - by_wrapping - sum(slack.values()) <= width:
         for column in sorted(slack, key=lambda column: -slack[column]):
-            if _span(columns) > width:
+            if span(columns) - by_wrapping > width:
                 column.unalign()
 
 
-def _wrap_text(columns: Sequence[_Column], width: int) -> None:
-    """Narrow the columns of text until the table fits, the widest first."""
-    for column in sorted(columns, key=lambda column: -column.cell_width):
-        if not column.numeric and _span(columns) > width:
-            available = column.width - (_span(columns) - width)
-            if available < _NARROWEST_TEXT:
-                available = width // 2 - _GAP
-            column.narrow(min(column.cell_width, available))
+def _wrap_text(columns: Sequence[Column], width: int, narrowest: int) -> None:
+    """Narrow the widest columns of text to what is left. If that is too little, the table will be split."""
+    texts = [column for column in columns if not column.numeric]
+    room = width - span(columns) + sum(column.width for column in texts)
+    most = widest_within([column.width for column in texts], room)
+    for column in texts:
+        if column.width > (limit := int(most) if most >= narrowest else width // 2 - GAP):
+            column.narrow(min(column.cell_width, limit))
+            column.fold_heading(limit)
 
 
-def _split(columns: Sequence[_Column], width: int) -> list[list[_Column]]:
+def widest_within(widths: Sequence[float], room: float) -> float:
+    """The width to which the widest must be cut, for all to add up to the room."""
+    for place, width in enumerate(sorted(widths)):
+        if (share := room / (len(widths) - place)) < width:
+            return share
+        room -= width
+    return max(widths, default=0)
+
+
+def split(columns: Sequence[Column], width: int) -> list[list[Column]]:
     """Each part repeats the first column, or numbers the rows if that column cannot name them."""
+    if span(columns) <= width:
+        return [list(columns)]
     key, *rest = columns
-    if len(set(key.cells)) < len(key.cells):
+    names = list(filter(None, key.cells))
+    if len(set(names)) < len(names):
         row_numbers = [str(i + 1) for i in range(len(key.cells))]
-        key, rest = _Column(Shown("#", row_numbers, numeric=True)), list(columns)
+        key, rest = Column(Shown("#", row_numbers, numeric=True)), list(columns)
     parts = [[key]]
     for column in rest:
-        if len(parts[-1]) > 1 and _span([*parts[-1], column]) > width:
+        if len(parts[-1]) > 1 and span([*parts[-1], column]) > width:
             parts.append([key])
         parts[-1].append(column)
     return parts
-
-
-def _rows(columns: Sequence[_Column], width: int) -> list[Line]:
-    """The headings, a rule and the body. The gaps are one wider if the table then still fits."""
-    gap, span = _GAP, _span(columns)
-    gap_count = len(columns) - 1
-    if span + gap_count <= width:
-        gap, span = gap + 1, span + gap_count
-    height = max(len(column.heading) for column in columns)
-    texts = []
-    for column, body in zip(columns, _wrapped_cells(columns)):
-        above_heading = [""] * (height - len(column.heading))
-        texts.append(column.padded([*above_heading, *column.heading, *body]))
-    separator = " " * gap
-    rows = [separator.join(row).rstrip() for row in zip(*texts)]
-    return [
-        *[(row, "bold") for row in rows[:height]],
-        ("─" * span, "dim"),
-        *[(row, "") for row in rows[height:]],
-    ]
-
-
-def _wrapped_cells(columns: Sequence[_Column]) -> Iterable[Sequence[str]]:
-    """Each column's lines. Where one cell wraps, the others of its row get empty lines."""
-    cells = [column.cells for column in columns]
-    if not any(not column.numeric and max(map(width_of, column.cells)) > column.width for column in columns):
-        return cells
-    widths = [column.width for column in columns]
-    lines: list[Sequence[str]] = []
-    for row in zip(*cells):
-        lines += zip_longest(*map(wrapped, row, widths), fillvalue="")
-    return zip(*lines)

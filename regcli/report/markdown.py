@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from regcli.errors import printable
 from regcli.report import cells
 from regcli.report.cells import Shown
-from regcli.report.types import Report
+from regcli.report.types import Plot, Report
 
 
 def escaped(text: str) -> str:
@@ -23,7 +23,7 @@ def render(report: Report, digits: int) -> Iterator[str]:
         if part.model:
             formula, facts = cells.model_line(part)
             yield f"Model: {escaped(formula)} ({escaped(facts)})\n\n"
-        for section in part.without_plots():
+        for section in (section for section in part.for_people() if not isinstance(section, Plot)):
             yield f"### {escaped(section.title)}\n\n"
             started = False
             for columns in cells.shown_tables(section, digits):

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 
 from regcli.errors import printable
 from regcli.report import cells
-from regcli.report.layout import BLANK, Line, table_lines, width_of, wrapped
-from regcli.report.types import Plot, Record, Report, Section, Table
+from regcli.report.layout import BLANK, Line, width_of, wrapped
+from regcli.report.terminal_tables import table_lines
+from regcli.report.types import Plot, Record, Report, Section, Table, as_table, row_count
 
 __all__ = ["Line", "lines", "width_of", "wrapped"]
 
+_MANY_GROUPS = 50
 # One argument of a shell command, quotes and all, together with any option before it.
 _ARGUMENT = r"""(?:--?[\w-]+ (?!-))?(?:'[^']*'|"[^"]*"|[^\s'"])+"""
 
@@ -29,12 +31,13 @@ def lines(report: Report, digits: int, width: int, draw: bool = False) -> Iterat
             yield from _headline(*cells.model_line(part), width)
             first = False
         after_record = False
-        for section in part.sections:
+        # What was found comes last, where it does not scroll away.
+        for section in sorted(part.for_people(), key=lambda section: section.name == "findings"):
             if isinstance(section, Plot) and not (draw and section.as_text):
                 continue
             if not first and not (after_record and isinstance(section, Record)):
                 yield BLANK
-            yield from _section(section, digits, width)
+            yield from _section(section, digits, width, is_long=len(report.groups) > _MANY_GROUPS)
             first = False
             after_record = isinstance(section, Record) and not section.remarks
 
@@ -49,7 +52,7 @@ def _headline(formula: str, facts: str, width: int) -> Iterator[Line]:
         yield from ((line, "bold") for line in [*wrapped(formula, width, "    "), *wrapped(facts, width)])
 
 
-def _section(section: Section, digits: int, width: int) -> Iterator[Line]:
+def _section(section: Section, digits: int, width: int, is_long: bool) -> Iterator[Line]:
     if isinstance(section, Plot):
         from regcli.report.textplot import draw
 
@@ -60,11 +63,11 @@ def _section(section: Section, digits: int, width: int) -> Iterator[Line]:
     elif isinstance(section, Table) and section.name == "findings":
         yield from _findings(section, width)
     else:
-        empty = True
-        for columns in cells.shown_chunks(section, digits):
+        empty, table = True, as_table(section)
+        for chunk in filter(row_count, table.chunks()):
             if not empty:
                 yield BLANK
-            yield from table_lines(section.title, columns, width)
+            yield from table_lines(table, chunk, digits, width, is_long or not empty)
             empty = False
         if empty:
             yield f"{section.title}: none", "bold"

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar, overload
 
 import numpy as np
@@ -41,6 +42,22 @@ class Coded:
         return np.array([*items, missing], dtype=object)[self.codes].tolist()
 
 
+class Written(str):
+    """A cell's text, with the value that it stands for."""
+
+    value: object
+
+    def __new__(cls, text: str, value: object = None) -> "Written":
+        cell = super().__new__(cls, text)
+        cell.value = value
+        return cell
+
+
+def written(cells: Sequence[Written]) -> Coded:
+    """A column that people see as its texts, and that formats with types get as its values."""
+    return Coded(np.arange(len(cells)), cells, attrgetter("value"))
+
+
 # An array, in which NaN is missing; or a list of plain Python values, in which None is.
 Cells = Array | Sequence[Value] | Coded
 Chunk = Mapping[str, Cells]
@@ -57,6 +74,8 @@ class Table:
     headings: Mapping[str, str] = field(default_factory=dict)
     remarks: Sequence[str] = ()  # what the numbers mean
     minor: Sequence[str] = ()  # left out for people, unless the section is asked for by name
+    for_people: Sequence["Table"] | None = None  # what they see in its place, which may be nothing
+    rules: Sequence[int] = ()  # the rows that have a line above them
     live_format: str | None = None  # that of its input, if each chunk is to go out as soon as it is ready
 
     def chunks(self) -> Iterator[Chunk]:
@@ -91,7 +110,9 @@ class Matrix:
 class Layer:
     """One series of a plot."""
 
-    kind: str  # points, marks, line, guide, band (y to y2), intervals (x to y2 at height y), labels
+    # points, marks, line, guide, band (y to y2), intervals (x to y2 at height y), whiskers (y to y2 at x),
+    # bars (from x to y2, of height y), tiles (at x and y, shaded by y2 from −1 to 1), labels
+    kind: str
     x: Array
     y: Array
     y2: Array | None = None
@@ -109,6 +130,7 @@ class Plot:
     layers: Sequence[Layer]
     remarks: Sequence[str] = ()
     y_names: Sequence[str] = ()  # in place of numbers at 0, 1, …
+    x_names: Sequence[str] = ()
     log_x: bool = False
     as_text: bool = False  # worth drawing in a terminal
 
@@ -169,6 +191,18 @@ class Report:
     def without_plots(self) -> list[Table | Record | Matrix]:
         return [section for section in self.sections if not isinstance(section, Plot)]
 
+    def for_people(self) -> list[Section]:
+        """The sections as the formats that are read by eye show them."""
+        return [
+            shown
+            for section in self.sections
+            for shown in (
+                section.for_people
+                if isinstance(section, Table) and section.for_people is not None
+                else [section]
+            )
+        ]
+
     def abridged(self, most: int = 60) -> "Report":
         """For a notebook: the first groups, and the first rows of long tables. No table may still stream."""
         sections = [_first_rows(s, most) if isinstance(s, Table) else s for s in self.sections]
@@ -204,7 +238,11 @@ class Report:
 
 def _in_full(section: Table | Record | Matrix) -> Section:
     """The section with its minor fields shown too."""
-    if isinstance(section, Matrix) or not section.minor:
+    if isinstance(section, Table) and section.for_people:
+        return replace(section, for_people=[replace(table, minor=()) for table in section.for_people])
+    if isinstance(section, Table):
+        return replace(section, minor=(), for_people=None)
+    if isinstance(section, Matrix):
         return section
     return replace(section, minor=())
 

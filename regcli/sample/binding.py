@@ -32,12 +32,31 @@ class Binding:
     label: str | None  # a column to pass on as written
     order: str | None  # a column of numbers or dates that every row must have
     factors: list[str]  # the columns of --factor
-    dot: tuple[str, ...]  # the columns that "." stood for
+    dot: tuple[str, ...] | None  # the columns that "." stood for, if there is one
     by_default: list[str]  # the predictors that are there only because none were named, or through "."
     notes: list[Note]
 
 
 def bind(source: Source, spec: Spec, label: str | None = None, order: str | None = None) -> Binding:
+    return bind_all(source, [spec], label, order)[0]
+
+
+def bind_all(
+    source: Source, specs: Sequence[Spec], label: str | None = None, order: str | None = None
+) -> list[Binding]:
+    """For models that differ only in their formulas. An option must be of use to one of them."""
+    bindings = [_bound(source, spec, label, order) for spec in specs]
+    if specs[0].exclude and all(binding.dot is None for binding in bindings):
+        raise UsageError("--exclude removes columns from the default predictors, but here they are named.")
+    first, labels = bindings[0], {name for binding in bindings for name in binding.formula.inputs.labels}
+    if idle := set(first.factors) - labels - {*first.selection.by, first.cluster}:
+        raise UsageError(
+            f"--factor names {listed(sorted(idle))}, which the model does not have as a plain term."
+        )
+    return bindings
+
+
+def _bound(source: Source, spec: Spec, label: str | None, order: str | None) -> Binding:
     label, order = (source.resolve(name) if name else None for name in (label, order))
     selection = select_rows(source, spec)
     cluster = source.resolve(spec.vcov.partition(":")[2]) if spec.vcov.startswith("cluster:") else None
@@ -68,12 +87,7 @@ def bind(source: Source, spec: Spec, label: str | None = None, order: str | None
         return list(map(column_node, by_default))
 
     formula = Expander(source, factors, dot).formula(response, right)
-    if spec.exclude and not any(part.kind == "dot" for node in right for part in node.walk()):
-        raise UsageError("--exclude removes columns from the default predictors, but here they are named.")
-    if idle := set(factors) - set(formula.inputs.labels) - {*selection.by, cluster}:
-        raise UsageError(
-            f"--factor names {listed(sorted(idle))}, which the model does not have as a plain term."
-        )
+    has_dot = any(part.kind == "dot" for node in right for part in node.walk())
     formula = replace(formula, intercept=formula.intercept and not spec.no_intercept)
     selection = replace(
         selection, used=Required(Request((order,) if order else (), (cluster,) if cluster else ()))
@@ -81,7 +95,18 @@ def bind(source: Source, spec: Spec, label: str | None = None, order: str | None
     notes += columns_named_pi([left, *right], spec, source)
     inputs = set(formula.inputs.names)
     used = [name for name in by_default if name in inputs]
-    return Binding(source, formula, selection, cluster, label, order, factors, tuple(by_default), used, notes)
+    return Binding(
+        source,
+        formula,
+        selection,
+        cluster,
+        label,
+        order,
+        factors,
+        tuple(by_default) if has_dot else None,
+        used,
+        notes,
+    )
 
 
 def _settle_named(nodes: Sequence[Node], source: Source) -> None:

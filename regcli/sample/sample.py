@@ -214,6 +214,7 @@ def read_sample(
         binding.selection,
         used=required_by(plan.formulas) | binding.selection.used,
         extra=request_of(plan.formulas)
+        | binding.selection.extra
         | Request(cells=tuple(source.distinct_names if all_cells else labels)),
     )
     dataset = Dataset(source, selection, job.runtime, cleanup)

@@ -37,10 +37,11 @@ class AnovaResult:
     overall: NamedTest  # by its claim
     lack_of_fit: FTest | None
     means: Means | None
+    fit: LeastSquaresFit
 
 
 def compute(job: Job, options: AnovaOptions, cleanup: ExitStack) -> Analysis[AnovaResult]:
-    rows_again = options.lack_of_fit or options.pairwise is not None
+    rows_again = options.lack_of_fit or options.pairwise is not None or job.display.plots
     return for_each_model(
         job, cleanup, lambda fit: _of_fit(least_squares_only(fit), options, job), rows_again
     )
@@ -67,12 +68,12 @@ def _of_fit(fit: LeastSquaresFit, options: AnovaOptions, job: Job) -> Outcome[An
 
     means = None
     if options.pairwise is not None:
-        means = least_squares_means(fit, options.pairwise, job.alpha)
+        means = least_squares_means(fit, options, job.alpha)
         notes += notes_on(means, fit)
         undefined += means.of_levels.without_std_error + means.of_pairs.without_std_error
 
     overall = NamedTest(overall_claim(fit), fit.overall_test)
-    result = AnovaResult(options.type, terms, anova_of(sources, job.alpha), overall, lack_of_fit, means)
+    result = AnovaResult(options.type, terms, anova_of(sources, job.alpha), overall, lack_of_fit, means, fit)
     return of_fit(fit, result, notes + without_variance(fit, undefined))
 
 

@@ -1,30 +1,30 @@
-"""Least-squares means of a factor's levels, and Tukey's comparisons of them."""
+"""Least-squares means of a factor's levels or of cells, and comparisons among them."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from regcli.commands.anova.reference_grid import reference_rows, shares_columns
+from regcli.commands.anova.options import AnovaOptions
+from regcli.commands.anova.reference_grid import Levels, reference_rows, shares_columns
 from regcli.commands.common.coefficients import without_std_error
-from regcli.core.algebra.arrays import Matrix, Vector, to_double
-from regcli.core.inference import distributions, hypotheses
+from regcli.core.algebra.arrays import Matrix, Vector, norm, to_double
+from regcli.core.inference import distributions, hypotheses, multiplicity
 from regcli.core.inference.solution import Solution
-from regcli.data.values.columns import folded
-from regcli.errors import LimitError, ModelError, nearest, printable, quoted
+from regcli.errors import LimitError, ModelError, UsageError, listed, nearest, quoted
 from regcli.estimators.estimates import Estimates
-from regcli.formula.variables import Variable
+from regcli.formula.variables import Variable, spelling
 from regcli.notes import Note, info, warning
 
-_MOST_LEVELS = 300
+_MOST_LEVELS, _MOST_SAMPLED = 300, 50
 
 
 class Intervals(NamedTuple):
     """NaN where a combination is not estimable."""
 
     names: list[str]
+    within: list[str | None]
     estimate: Vector
     std_error: Vector
     lower: Vector
@@ -37,30 +37,94 @@ class Intervals(NamedTuple):
 
 @dataclass(frozen=True)
 class Means:
-    factor: Variable
+    factors: Sequence[Variable]
+    within: Variable | None
+    adjust: str
+    cells: Sequence[Levels]  # with the level of `within` last
     of_levels: Intervals
     of_pairs: Intervals
     p_values: Vector  # of the pairs
-    critical: float  # the |t| at which a pair differs
+    critical: Vector  # the |t| at which each differs
 
 
-def least_squares_means(fit: Estimates, name: str, alpha: float) -> Means:
-    solution, factor = fit.for_tests(), _factor(fit, name)
-    levels = list(fit.design.ordered_levels[factor.key])
-    if len(levels) > _MOST_LEVELS:
-        raise LimitError(
-            f"--pairwise compares at most {_MOST_LEVELS} levels, the limit.\nTest chosen pairs with glh."
-        )
-    rows, offset = reference_rows(fit, factor, levels)
-    first, second = np.triu_indices(len(levels), 1)
-    pairs = [f"{levels[i]} - {levels[j]}" for i, j in zip(first, second)]
+def least_squares_means(fit: Estimates, options: AnovaOptions, alpha: float) -> Means:
+    solution, factors = fit.for_tests(), _factors(fit, str(options.pairwise), "--pairwise")
+    within = _one(_factors(fit, options.within, "--within")) if options.within is not None else None
+    every, adjust = [*factors, within] if within else factors, options.adjust or "tukey"
+    if len(set(every)) < len(every):
+        raise UsageError("--pairwise and --within name a factor twice.")
+    cells, rows, offset = grid_of(fit, every)
+    names = [":".join(cell[: len(factors)]) for cell in cells]
+    families = [cell[-1] if within else None for cell in cells]
 
-    mean, mean_error = _estimated(solution, rows, offset)
-    difference, error = _estimated(solution, rows[first] - rows[second], offset[first] - offset[second])
+    members = [[i for i, own in enumerate(families) if own == family] for family in dict.fromkeys(families)]
+    pairs = [_pairs(places, adjust) for places in members]
+    first, second = (np.array([pair[side] for own in pairs for pair in own], dtype=int) for side in (0, 1))
+    contrasts = rows[first] - rows[second]
+    difference, error = _estimated(solution, contrasts, offset[first] - offset[second])
     t = np.where(error > 0, difference / error, np.nan)
-    p_values, critical = distributions.tukey(t, max(len(levels), 2), solution.df, alpha)
-    of_levels = _intervals(levels, mean, mean_error, distributions.t_critical(alpha / 2, solution.df))
-    return Means(factor, of_levels, _intervals(pairs, difference, error, critical), p_values, critical)
+    p_values, critical, start = np.full(len(t), np.nan), np.full(len(t), np.nan), 0
+    for places, own in zip(members, pairs):
+        family, start = slice(start, start + len(own)), start + len(own)
+        p_values[family], critical[family] = _adjusted(
+            solution, t[family], contrasts[family], len(places), adjust, alpha
+        )
+
+    labels = [f"{names[i]} - {names[j]}" for i, j in zip(first, second)]
+    of_pairs = _intervals(labels, [families[i] for i in first], difference, error, critical)
+    of_levels = means_of(solution, names, families, rows, offset, alpha)
+    return Means(factors, within, adjust, cells, of_levels, of_pairs, p_values, critical)
+
+
+def grid_of(fit: Estimates, factors: Sequence[Variable]) -> tuple[list[Levels], Matrix, Vector]:
+    refusal = LimitError(
+        f"--pairwise compares at most {_MOST_LEVELS} means, the limit.\nTest chosen pairs with glh."
+    )
+    if any(len(fit.design.levels[factor.key]) > _MOST_LEVELS for factor in factors):
+        raise refusal
+    cells, rows, offset = reference_rows(fit, factors)
+    if len(cells) > _MOST_LEVELS:
+        raise refusal
+    return cells, rows, offset
+
+
+def means_of(
+    solution: Solution, names: list[str], within: list[str | None], rows: Matrix, offset: Vector, alpha: float
+) -> Intervals:
+    return _intervals(
+        names, within, *_estimated(solution, rows, offset), distributions.t_critical(alpha / 2, solution.df)
+    )
+
+
+def _pairs(places: Sequence[int], adjust: str) -> list[tuple[int, int]]:
+    """Dunnett takes each less the first; the others take each less every later one."""
+    if adjust == "dunnett":
+        return [(place, places[0]) for place in places[1:]]
+    return [(first, second) for j, first in enumerate(places) for second in places[j + 1 :]]
+
+
+def _adjusted(
+    solution: Solution, t: Vector, contrasts: Matrix, means: int, adjust: str, alpha: float
+) -> tuple[Vector, float]:
+    """One family's p-values, and the multiplier of its standard errors. Holm's intervals are Bonferroni's."""
+    df, tested = solution.df, np.isfinite(t)
+    p = distributions.t_p_value(t, df)
+    if adjust == "tukey":
+        return distributions.tukey(t, max(means, 2), df, alpha)
+    if adjust == "none" or not tested.any():
+        return p, distributions.t_critical(alpha / 2, df)
+    if adjust != "dunnett":
+        return getattr(multiplicity, adjust)(p), distributions.t_critical(alpha / 2 / tested.sum(), df)
+    root = solution.covariance_root(solution.basis.coordinates(contrasts[tested]))
+    root = root / norm(root)[:, None]
+    correlation = root @ root.T
+    if len(root) > _MOST_SAMPLED and multiplicity.common_factor(correlation) is None:
+        raise LimitError(
+            f"With covariates or robust errors, Dunnett's test takes at most {_MOST_SAMPLED} comparisons, "
+            "the limit.\nUse --adjust holm."
+        )
+    p[tested], critical = multiplicity.dunnett(t[tested], correlation, df, alpha)
+    return p, critical
 
 
 def _estimated(solution: Solution, contrasts: Matrix, offset: Vector) -> tuple[Vector, Vector]:
@@ -70,34 +134,50 @@ def _estimated(solution: Solution, contrasts: Matrix, offset: Vector) -> tuple[V
     return estimate * known, solution.std_errors(solution.basis.coordinates(contrasts)) * known
 
 
-def _intervals(names: list[str], estimate: Vector, std_error: Vector, multiplier: float) -> Intervals:
+def _intervals(
+    names: list[str], within: list[str | None], estimate: Vector, std_error: Vector, multiplier: Vector
+) -> Intervals:
     margin = multiplier * std_error
-    return Intervals(names, estimate, std_error, estimate - margin, estimate + margin)
+    return Intervals(names, within, estimate, std_error, estimate - margin, estimate + margin)
 
 
 def notes_on(means: Means, fit: Estimates) -> Iterator[Note]:
     if np.isnan(means.of_levels.estimate).any():
         yield warning("not_estimable", "Some means are not estimable: they average over empty cells.")
-    crossed = [fit.formula.known[key] for term in fit.formula.terms if len(term) > 1 for key in term]
-    if any(shares_columns(variable, means.factor) for variable in crossed):
-        name = printable(means.factor.name)
+    held = [*means.factors, means.within] if means.within else means.factors
+
+    def is_among(variable: Variable, factors: Sequence[Variable]) -> bool:
+        return any(shares_columns(variable, factor) for factor in factors)
+
+    terms = [[fit.formula.known[key] for key in term] for term in fit.formula.terms if len(term) > 1]
+    averaged = [term for term in terms if not all(variable in held for variable in term)]
+    if crossed := [f.name for f in means.factors if any(is_among(f, term) for term in averaged)]:
         yield info(
-            "interaction", f"{name} is in an interaction, so its means average over effects that differ."
+            "interaction",
+            f"{listed(crossed)} is in an interaction, so its means average over effects that differ.",
         )
 
 
-def _spelling(text: str) -> str:
-    """Without the spaces and the kind of quotes that a term was typed with."""
-    return re.sub(r"\s*([^\w\s])\s*", r"\1", folded(text)).replace("'", '"')
-
-
-def _factor(fit: Estimates, name: str) -> Variable:
+def _factors(fit: Estimates, text: str, option: str) -> list[Variable]:
+    """Those that a:b names. A factor's own name may hold a colon."""
     factors = [variable for variable in fit.formula.predictors if variable.is_factor]
-    for factor in factors:
-        if _spelling(name) in (_spelling(factor.name), _spelling(factor.key)):
-            return factor
-    hint = nearest(name, [factor.name for factor in factors], "factors")
-    raise ModelError(
-        f"--pairwise needs a factor of the model, and {quoted(name)} is not one.\n"
-        f"{hint} --factor makes one of numbers."
-    )
+    named = {spelling(name): factor for factor in reversed(factors) for name in (factor.name, factor.key)}
+    chosen, start = [], 0
+    for end in [*(place for place, sign in enumerate(text) if sign in ":*,"), len(text)]:
+        if (name := spelling(text[start:end])) in named and (end == len(text) or spelling(text) not in named):
+            chosen.append(named[name])
+            start = end + 1
+    if start <= len(text):
+        rest = text[start:]
+        hint = nearest(rest.partition(":")[0], [factor.name for factor in factors], "factors")
+        raise ModelError(
+            f"{option} needs a factor of the model, and {quoted(rest)} is not one.\n"
+            f"{hint} --factor makes one of numbers."
+        )
+    return chosen
+
+
+def _one(factors: Sequence[Variable]) -> Variable:
+    if len(factors) > 1:
+        raise UsageError("--within takes one factor.")
+    return factors[0]

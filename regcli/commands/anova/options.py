@@ -19,7 +19,24 @@ class AnovaOptions:
         ),
     ] = False
     pairwise: Annotated[
-        str | None, Option("Least-squares means, and Tukey's comparisons of them.", "FACTOR", columns=True)
+        str | None,
+        Option(
+            "Least-squares means of a factor, or of the cells a:b, and their comparisons.",
+            "FACTOR",
+            columns=True,
+        ),
+    ] = None
+    within: Annotated[
+        str | None, Option("Compare within each of its levels.", "FACTOR", columns=True, goes_with="pairwise")
+    ] = None
+    adjust: Annotated[
+        str | None,
+        Option(
+            "tukey (default), dunnett (each against the first), holm, bonferroni or none.",
+            "METHOD",
+            choices=("tukey", "dunnett", "holm", "bonferroni", "none"),
+            goes_with="pairwise",
+        ),
     ] = None
 
 
@@ -27,9 +44,10 @@ COMMAND = Command(
     "anova",
     "Sections: terms, overall; on request lack_of_fit, means and pairwise.",
     AnovaOptions,
-    fitting("baseline", "model", "vcov", "scheduler"),
+    fitting("baseline", "model", "vcov", "plot", "scheduler"),
     examples=[
         "regcli anova penguins.csv -f 'mass ~ species * sex' --type 2",
         "regcli anova penguins.csv -y mass -x species,sex --pairwise species",
+        "regcli anova penguins.csv 'mass ~ sex * species' --plot means.png",
     ],
 )

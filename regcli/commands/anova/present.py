@@ -1,5 +1,7 @@
 """The tables of `anova`."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from regcli.commands.anova.compute import AnovaResult
@@ -10,8 +12,15 @@ from regcli.core.inference.hypotheses import FTest
 from regcli.core.inference.intervals import Coverage
 from regcli.errors import listed
 from regcli.options.shared import Job
-from regcli.report.types import Cells, Chunk, Section, Table, plain
+from regcli.report.types import Cells, Chunk, Section, Table, plain, values_of
 
+_TITLES = {
+    "tukey": "Tukey comparisons",
+    "dunnett": "Dunnett's comparisons with the first",
+    "holm": "Comparisons, adjusted by Holm's method",
+    "bonferroni": "Comparisons, adjusted by Bonferroni's method",
+    "none": "Comparisons, not adjusted",
+}
 _MEANINGS = {
     1: "Each term is adjusted for the terms above it.",
     2: "Each term is adjusted for all terms that do not contain it.",
@@ -29,6 +38,10 @@ def present(result: AnovaResult, job: Job) -> list[Section]:
         sections.append(_lack_of_fit(result.lack_of_fit, job.alpha))
     if result.means:
         sections += _means(result.means, job)
+    if job.display.plots:
+        from regcli.commands.anova.plots import plots
+
+        sections += plots(result.fit, result.means, job.confidence)
     return sections
 
 
@@ -46,7 +59,12 @@ def _terms(result: AnovaResult, alpha: float) -> Table:
     verdicts = [verdict(f"{name} = 0", test, alpha) for name, test in result.terms if test.df]
     remarks = [_MEANINGS[result.type], *verdicts] if tests else []
     table = Table("terms", f"Type {result.type} tests", columns, remarks=remarks)
-    return marked_as_wald(table) if any(test.wald for test in tests) else table
+    table = marked_as_wald(table) if any(test.wald for test in tests) else table
+    # Scripts take every row for a term, so only people get the residual's.
+    error = result.fit.solution.error
+    residual = {"term": "Residual", "df": error.df, "ss": error.ss, "ms": error.mean_square}
+    shown: Chunk = {name: [*values_of(cells), plain(residual.get(name))] for name, cells in columns.items()}
+    return replace(table, for_people=[replace(table, columns=shown)])
 
 
 def _lack_of_fit(test: FTest, alpha: float) -> Table:
@@ -63,21 +81,34 @@ def _lack_of_fit(test: FTest, alpha: float) -> Table:
 def _means(means: Means, job: Job) -> list[Table]:
     def columns(first: str, intervals: Intervals) -> dict[str, Cells]:
         values = intervals._asdict()
+        if means.within is None:
+            del values["within"]
         return {first: values.pop("names"), **values}
 
-    differing = [pair for pair, p_value in zip(means.of_pairs.names, means.p_values) if p_value < job.alpha]
-    remark = f"At the {percent(job.alpha)} level for all pairs together (|t| above {means.critical:.2f}), "
-    remark += f"these differ from 0: {listed(differing)}." if differing else "no pair differs."
-    remarks = [remark] if np.isfinite(means.p_values).any() else []
-    headings = interval_headings(Coverage(job.confidence))
+    headings = {
+        **interval_headings(Coverage(job.confidence)),
+        "within": means.within.name if means.within else "",
+    }
     pairs = columns("contrast", means.of_pairs) | {"p_value": means.p_values}
+    title = f"Least-squares means of {':'.join(factor.name for factor in means.factors)}"
     return [
-        Table(
-            "means",
-            f"Least-squares means of {means.factor.name}",
-            columns("level", means.of_levels),
-            (),
-            headings,
-        ),
-        Table("pairwise", "Tukey comparisons", pairs, (), headings, remarks),
+        Table("means", title, columns("level", means.of_levels), (), headings),
+        Table("pairwise", _TITLES[means.adjust], pairs, (), headings, _on_pairs(means, job.alpha)),
     ]
+
+
+def _on_pairs(means: Means, alpha: float) -> list[str]:
+    if not (tested := np.isfinite(means.p_values)).any():
+        return []
+    pairs = zip(means.of_pairs.names, means.of_pairs.within, means.p_values)
+    differing = [pair if within is None else f"{pair} in {within}" for pair, within, p in pairs if p < alpha]
+    scope = "each pair by itself" if means.adjust == "none" else "all pairs together"
+    if means.within and means.adjust != "none":
+        scope = f"the pairs of each {means.within.name} together"
+    if means.adjust != "holm" and len(critical := set(means.critical[tested].round(2))) == 1:
+        scope += f" (|t| above {critical.pop():.2f})"
+    finding = f"these differ from 0: {listed(differing)}" if differing else "no pair differs"
+    remarks = [f"At the {percent(alpha)} level for {scope}, {finding}."]
+    if means.adjust == "holm":
+        remarks.append("Holm's method has no intervals of its own; these are Bonferroni's.")
+    return remarks

@@ -7,13 +7,14 @@ averaged over the axes that it uses, so that the whole grid, which can be vast, 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from graphlib import TopologicalSorter
 from itertools import product
 from math import prod
 
 import numpy as np
 
-from regcli.core.algebra.arrays import Matrix, Number, Vector, in_precision_of, norm, to_double
+from regcli.core.algebra.arrays import Array, Matrix, Number, Vector, in_precision_of, norm, to_double
 from regcli.data.block import Block, CellError, Text
 from regcli.data.values.convert import number_in
 from regcli.errors import LimitError, ModelError
@@ -26,6 +27,8 @@ from regcli.formula.language.syntax import Node
 from regcli.formula.variables import Variable
 
 Cell = Mapping[str, str]  # a level on each of some axes
+Levels = tuple[str, ...]  # one of each of the factors to compare
+SomeLevels = tuple[tuple[int, str], ...]  # of some of them, each after its place
 _MOST_CELLS = 1_000_000
 _TRUTH = {"FALSE": "0", "TRUE": "1"}
 
@@ -46,22 +49,31 @@ class Axis:
         return self.within.get(tuple(cell[parent] for parent in self.parents), self.levels[:1])
 
 
-def reference_rows(model: Estimates, factor: Variable, levels: Sequence[str]) -> tuple[Matrix, Vector]:
-    """A row of the design, and an offset, for each level of a factor."""
+def reference_rows(model: Estimates, factors: Sequence[Variable]) -> tuple[list[Levels], Matrix, Vector]:
+    """Each combination of levels, the first factor varying fastest, with a design row and an offset."""
     grid, formula = _Grid(model), model.formula
+    combinations = grid.combinations(factors)
     places = {key: j for j, key in enumerate(model.design.keys)}
-    rows = in_precision_of(np.zeros((len(levels), len(places))), model.sample.r_factor.matrix)
-    offsets = in_precision_of(np.zeros(len(levels)), model.sample.r_factor.matrix)
+    rows = in_precision_of(np.zeros((len(combinations), len(places))), model.sample.r_factor.matrix)
+    offsets = in_precision_of(np.zeros(len(combinations)), model.sample.r_factor.matrix)
+    table = np.array(combinations, dtype=object)
+
+    @cache
+    def having(levels: SomeLevels) -> Array:
+        return np.all(
+            [np.ones(len(table), dtype=bool), *(table[:, j] == level for j, level in levels)], axis=0
+        )
+
     if formula.intercept:
         rows[:, 0] += 1
     for term in formula.terms:
-        for level, key, value in grid.averages([formula.known[key] for key in term], factor):
+        for levels, key, value in grid.averages([formula.known[key] for key in term], factors):
             if key in places:
-                rows[slice(None) if level is None else levels.index(level), places[key]] = value
+                rows[having(levels), places[key]] = value
     for offset in formula.offsets:
-        for level, _, value in grid.averages([offset], factor):
-            offsets[slice(None) if level is None else levels.index(level)] += value
-    return rows, offsets
+        for levels, _, value in grid.averages([offset], factors):
+            offsets[having(levels)] += value
+    return combinations, rows, offsets
 
 
 def shares_columns(variable: Variable, factor: Variable) -> bool:
@@ -73,19 +85,32 @@ class _Grid:
         self.model, self.axes = model, _axes(model)
         self.means = {name: mean for name, (_, mean, _) in extent_of(model).inputs.items()}
 
+    def combinations(self, factors: Sequence[Variable]) -> list[Levels]:
+        """Without those that nesting rules out."""
+        orders = [self.model.design.ordered_levels[factor.key] for factor in factors]
+        if len(factors) == 1:
+            return [(level,) for level in orders[0]]
+        possible = set(self._levels_in(factors, self._cells(self._axes_of(factors))))
+        return sorted(possible, key=lambda cell: [order.index(x) for order, x in zip(orders, cell)][::-1])
+
+    def _levels_in(self, factors: Sequence[Variable], cells: Sequence[Cell]) -> list[Levels]:
+        columns = [[level for ((level, _),) in self._values(factor, cells)] for factor in factors]
+        return list(zip(*columns)) if columns else [()] * len(cells)
+
     def averages(
-        self, variables: Sequence[Variable], factor: Variable
-    ) -> list[tuple[str | None, Key, Number]]:
-        """The mean of each column of a term at each level of the factor, or at None if they all agree."""
-        of_term, of_factor = self._axes_of(variables), self._axes_of([factor])
-        cells = self._cells(of_term | of_factor if of_term & of_factor else of_term)
+        self, variables: Sequence[Variable], factors: Sequence[Variable]
+    ) -> list[tuple[SomeLevels, Key, Number]]:
+        """The mean of each column of a term, at each combination of those of the factors that bear on it."""
+        of_term = self._axes_of(variables)
+        bearing = {j: factor for j, factor in enumerate(factors) if of_term & self._axes_of([factor])}
+        cells = self._cells(of_term | self._axes_of(list(bearing.values())))
         values = [self._values(variable, cells) for variable in variables]
-        by_level: dict[str | None, list[int]] = defaultdict(list)
-        for i, ((cell_level, _),) in enumerate(self._values(factor, cells) if of_term & of_factor else ()):
-            by_level[cell_level].append(i)
+        by_level: dict[SomeLevels, list[int]] = defaultdict(list)
+        for i, levels in enumerate(self._levels_in(list(bearing.values()), cells)):
+            by_level[tuple(zip(bearing, levels))].append(i)
         one = in_precision_of([1], self.model.sample.r_factor.matrix)[0]
-        averages: list[tuple[str | None, Key, Number]] = []
-        for level, members in (by_level or {None: list(range(len(cells)))}).items():
+        averages: list[tuple[SomeLevels, Key, Number]] = []
+        for level, members in by_level.items():
             totals: dict[Key, Number] = defaultdict(int)
             for i, share in zip(members, _shares([cells[i] for i in members])):
                 for parts in product(*(of_variable[i] for of_variable in values)):

@@ -134,15 +134,14 @@ def for_each_fit(
 
 def _columns_used(sample: Sample) -> ColumnsUsed:
     """With those that an option speaks of, though the model does not read them."""
-    names, reading = {*sample.dataset.selection.request.names, *sample.binding.dot}, sample.job.reading
+    dot = sample.binding.dot or ()
+    names, reading = {*sample.dataset.selection.request.names, *dot}, sample.job.reading
 
     def is_used(column: Column) -> bool:
         return column.name in names or column.by_text_option or bool(reading.level_order and column.declared)
 
     tables = sample.binding.source.tables
-    return ColumnsUsed(
-        sample.binding.dot, [{c.position: c.name for c in t.columns if is_used(c)} for t in tables]
-    )
+    return ColumnsUsed(dot, [{c.position: c.name for c in t.columns if is_used(c)} for t in tables])
 
 
 def saved_fit(job: Job, reads_rows: bool = False) -> Estimates:

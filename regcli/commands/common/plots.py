@@ -1,5 +1,7 @@
 """Plots of a fit: its line with bands, or its coefficients with their intervals."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from regcli.commands.common import row_sample
@@ -7,7 +9,7 @@ from regcli.commands.common.coefficients import coefficients_of
 from regcli.commands.common.predictor import Predictor
 from regcli.commands.common.row_sample import RowSample
 from regcli.commands.common.sentences import percent
-from regcli.core.algebra.arrays import Vector, in_precision_of
+from regcli.core.algebra.arrays import Vector, in_precision_of, norm, to_double
 from regcli.core.inference.intervals import Coverage
 from regcli.data.block import Block, CellError, Text
 from regcli.estimators.estimates import Estimates
@@ -26,48 +28,47 @@ def fit_plot(predictor: Predictor, coverage: Coverage, new: Mappable | None = No
 
 
 def _coefficient_plot(fit: Estimates, coverage: Coverage) -> list[Plot]:
+    """Slopes have the units of their columns, so each is drawn as the change over one standard deviation."""
     names, estimate, inference, *_ = coefficients_of(fit, coverage)
     lower, upper = (inference.lower, inference.upper) if inference else (estimate, estimate)
+    spreads = to_double(norm(fit.sample.x[1:], axis=0) / abs(fit.sample.r_factor.constant_norm))
+    spreads = spreads * np.sqrt(fit.n / max(fit.n - 1, 1))
+    is_dummy = np.array([all(name in fit.design.levels for name, _ in key) for key in fit.design.keys])
+    steps = np.where(is_dummy, 1, spreads)
     slopes = slice(1 if fit.formula.intercept and len(names) > 1 else 0, None)
+    remark = "A number's coefficient is multiplied by its standard deviation; a level's is as it is."
     return interval_plot(
         "Coefficients",
-        coverage.level,
+        f"Change in {fit.formula.response.name}, with {percent(coverage.level)} interval",
         names[slopes],
-        estimate[slopes],
-        lower[slopes],
-        upper[slopes],
-        np.zeros(1),
+        [(values * steps)[slopes] for values in (estimate, lower, upper)],
+        [] if is_dummy.all() else [remark],
     )
 
 
 def interval_plot(
-    title: str, level: float, names: list[str], estimate: Vector, lower: Vector, upper: Vector, null: Vector
+    title: str,
+    across: str,
+    names: Sequence[str],
+    values: Sequence[Vector],
+    remarks: Sequence[str] = (),
+    from_zero: bool = True,
 ) -> list[Plot]:
+    """`values` are the estimates, the lower ends and the upper ends, all in one unit."""
     if not names:
         return []
-    shown = slice(_MOST_INTERVALS)
-    place = np.arange(len(names))[shown]
-    lower, upper = (np.where(np.isfinite(bound), bound, estimate)[shown] for bound in (lower, upper))
-    layers = [Layer("intervals", lower, place, upper), Layer("marks", estimate[shown], place)]
-    if np.ptp(null) == 0:
+    estimate, *ends = (column[:_MOST_INTERVALS] for column in values)
+    place = np.arange(len(estimate))
+    lower, upper = (np.where(np.isfinite(end), end, estimate) for end in ends)
+    layers = [Layer("intervals", lower, place, upper), Layer("marks", estimate, place)]
+    if from_zero:  # the point lies out of sight, and brings 0 into view
         layers += [
-            Layer("points", null[:1], np.array([-9.0])),
-            Layer("guide", np.full(2, null[0]), np.array([-1, len(place)])),
+            Layer("points", np.zeros(1), np.array([-9.0])),
+            Layer("guide", np.zeros(2), np.array([-1, len(place)])),
         ]
-    else:
-        layers.append(Layer("points", null[shown], place, label="hypothesis", colour=1))
-    remarks = [f"The first {len(place)} of {len(names)}."] if len(place) < len(names) else []
-    return [
-        Plot(
-            "intervals",
-            title,
-            f"Estimate and {percent(level)} interval",
-            "",
-            layers,
-            remarks,
-            names[shown],
-        )
-    ]
+    if len(place) < len(names):
+        remarks = [*remarks, f"The first {len(place)} of {len(names)}."]
+    return [Plot("intervals", title, across, "", layers, remarks, names[: len(place)])]
 
 
 def _line_plot(predictor: Predictor, new: Mappable | None) -> list[Plot]:

@@ -41,7 +41,7 @@ COMMAND = Command(
     CorrOptions,
     (
         _COLUMNS,
-        *shared("exclude", "level", "where", "rows_except", "by"),
+        *shared("exclude", "level", "plot", "where", "rows_except", "by"),
         *READING,
         *shared("precision", "threads"),
     ),

@@ -1,12 +1,14 @@
 """The tables of `corr`."""
 
+import numpy as np
+
 from regcli.commands.common.sentences import interval_headings, percent, sentence
 from regcli.commands.corr.compute import CorrResult
 from regcli.core.inference.intervals import Coverage
 from regcli.options.shared import Job
-from regcli.report.types import Matrix, Section, Table
+from regcli.report.types import Layer, Matrix, Plot, Section, Table
 
-_MOST_VERDICTS = 3
+_MOST_VERDICTS, _MOST_DRAWN, _MOST_WRITTEN = 3, 60, 14
 
 
 def present(result: CorrResult, job: Job) -> list[Section]:
@@ -26,7 +28,19 @@ def present(result: CorrResult, job: Job) -> list[Section]:
     return [
         Table("pairs", "Pairs", result.pairs._asdict(), (), headings, remarks),
         Matrix("correlation", title, result.names, result.matrix),
+        *([_plot(result, title)] if job.display.plots else []),
     ]
+
+
+def _plot(result: CorrResult, title: str) -> Plot:
+    """The lower triangle, as tiles."""
+    count = min(len(result.names), _MOST_DRAWN)
+    down, across = np.tril_indices(count)
+    r, names = result.matrix[down, across], result.names[:count]
+    texts = [f"{value:.2f}" if np.isfinite(value) else "" for value in r] if count <= _MOST_WRITTEN else []
+    remarks = [f"The first {count} of {len(result.names)} columns."] * (count < len(result.names))
+    layers = [Layer("tiles", across, down, r, texts=texts)]
+    return Plot("matrix", title, "", "", layers, remarks, y_names=names, x_names=names)
 
 
 def _verdicts(result: CorrResult, alpha: float) -> list[str]:

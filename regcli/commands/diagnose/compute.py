@@ -17,7 +17,7 @@ from regcli.commands.diagnose.options import DiagnoseOptions
 from regcli.commands.diagnose.residuals import ResidualAnalysis, analyse_residuals
 from regcli.core.algebra.arrays import Array, Matrix, Vector, to_double
 from regcli.core.diagnostics import collinearity
-from regcli.errors import ModelError
+from regcli.errors import ModelError, UsageError
 from regcli.estimators.least_squares import LeastSquaresFit, least_squares_only
 from regcli.notes import info
 from regcli.options.shared import Job
@@ -60,9 +60,12 @@ class DiagnoseResult:
     label: str | None  # the column of --id
     rows: Iterator[RowMeasures] | None  # a block at a time, computed as they are read
     diagnosis: Diagnosis | None  # None if only the rows will be shown
+    all_plots: bool
 
 
 def compute(job: Job, options: DiagnoseOptions, cleanup: ExitStack) -> Analysis[DiagnoseResult]:
+    if options.all_plots and not job.display.plots:
+        raise UsageError("--all-plots needs somewhere to draw. Pass --plot FILE, or -o FILE.html.")
     sample = sample_of(job, read_job(job, cleanup, options.id, options.order), cleanup, rows_again=True)
     return for_each_fit(sample, lambda fit: _of_fit(least_squares_only(fit), sample, options))
 
@@ -76,7 +79,7 @@ def _of_fit(fit: LeastSquaresFit, sample: Sample, options: DiagnoseOptions) -> O
     rows = _every_row(fit, label, job.alpha) if options.rows or display.table == "rows" else None
     only_rows = display.table == "rows" or (options.rows and display.main_table_only and not display.table)
     if only_rows and not display.plots:
-        return of_fit(fit, DiagnoseResult(fit, label, rows, None))
+        return of_fit(fit, DiagnoseResult(fit, label, rows, None, options.all_plots))
 
     residuals = analyse_residuals(fit, job.confidence, options.top, sample.binding.order)
     naming = [
@@ -99,7 +102,7 @@ def _of_fit(fit: LeastSquaresFit, sample: Sample, options: DiagnoseOptions) -> O
         )
         notes.append(info("sampled", message))
     diagnosis = Diagnosis(residuals, findings, summary, among_predictors, influential)
-    return of_fit(fit, DiagnoseResult(fit, label, rows, diagnosis), notes)
+    return of_fit(fit, DiagnoseResult(fit, label, rows, diagnosis, options.all_plots), notes)
 
 
 def _every_row(fit: LeastSquaresFit, label: str | None, alpha: float) -> Iterator[RowMeasures]:

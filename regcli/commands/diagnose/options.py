@@ -10,6 +10,10 @@ from regcli.options.shared import fitting
 class DiagnoseOptions:
     rows: Annotated[bool, Option("Residuals and influence for every row, as the main table.")] = False
     top: Annotated[int, Option("Influential rows to list. Default: 10.", "K", least=1)] = 10
+    all_plots: Annotated[
+        bool,
+        Option("Beside the four classic plots, draw those by predictor, the added variables and Box-Cox."),
+    ] = False
     id: Annotated[str | None, Option("A column that labels the rows.", "COL", columns=True)] = None
     order: Annotated[
         str | None, Option("A column that gives the time order. Default: file order.", "COL", columns=True)

@@ -54,13 +54,16 @@ class _Drawn:
         return Plot(name, title, across, up, layers, row_sample.caption(len(self.rows), self.fit.n))
 
 
-def plots(residuals: ResidualAnalysis) -> list[Plot]:
+def plots(residuals: ResidualAnalysis, every: bool) -> list[Plot]:
+    """The four classic ones, and the rest if `every` one is wanted."""
     drawn = _thinned(residuals)
     block, inputs = drawn.rows.block, drawn.fit.formula.inputs
     against_fitted = _against(drawn, "fitted", "fitted values", drawn.rows.fitted)
     pictures = [replace(against_fitted, x_label="Fitted values", as_text=True)]
     if residuals.testable:
         pictures += [*_probability_plots(residuals), *_studentized_plots(drawn)]
+    if not every:
+        return [picture for picture in pictures if picture.name != "pp"]
     if residuals.order:
         pictures.append(_against(drawn, "order", residuals.order, block.numbers[residuals.order]))
     else:
@@ -148,6 +151,7 @@ def _probability_plots(residuals: ResidualAnalysis) -> Iterator[Plot]:
     drawn = np.union1d(
         np.linspace(0, len(r) - 1, row_sample.DRAWN_POINTS).astype(int), row_sample.extremes(r, count=50)
     )
+    band = distributions.normal_order_interval(drawn + 1, len(r), residuals.level)
     r, expected = r[drawn], expected[drawn]
     z, unit = distributions.normal_quantile(expected), np.array([0.0, 1.0])
     remarks = (
@@ -155,7 +159,11 @@ def _probability_plots(residuals: ResidualAnalysis) -> Iterator[Plot]:
         if len(residuals.influence.q) > row_sample.DRAWN_POINTS
         else []
     )
-    layers = [Layer("points", z, r), Layer("guide", z[[0, -1]], z[[0, -1]])]
+    layers = [
+        Layer("band", z, *band, label=f"{percent(residuals.level)} of normal samples, point by point"),
+        Layer("points", z, r),
+        Layer("guide", z[[0, -1]], z[[0, -1]]),
+    ]
     yield Plot("qq", "Normal Q-Q", "Normal quantile", "Studentized residual", layers, remarks, as_text=True)
     layers = [Layer("points", expected, distributions.normal_cdf(r)), Layer("guide", unit, unit)]
     yield Plot(

@@ -1,6 +1,7 @@
 """The tables of `diagnose`."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,15 +33,17 @@ def present(result: DiagnoseResult, job: Job) -> list[Section]:
     ]
     if residuals.box_cox:
         sections.append(_box_cox(residuals.box_cox, job.confidence))
-    sections += [
+    among_predictors = [
         _inflation(result.fit.formula, diagnosis.collinearity),
         _eigenvalues(diagnosis.collinearity),
-        _influential(result, diagnosis.influential),
     ]
+    if len(result.fit.formula.terms) < 2:  # there is nothing for it to be collinear with
+        among_predictors = [replace(table, for_people=()) for table in among_predictors]
+    sections += [*among_predictors, _influential(result, diagnosis.influential)]
     if job.display.plots:
         from regcli.commands.diagnose.plots import plots
 
-        sections += plots(residuals)
+        sections += plots(residuals, result.all_plots)
     return sections
 
 
@@ -54,9 +57,7 @@ def _findings(diagnosis: Diagnosis) -> Table:
     if not diagnosis.residuals.testable:
         remarks = ["The residuals cannot be checked: they are all 0, or have too few degrees of freedom."]
     elif not findings:
-        remarks = [
-            "No findings: the checks below show nothing that is both clear and large enough to matter."
-        ]
+        remarks = ["No findings: the checks show nothing that is both clear and large enough to matter."]
     else:
         remarks = []
     return Table("findings", "Findings", columns, remarks=remarks)

@@ -16,13 +16,13 @@ from regcli.commands.common.analysis import (
     saved_fit,
 )
 from regcli.commands.common.f_tests import without_test
+from regcli.commands.common.nesting import nested_test
 from regcli.commands.common.sentences import overall_claim
 from regcli.commands.ftest.options import FtestOptions
 from regcli.core.algebra.arrays import Vector, norm, to_double
-from regcli.core.inference import hypotheses
 from regcli.core.inference.hypotheses import FTest
 from regcli.core.inference.sums_of_squares import SumOfSquares
-from regcli.errors import ModelError, listed, printable
+from regcli.errors import ModelError, printable
 from regcli.estimators.cautions import without_variance
 from regcli.estimators.extent import extent_of
 from regcli.estimators.least_squares import LeastSquaresFit, least_squares_only
@@ -110,7 +110,7 @@ def _lines(given: Formula, name: str, schema: Schema) -> tuple[Formula, list[Com
 
 
 def _of_fit(fit: LeastSquaresFit, comparisons: Sequence[Comparison]) -> Outcome[FtestResult]:
-    tests = [_nested_test(fit, comparison.reduced) for comparison in comparisons]
+    tests = [nested_test(fit, comparison.reduced) for comparison in comparisons]
     if not comparisons:
         claim, tests = overall_claim(fit), [fit.overall_test]
         comparisons = [Comparison(claim, claim, replace(fit.formula, terms=(), intercept=fit.about_mean))]
@@ -127,31 +127,3 @@ def _of_fit(fit: LeastSquaresFit, comparisons: Sequence[Comparison]) -> Outcome[
     )
     undefined = without_test((comparison.claim, test) for comparison, test in zip(comparisons, tests))
     return of_fit(fit, result, without_variance(fit, undefined))
-
-
-def _nested_test(full: LeastSquaresFit, formula: Formula) -> FTest:
-    reduced = full.refitted(formula)
-    # The reduced model's offsets, less the full one's, are where its means start from.
-    origin = full.sample.y - reduced.sample.y
-    others = np.column_stack([reduced.sample.x, origin])
-    inside, spanned = hypotheses.project(full.sample.x, full.design.product_degrees, others)
-    if not spanned.all():
-        outside = [name for name, within in zip([*reduced.design.names, "its offset"], spanned) if not within]
-        if reduced.basis.rank > full.basis.rank:
-            remedy = "The larger model goes in -f, the smaller in --reduced."
-        else:
-            remedy = "Add that to the full model, or compare the two by the AIC that fit prints."
-        raise ModelError(
-            f"{printable(formula.text())} is not nested in the full model, "
-            f"whose columns cannot make {listed(outside)}.\n{remedy}"
-        )
-    kept = reduced.basis.kept
-    hypothesis = hypotheses.nested(full.solution, inside[:, kept], np.zeros(len(kept)), inside[:, -1])
-    test = hypotheses.f_test(full.solution, hypothesis)
-    if not test.df:
-        raise ModelError(
-            f"{printable(formula.text())} spans the same columns as the full model, "
-            "so there is nothing to test.\n"
-            "What it leaves out is aliased, or is implied by an interaction that stays: drop that too."
-        )
-    return test

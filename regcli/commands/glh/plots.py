@@ -22,7 +22,12 @@ def hypothesis_plot(result: GlhResult) -> list[Plot]:
         to_double(null),
     )
     if len(contrasts) != 2 or not (inference.std_error > 0).all():
-        return interval_plot("Combinations", level, texts, estimate, inference.lower, inference.upper, null)
+        # Each has its own unit, which a standard error takes away.
+        values = [
+            (value - null) / inference.std_error for value in (estimate, inference.lower, inference.upper)
+        ]
+        across = f"Standard errors from the hypothesis, {percent(level)} interval"
+        return interval_plot("Combinations", across, texts, values)
     x, y = (estimate + _ellipse(result.fit.for_tests(), contrasts, level)).T
     layers = [
         Layer("line", x, y, label=f"{percent(level)} joint region"),

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, starmap
-from operator import attrgetter
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from regcli.data.formats.live import Row
 from regcli.data.values.columns import NUMBER
 from regcli.data.values.numbers import is_missing
 from regcli.options.shared import Job
-from regcli.report.types import Cells, Chunk, Coded, Section, Table, distinct
+from regcli.report.types import Cells, Chunk, Coded, Section, Table, Written, distinct, written
 
 _JSON_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,17}|(?=\.[0-9]))(\.[0-9]*)?([eE][-+]?[0-9]{1,3})?")
 _MOST_INPUTS_SHOWN = 8  # beyond that, people see only those that the model uses
@@ -106,8 +105,7 @@ def _live_table(result: PredictResult, live: LiveRows) -> Table:
 
     def cells(name: str, rows: Sequence[Row]) -> Cells:
         if lines.is_json:
-            typed = [_Typed(row.cells[name], (row.values or {})[name]) for row in rows]
-            return Coded(np.arange(len(rows)), typed, attrgetter("value"))
+            return written([Written(row.cells[name], (row.values or {})[name]) for row in rows])
         text = Text.of([row.cells.get(name) for row in rows])
         return Coded(text.codes, text.levels, None if name in live.text_columns else _json_value_of_any)
 
@@ -127,17 +125,6 @@ def _live_table(result: PredictResult, live: LiveRows) -> Table:
     header: Chunk = {name: [] for name in (*_keys(live.names, outputs), *outputs)}
     follows = "jsonl" if lines.is_json else "tsv" if lines.sep == "\t" else "csv"
     return Table("predictions", "Predictions", header, chunks(), live_format=follows)
-
-
-class _Typed(str):
-    """The text of a JSON value, which goes out again as the value that it was."""
-
-    value: object
-
-    def __new__(cls, text: str, value: object) -> "_Typed":
-        cell = super().__new__(cls, text)
-        cell.value = value
-        return cell
 
 
 def _json_value_of_any(cell: str) -> str | float | None:

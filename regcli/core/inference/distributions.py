@@ -86,6 +86,12 @@ def normal_quantile(probability: Number) -> Number:
     return special.ndtri(probability)
 
 
+def normal_order_interval(rank: Number, n: int, level: float) -> tuple[Number, Number]:
+    """Where the value of that rank among n standard normal ones lies, with this probability."""
+    lower, upper = (special.betaincinv(rank, n + 1 - rank, p) for p in ((1 - level) / 2, (1 + level) / 2))
+    return special.ndtri(lower), special.ndtri(upper)
+
+
 def tukey(t: Number, means: int, df: int, alpha: float) -> tuple[Number, float]:
     """Tukey-Kramer p-values for pairwise t statistics, and the multiplier of their standard errors."""
     if means == 2 or df < 1:

@@ -18,6 +18,7 @@ from regcli.options.checks import refuse
 from regcli.options.shared import Reading
 
 _MOST_LAYERS = 3
+_FORMAT_NAMES = {"JSON Lines": "jsonl", "a workbook": "workbook", "R data": "r"}
 _MAGIC = {
     rb"PAR1[\x00-\x1f]": "Parquet",
     rb"ARROW1\0|\xff\xff\xff\xff": "Arrow",
@@ -68,24 +69,28 @@ def _by_content(name: str, origin: Origin, reading: Reading, cleanup: ExitStack,
     kind = next((kind for pattern, kind in _MAGIC.items() if re.match(pattern, magic)), "text")
     if kind == "text":
         return _text(name, origin, reading, cleanup, magic)
-    if kind == "JSON Lines":
-        from regcli.data.formats.jsonl import JsonLines
-
-        _check_overrides(reading, kind)
-        return JsonLines(name, origin, reading)
-    if kind == "JSON":
-        from regcli.data.formats.json_array import JsonArray
-
-        _check_overrides(reading, kind)
-        return JsonArray(name, origin, reading)
     if kind == "zip":
         with guarded(name, kind), origin.seekable() as stream:
             member = _only_member(name, stream)
         if member and depth < _MOST_LAYERS:
             return _by_content(name, Unpacked(origin, "zip", member), reading, cleanup, depth + 1)
         kind = "a workbook"
-    with guarded(name, kind):
-        return _binary(name, kind, origin, reading, cleanup)
+    if kind in ("JSON Lines", "JSON"):
+        table = _json(name, kind, origin, reading)
+    else:
+        with guarded(name, kind):
+            table = _binary(name, kind, origin, reading, cleanup)
+    table.format = _FORMAT_NAMES.get(kind, kind.lower())
+    table.separator = table.encoding = None  # a sheet is read as text, but that is not how it was written
+    return table
+
+
+def _json(name: str, kind: str, origin: Origin, reading: Reading) -> Table:
+    from regcli.data.formats.json_array import JsonArray
+    from regcli.data.formats.jsonl import JsonLines
+
+    _check_overrides(reading, kind)
+    return JsonArray(name, origin, reading) if kind == "JSON" else JsonLines(name, origin, reading)
 
 
 def _text(name: str, origin: Origin, reading: Reading, cleanup: ExitStack, magic: bytes) -> Table:
@@ -94,7 +99,9 @@ def _text(name: str, origin: Origin, reading: Reading, cleanup: ExitStack, magic
     codec = encoding.checked(reading.encoding) if reading.encoding else encoding.declared(magic)
     if codec and encoding.is_wide(codec) and not isinstance(origin, encoding.Recoded):
         recoded = encoding.Recoded(origin, codec)
-        return _by_content(name, recoded, replace(reading, encoding=None), cleanup, _MOST_LAYERS)
+        table = _by_content(name, recoded, replace(reading, encoding=None), cleanup, _MOST_LAYERS)
+        table.encoding = codec
+        return table
     return Delimited(name, origin, reading)
 
 

@@ -175,13 +175,9 @@ class LiveLines:
             block = assemble(texts, columns, request, self._reading.na, len(rows))
         except CellError:
             block = assemble_forgivingly(texts, columns, request, self._reading.na, len(rows))
-        of_cells = (
-            block.faults.lookup(block.faults.levels, None, object) if block.faults else [None] * len(rows)
-        )
-        faults = [
-            row.fault or _absent(wanted, key) or of_cell for row, key, of_cell in zip(rows, found, of_cells)
-        ]
-        return replace(block, rows=np.array([row.line for row in rows]), faults=Text.of(faults))
+        faults = Text.of([row.fault or _absent(wanted, keys) for row, keys in zip(rows, found)])
+        strays = {"": faults, **block.strays} if faults.levels else block.strays
+        return replace(block, rows=np.array([row.line for row in rows]), strays=strays)
 
     def _text(self, row: Row, key: str | None, is_label: bool) -> str:
         if key is None:

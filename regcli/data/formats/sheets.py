@@ -19,6 +19,7 @@ def named(wanted: str, names: Sequence[str], noun: str, file: str) -> str:
 
 def mention_others(table: Table, chosen: str, names: Sequence[str], noun: str, reading: Reading) -> None:
     """In the message on an unknown column and, unless the user chose, in a note."""
+    table.sheets = names
     if all(name == chosen for name in names):
         return
     choice = f"has the {noun}s {listed(names, 20)}; {quoted(chosen)} was read. --sheet picks another."

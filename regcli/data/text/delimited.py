@@ -100,7 +100,13 @@ class Delimited(Table):
         if detected.has_merged_names and not self._reading.header_rows:
             message = f"{self.name} seems to have merged names over a second row of names, which was skipped."
             self.notes = [*self.notes, warning("merged_header", f"{message} --header-rows 2 joins them.")]
-        self._delimiters = detected.delimiters
+        self._delimiters, self.separator, self.encoding = (
+            detected.delimiters,
+            detected.delimiters.sep,
+            self._encoding,
+        )
+        self.format = {",": "csv", ";": "csv", "\t": "tsv"}.get(self.separator, "text")
+        self.header_line = None if detected.header_line is None else detected.header_line + 1
         self.first_line = detected.first_line + 1
         self.skipped = [(line + 1, text) for line, text in detected.skipped]
 

@@ -19,9 +19,13 @@ class Dialect:
     shape: Shape  # in which dates count as numeric too
     first_line: int  # of the data, counted from 0
     skipped: tuple[tuple[int, str], ...] = ()  # the lines above the data, other than the header
-    has_header: bool = True
+    header_line: int | None = None  # counted from 0
     row_names: Evidence = Evidence.NONE
     has_merged_names: bool = False  # blank ones over numbers, with a row of more names below
+
+    @property
+    def has_header(self) -> bool:
+        return self.header_line is not None
 
 
 def detect(lines: Sequence[str], reading: Reading) -> Dialect:
@@ -59,7 +63,7 @@ def detect(lines: Sequence[str], reading: Reading) -> Dialect:
         shape,
         first_line=records[first][0] if first < len(records) else len(lines),
         skipped=tuple(above),
-        has_header=bool(places),
+        header_line=records[places[0]][0] if places else None,
         row_names=row_names,
         has_merged_names=any(row[j].strip(" -=") for row in below_header for j in unnamed if j < len(row)),
     )

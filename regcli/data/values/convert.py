@@ -61,20 +61,20 @@ def assemble(
 def assemble_forgivingly(
     texts: Mapping[str, Text], columns: Mapping[str, Column], request: Request, na: Sequence[str], n: int
 ) -> Block:
-    """A cell that is no number is missing, and the block's `faults` say what the first in each row was."""
+    """A cell that is no number is missing, and the block's `strays` say what it was."""
     marks = frozenset(mark.strip() for mark in na)
-    usable, messages, faults = dict(texts), list[str](), np.full(n, -1)
-    for name in reversed(request.numbers):
+    usable, strays = dict(texts), {}
+    for name in request.numbers:
         cells = texts[name]
         plain, refused = _readings(cells, columns[name], marks)
         refused |= {code: _infinite(name, float(x)) for code, x in enumerate(plain) if math.isinf(float(x))}
-        places = {code: place for place, code in enumerate(refused, len(messages))}
-        messages += refused.values()
-        fault = cells.lookup([places.get(code, -1) for code in range(len(plain))], -1)
-        usable[name] = Text(np.where(fault < 0, cells.codes, -1), cells.levels)
-        faults = np.where(fault < 0, faults, fault)
+        if refused:
+            places = {code: place for place, code in enumerate(refused)}
+            fault = cells.lookup([places.get(code, -1) for code in range(len(plain))], -1)
+            usable[name] = Text(np.where(fault < 0, cells.codes, -1), cells.levels)
+            strays[name] = Text(fault, list(refused.values()))
     block = assemble(usable, columns, request, na, n)
-    return replace(block, cells={name: texts[name] for name in request.cells}, faults=Text(faults, messages))
+    return replace(block, cells={name: texts[name] for name in request.cells}, strays=strays)
 
 
 def _marks_in(missing: Text) -> set[str]:

@@ -1,0 +1,147 @@
+"""Several models' coefficients and measures of fit, and the test of each against the one before it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from regcli.commands.common.analysis import Analysis, Outcome, of_fit
+from regcli.commands.common.coefficients import Coefficients, coefficients_of
+from regcli.commands.common.f_tests import NamedTest, without_test
+from regcli.commands.common.nesting import nested_test
+from regcli.commands.compare.fitting import fitted
+from regcli.commands.compare.options import CompareOptions
+from regcli.core.inference.hypotheses import FTest
+from regcli.core.inference.intervals import Coverage
+from regcli.core.inference.sums_of_squares import adjusted_r_squared, aic, bic, log_likelihood, r_squared
+from regcli.errors import ModelError, UsageError, counted, listed
+from regcli.estimators.cautions import without_variance
+from regcli.estimators.estimates import Estimates
+from regcli.estimators.extent import extent_of
+from regcli.estimators.least_squares import LeastSquaresFit
+from regcli.notes import Note, info, warning
+from regcli.options.shared import Job
+from regcli.passes.groups import Group
+
+
+class Measures(NamedTuple):
+    """NaN for a model that has no sums of squares."""
+
+    r_squared: float = math.nan
+    adj_r_squared: float = math.nan
+    sigma: float = math.nan
+    aic: float = math.nan
+    bic: float = math.nan
+
+
+@dataclass(frozen=True)
+class Model:
+    name: str
+    fit: Estimates
+    coefficients: Coefficients
+    measures: Measures
+    test: NamedTest | None  # against the one before it
+
+
+@dataclass(frozen=True)
+class CompareResult:
+    models: Sequence[Model]
+    options: CompareOptions
+
+
+def compute(job: Job, options: CompareOptions, cleanup: ExitStack) -> Analysis[CompareResult]:
+    found = fitted(job, options, cleanup)
+    names = _names(options.names, len(next(iter(found.models.values()))))
+
+    def outcomes() -> Iterator[tuple[Group, Outcome[CompareResult] | ModelError]]:
+        for group, fits in found.models.items():
+            if failed := [(name, fit) for name, fit in zip(names, fits) if isinstance(fit, ModelError)]:
+                yield group, ModelError("Model {}: {}".format(*failed[0]))
+                continue
+            estimates = [fit for fit in fits if isinstance(fit, Estimates)]
+            models = _models(names, estimates, job, found.share_rows)
+            notes = [*_notes_of(models), *_on_rows(models, found.costs.get(group, []), found.share_rows)]
+            yield group, Outcome(CompareResult(models, options), notes)
+
+    return Analysis(outcomes(), found.by, found.notes)
+
+
+def _names(given: Sequence[str], count: int) -> list[str]:
+    """Commas part them, unless there is already one for each model."""
+    names = (
+        list(given) if len(given) == count else [name.strip() for value in given for name in value.split(",")]
+    )
+    if given and len(names) != count:
+        raise UsageError(f"--names has {counted(len(names), 'name')} for {counted(count, 'model')}.")
+    return names or [f"({number})" for number in range(1, count + 1)]
+
+
+def _models(names: Sequence[str], fits: Sequence[Estimates], job: Job, share_rows: bool) -> list[Model]:
+    models: list[Model] = []
+    for name, fit in zip(names, fits):
+        test = _test(fit, models[-1].fit, share_rows) if models else None
+        named = NamedTest(f"{name} against {models[-1].name}", test) if test else None
+        models.append(Model(name, fit, coefficients_of(fit, Coverage(job.confidence)), _measures(fit), named))
+    return models
+
+
+def _measures(fit: Estimates) -> Measures:
+    if not isinstance(fit, LeastSquaresFit):
+        return Measures()
+    test, error, p = fit.overall_test, fit.solution.error, fit.basis.rank
+    likelihood = log_likelihood(error, fit.n, fit.sample.r_factor.log_weights)
+    return Measures(
+        r_squared(test.extra, error),
+        adjusted_r_squared(error, test.total),
+        error.sigma,
+        aic(likelihood, p),
+        bic(likelihood, p, fit.n),
+    )
+
+
+def _test(full: Estimates, reduced: Estimates, share_rows: bool) -> FTest | None:
+    """None unless the reduced model is nested in the full one, on the same rows."""
+    if not (isinstance(full, LeastSquaresFit) and isinstance(reduced, LeastSquaresFit)):
+        return None
+    if full.formula.response.key != reduced.formula.response.key or full.n != reduced.n:
+        return None
+    try:
+        if not share_rows:
+            from regcli.estimators.saved.nesting import with_columns_of
+
+            full = replace(full, sample=with_columns_of(reduced.formula, full.sample, extent_of(full)))
+        test = nested_test(full, reduced.formula)
+    except ModelError:
+        return None
+    if share_rows:  # though under --ar1 auto each has its own ρ, and the test takes the full model's
+        return test
+    # Only if the rows and weights are the same does the full model's R factor give the other's error.
+    return test if math.isclose(test.total.norm, reduced.solution.error.norm, rel_tol=1e-7) else None
+
+
+def _notes_of(models: Sequence[Model]) -> list[Note]:
+    """What holds for them all is said once."""
+    by_note: dict[Note, list[str]] = {}
+    for model in models:
+        undefined = model.coefficients.without_std_error + without_test([model.test] if model.test else [])
+        for note in of_fit(model.fit, None, without_variance(model.fit, undefined)).notes:
+            by_note.setdefault(note, []).append(model.name)
+    return [
+        note if len(names) == len(models) else replace(note, message=f"Model {listed(names)}: {note.message}")
+        for note, names in by_note.items()
+    ]
+
+
+def _on_rows(models: Sequence[Model], costs: Sequence[int], share_rows: bool) -> list[Note]:
+    if share_rows and (lost := [f"{model.name} {cost:,}" for model, cost in zip(models, costs) if cost]):
+        message = (
+            f"The models share {counted(models[0].fit.n, 'row')}. That cost up to "
+            f"{counted(max(costs), 'row')} that a model could have used alone: {listed(lost)}. "
+            "--own-rows fits each to its own."
+        )
+        return [info("shared_rows", message)]
+    if len({model.fit.n for model in models}) > 1:
+        message = "The models have different rows, so their AIC and BIC cannot be compared, and estimates"
+        return [warning("different_rows", f"{message} may differ for that reason alone.")]
+    return []

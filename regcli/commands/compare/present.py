@@ -1,0 +1,100 @@
+"""The sections of `compare`. People see the first two as one table."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from regcli.commands.common.f_tests import test_columns
+from regcli.commands.common.sentences import percent, verdict
+from regcli.commands.compare.compute import CompareResult, Measures, Model
+from regcli.commands.compare.side_by_side import side_by_side
+from regcli.commands.compare.terms import Row, rows_of
+from regcli.options.shared import Job
+from regcli.report.types import Cells, Chunk, Plot, Section, Table, Value, plain
+
+_MOST_PLOTS = 12
+_INFERRED = ("std_error", "p_value", "lower", "upper")
+
+
+def present(result: CompareResult, job: Job) -> list[Section]:
+    rows, models = rows_of(result), result.models
+    together = side_by_side(result, rows, job.display.digits)
+    sections: list[Section] = [
+        Table("coefficients", "Coefficients", _coefficients(result, rows), for_people=[together]),
+        Table("models", "Models", _models(models), for_people=()),
+        _tests(models, job.alpha),
+    ]
+    return [*sections, *_plots(models, rows, job.confidence)] if job.display.plots else sections
+
+
+def _value(model: Model, place: int, name: str) -> Value:
+    _, estimate, inference, *_ = model.coefficients
+    if name == "estimate":
+        return plain(estimate[place])
+    return plain(getattr(inference, name)[place]) if inference else None
+
+
+def _coefficients(result: CompareResult, rows: Sequence[Row]) -> Chunk:
+    """Each model's in its own order, unless --show gives one."""
+    cells = []
+    for number, model in enumerate(result.models):
+        own = [row for row in rows if number in row.places]
+        own = own if result.options.show else sorted(own, key=lambda row: row.places[number])
+        cells += [(number + 1, model, row.places[number], row.label) for row in own]
+    columns: dict[str, Cells] = {
+        "model": [number for number, _, _, _ in cells],
+        "term": [model.coefficients.names[place] for _, model, place, _ in cells],
+    }
+    for name in ("estimate", *_INFERRED):
+        columns[name] = [_value(model, place, name) for _, model, place, _ in cells]
+    return {**columns, "label": [label for *_, label in cells]} if result.options.label else columns
+
+
+def _models(models: Sequence[Model]) -> Chunk:
+    return {
+        "model": list(range(1, len(models) + 1)),
+        "name": [model.name for model in models],
+        "formula": [model.fit.formula.text() for model in models],
+        "n": [model.fit.n for model in models],
+        **{name: [plain(getattr(model.measures, name)) for model in models] for name in Measures._fields},
+        "vcov": [model.fit.vcov for model in models],
+    }
+
+
+def _tests(models: Sequence[Model], alpha: float) -> Table:
+    tested = {number: model.test for number, model in enumerate(models, 1) if model.test}
+    columns = {"model": list(tested), **test_columns(list(tested.values()), alpha)}
+    remarks = [
+        verdict(f"that {models[number - 1].name} adds nothing to {models[number - 2].name}", test, alpha)
+        for number, (_, test) in tested.items()
+    ]
+    headings = {"hypothesis": "Models", "ss": "Extra SS"}
+    headings |= {"f": "Wald F"} if any(test.wald for _, test in tested.values()) else {}
+    minor = ["model", "f_critical", "reject"]
+    return Table(
+        "tests", "Nested models", columns, (), headings, remarks, minor, for_people=None if tested else ()
+    )
+
+
+def _plots(models: Sequence[Model], rows: Sequence[Row], level: float) -> list[Plot]:
+    """A panel for each coefficient and response, since only those share a unit."""
+    from regcli.commands.common.plots import interval_plot
+
+    panels: dict[tuple[Row, str], list[int]] = {}
+    for row in [row for row in rows if row.parts] or rows:
+        for number in row.places:
+            panels.setdefault((row, models[number].fit.formula.response.name), []).append(number)
+    remarks = [f"The first {_MOST_PLOTS} of {len(panels)}; --show picks others."] * (
+        len(panels) > _MOST_PLOTS
+    )
+    plots = []
+    for (row, response), numbers in list(panels.items())[:_MOST_PLOTS]:
+        values = [
+            np.array([_value(models[number], row.places[number], name) for number in numbers], dtype=float)
+            for name in ("estimate", "lower", "upper")
+        ]
+        across = f"Change in {response}, with {percent(level)} interval"
+        plots += interval_plot(
+            row.label, across, [models[number].name for number in numbers], values, remarks
+        )
+    return plots

@@ -1,0 +1,1 @@
+"""regcli describe."""

@@ -1,0 +1,41 @@
+"""What is known of one column, once its rows have been read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from regcli.core.algebra.arrays import Vector
+from regcli.data.values.columns import DATE, TEXT, Column
+
+
+class Numbers(NamedTuple):
+    mean: float
+    sd: float
+    min: float
+    q1: float
+    median: float
+    q3: float
+    max: float
+    counts: Vector  # of a histogram
+    edges: Vector
+    are_whole: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary:
+    column: Column
+    n: int
+    missing: int  # with the cells that could not be read
+    distinct: int
+    numbers: Numbers | None = None
+    levels: Mapping[str, int] = field(default_factory=dict)  # the commonest first
+    codes: Mapping[float, int] = field(default_factory=dict)  # the values that may mean missing
+    strays: tuple[int, str] | None = (
+        None  # the cells that could not be read, and what is wrong with the first
+    )
+
+    @property
+    def kind(self) -> str:
+        if self.column.kind == TEXT:
+            return "logical" if self.column.spellings else "text"
+        return "date" if self.column.kind == DATE else "empty" if not (self.n or self.strays) else "number"

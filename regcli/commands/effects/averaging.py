@@ -1,0 +1,159 @@
+"""Effects as combinations of the coefficients: sums, over some rows, of what a change does to the design."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from regcli.commands.effects.changes import Change
+from regcli.core.algebra.arrays import Matrix, Number, Vector, in_precision_of
+from regcli.data.block import Block, CellError, Text
+from regcli.data.values.convert import number_in
+from regcli.errors import ModelError, printable
+from regcli.estimators.estimates import Estimates
+from regcli.estimators.extent import extent_of
+from regcli.formula.design import Key, Values, build, evaluated, key_of
+from regcli.formula.expressions import Evaluator
+from regcli.formula.factors import as_seen
+from regcli.formula.slopes import slope
+from regcli.formula.variables import Variable
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rows:
+    """Rows to average over. Every sum has a place for each column of the design, and then for each offset."""
+
+    fit: Estimates
+    block: Block
+    at_means: bool = False  # one row stands for them all, in which a factor has each level by its share
+
+    @staticmethod
+    def of_means(fit: Estimates) -> "Rows":
+        numbers = {name: np.array([mean]) for name, (_, mean, _) in extent_of(fit).inputs.items()}
+        exact = {name: in_precision_of(x, fit.sample.r_factor.matrix) for name, x in numbers.items()}
+        return Rows(fit, Block(np.arange(1), numbers, {}, exact=exact if fit.sample.exact else None), True)
+
+    @cached_property
+    def keys(self) -> list[Key]:
+        return [*self.fit.design.keys, *map(key_of, self.fit.formula.offsets)]
+
+    @cached_property
+    def _evaluate(self) -> Evaluator:
+        return Evaluator(self.block, self.fit.design.state)
+
+    @cached_property
+    def _weights(self) -> Vector:
+        weights = self.block.weights
+        return self._evaluate.constant("1") if weights is None else self._evaluate.converted(weights)
+
+    @property
+    def weight(self) -> Number:
+        return self._weights.sum()
+
+    @cached_property
+    def values(self) -> Values:
+        return self._values_of([*self.fit.formula.predictors, *self.fit.formula.offsets])
+
+    def _values_of(self, variables: Sequence[Variable]) -> Values:
+        by_shares = [variable for variable in variables if self._goes_by_shares(variable)]
+        values = dict(
+            evaluated((v for v in variables if v not in by_shares), self.block, self.fit.design.state)
+        )
+        for key, text in values.items():
+            if isinstance(text, Text):  # a combination that no row has would pass for the reference
+                values[key] = as_seen(key, text, self.fit.design.levels[key], self.block)
+        return values | {variable.key: self._shares(variable) for variable in by_shares}
+
+    def _goes_by_shares(self, variable: Variable) -> bool:
+        labels = variable.request.labels
+        lacks_labels = not set(labels) <= set(self.block.labels)
+        return self.at_means and (lacks_labels or (variable.is_factor and not labels))
+
+    def _shares(self, variable: Variable) -> dict[str, Vector]:
+        """The means of its own columns, which the R factor holds."""
+        r_factor = self.fit.sample.r_factor
+        parts = self.fit.design.levels[variable.key] if variable.is_factor else list(variable.parts)
+        keys = [key_of(variable, part) for part in parts]
+        half_set = set(variable.request.labels) & set(self.block.labels)
+        if half_set or not (
+            variable.is_factor or (set(keys) <= set(r_factor.keys) and not variable.request.numbers)
+        ):
+            raise ModelError(
+                f"A saved model cannot put {printable(variable.key)} at its mean.\nRun effects on the data."
+            )
+        means = self._evaluate.converted(r_factor.columns(keys)[0] / r_factor.constant_norm)
+        return {part: means[[j]] for j, part in enumerate(parts)}
+
+    def _sums(self, keys: Sequence[Key], values: Values) -> Vector:
+        return self._weights @ build(keys, values, self.block)
+
+    def total(self, changed: Values | None = None) -> Vector:
+        """With some variables at other values: only the columns that have one, and 0 for the rest."""
+        if changed is None:
+            return self._sums(self.keys, self.values)
+        places = [j for j, key in enumerate(self.keys) if any(name in changed for name, _ in key)]
+        sums = self._evaluate.converted(np.zeros(len(self.keys)))
+        sums[places] = self._sums([self.keys[j] for j in places], {**self.values, **changed})
+        return sums
+
+    def with_column(self, name: str, value: str | float) -> "Rows":
+        """Every row gets this level, or this number."""
+        block, count = self.block, len(self.block)
+        if isinstance(value, str):
+            block = replace(block, labels={**block.labels, name: Text(np.zeros(count, dtype=int), [value])})
+        if name in block.numbers:
+            text = (
+                number_in(value, self.fit.sample.schema.column(name))
+                if isinstance(value, str)
+                else repr(value)
+            )
+            exact = block.exact and {**block.exact, name: self._evaluate.constant(text or "nan")}
+            numbers = {**block.numbers, name: np.full(count, float(text or "nan"))}
+            block = replace(block, numbers=numbers, exact=exact)
+        return replace(self, block=block)
+
+    def _at_level(self, change: Change, level: str) -> Values:
+        """The values of the variables that move."""
+        if change.is_one_factor or change.column is None:
+            return {change.variables[0].key: Text(np.zeros(len(self.block), dtype=int), [level])}
+        return self.with_column(change.column, level)._values_of(change.variables)
+
+    def effect(self, change: Change) -> Matrix:
+        """A row for each contrast. It is NaN where the change leads outside what the model covers."""
+        if not change.levels:
+            return self._slope(change)[None]
+        totals = (
+            self._by_level(change) if change.is_one_factor else [self.at(change, x) for x in change.levels]
+        )
+        return np.array(totals[1:]).reshape(-1, len(self.keys)) - totals[0]
+
+    def at(self, change: Change, level: str) -> Vector:
+        """The total of the columns that move, with every row at this level."""
+        try:
+            return self.total(self._at_level(change, level))
+        except CellError:
+            return self._evaluate.converted(np.full(len(self.keys), np.nan))
+
+    def _by_level(self, change: Change) -> list[Vector]:
+        """As `at` for each level, but the other parts of the factor's terms are added up only once."""
+        factor = change.variables[0].key
+        own = {j: dict(key) for j, key in enumerate(self.keys) if factor in dict(key)}
+        rests = {j: tuple(part for part in self.keys[j] if part[0] != factor) for j in own}
+        distinct = list(dict.fromkeys(rests.values()))
+        sums = dict(zip(distinct, self._sums(distinct, self.values)))
+        zeros = self._evaluate.converted(np.zeros(len(self.keys)))
+        totals = {level: zeros.copy() for level in change.levels}
+        for j, parts in own.items():
+            if parts[factor] in totals:
+                totals[parts[factor]][j] = sums[rests[j]]
+        return list(totals.values())
+
+    def _slope(self, change: Change) -> Vector:
+        """By the product rule: each variable in turn is replaced by its derivative."""
+        total = self.total({})
+        for variable in {variable.key: variable for variable in change.variables}.values():
+            inner = slope(variable.argument, change.column, self._evaluate) if change.column else 1
+            parts: Mapping[str, Vector] = variable.slopes(self._evaluate)
+            total = total + self.total({variable.key: {part: x * inner for part, x in parts.items()}})
+        return total

@@ -1,0 +1,134 @@
+"""What can be changed in a model's rows, to see what goes with it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from regcli.data.values.columns import folded
+from regcli.data.values.levels import in_order
+from regcli.errors import LimitError, ModelError, listed, nearest, printable, quoted
+from regcli.estimators.estimates import Estimates
+from regcli.formula.language.functions import is_condition
+from regcli.formula.language.syntax import split_list
+from regcli.formula.needs import row_by_row
+from regcli.formula.slopes import moves_with
+from regcli.formula.variables import Variable, spelling
+from regcli.notes import Note, info
+
+MOST_LEVELS = 5_000
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """Of a column or, where a term only jumps with its numbers, as cut(x, 3) does, of that term."""
+
+    name: str
+    column: str | None
+    variables: Sequence[Variable]  # those that move with it
+    levels: Sequence[str] = ()  # the reference first; none for a slope
+
+    @property
+    def contrasts(self) -> list[str | None]:
+        if self.is_indicator:
+            return ["TRUE - FALSE"]
+        return [f"{level} - {self.levels[0]}" for level in self.levels[1:]] if self.levels else [None]
+
+    @property
+    def is_indicator(self) -> bool:
+        """As I(x > 5) is, whose slope is the step from false to true."""
+        return not (self.column or self.levels) and is_condition(self.variables[0].argument.bare)
+
+    @property
+    def is_one_factor(self) -> bool:
+        """Whether a level is that of one factor, and nothing else depends on it."""
+        [first, *others] = self.variables
+        return first.is_factor and not others and (self.column is None or first.argument.kind == "name")
+
+
+def changes_of(fit: Estimates, wanted: Sequence[str]) -> tuple[list[Change], list[Note]]:
+    """In the order of their first appearance in the formula."""
+    formula, changes = fit.formula, dict[str, Change]()
+    variables = [*formula.predictors, *formula.offsets]
+    for variable in formula.predictors:
+        for name in (part.text for part in row_by_row(variable.expression) if part.kind == "name"):
+            if name not in changes and (change := _of_column(fit, name, variables)):
+                changes[name] = change
+        if _only_jumps(variable, formula.inputs.labels):
+            change = _of_term(fit, variable)
+            changes.setdefault(change.name, change)
+    if wanted:
+        return _chosen(list(changes.values()), wanted, fit), []
+    covered = {name for change in changes.values() for name in _columns_of(change)}
+    left = [name for v in formula.predictors for name in v.request.names if name not in covered]
+    message = f"No effect is given for {listed(dict.fromkeys(left))}: {_why_none(fit)}."
+    return list(changes.values()), [info("no_effect", message)] if left else []
+
+
+def _why_none(fit: Estimates) -> str:
+    jumps = "it only switches another term"
+    return jumps if fit.sample.rows else f"{jumps}, or the saved model does not list its levels"
+
+
+def _columns_of(change: Change) -> Sequence[str]:
+    return [change.column] if change.column else change.variables[0].request.numbers
+
+
+def _of_column(fit: Estimates, name: str, variables: Sequence[Variable]) -> Change | None:
+    if name in fit.formula.inputs.labels:
+        using = [variable for variable in variables if name in variable.request.names]
+        levels = levels_of_column(fit, name)
+        return Change(name, name, using, levels) if levels else None
+    moving = [v for v in variables if not v.is_factor and moves_with(v.argument, name)]
+    return Change(name, name, moving) if moving else None
+
+
+def levels_of_column(fit: Estimates, name: str) -> Sequence[str]:
+    """Those of its factor. A column that has none, as in interaction(g, h), costs a pass."""
+    for variable in fit.formula.predictors:
+        if variable.is_factor and variable.argument.kind == "name" and variable.argument.text == name:
+            return fit.design.levels[variable.key]
+    column = fit.sample.schema.column(name)
+    if fit.sample.rows is None:
+        return in_order(column.spellings)
+    levels: set[str] = set()
+    for _, in_block in fit.sample.rows.map(lambda block: block.labels[name].compact().levels):
+        levels.update(in_block)
+        if len(levels) > MOST_LEVELS:
+            raise LimitError(
+                f"{printable(name)} has over {MOST_LEVELS:,} levels, the limit.\nUse another column."
+            )
+    return in_order(levels, column.order)
+
+
+def _only_jumps(variable: Variable, labels: Sequence[str]) -> bool:
+    numbers = [name for name in variable.request.numbers if name not in labels]
+    return bool(numbers) and (
+        variable.is_factor or not any(moves_with(variable.argument, n) for n in numbers)
+    )
+
+
+def _of_term(fit: Estimates, variable: Variable) -> Change:
+    if variable.is_factor:
+        return Change(variable.name, None, [variable], fit.design.levels[variable.key])
+    text = str(variable.argument)
+    same = [other for other in fit.formula.predictors if not other.is_factor and str(other.argument) == text]
+    return Change(text, None, same)
+
+
+def _chosen(changes: Sequence[Change], wanted: Sequence[str], fit: Estimates) -> list[Change]:
+    """A column's name also stands for the terms that jump with it."""
+    names = {spelling(change.name): change for change in changes}
+    chosen: set[Change] = set()
+    for value in wanted:
+        for item in [value] if spelling(value) in names else split_list(value):
+            typed = item.strip("`")
+            found = [c for c in changes if folded(typed) in map(folded, _columns_of(c))]
+            found += [names[spelling(typed)]] if spelling(typed) in names else []
+            if not found and folded(typed) in map(folded, fit.formula.inputs.names):
+                raise ModelError(
+                    f"There is no effect of {printable(typed)}: {_why_none(fit)}.\nUse predict --at."
+                )
+            if not found:
+                hint = nearest(typed, [change.name for change in changes], "predictors")
+                raise ModelError(f"--of names {quoted(typed)}, which is no predictor of the model.\n{hint}")
+            chosen.update(found)
+    return [change for change in changes if change in chosen]

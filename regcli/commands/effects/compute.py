@@ -1,0 +1,160 @@
+"""Average effects, with their errors by the delta method. They are linear in β, so that is exact."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from regcli.commands.common.analysis import (
+    Analysis,
+    Outcome,
+    for_each_fit,
+    of_fit,
+    read_job,
+    sample_of,
+    saved_fit,
+)
+from regcli.commands.effects.averaging import Rows
+from regcli.commands.effects.changes import Change, changes_of, levels_of_column
+from regcli.commands.effects.options import EffectsOptions
+from regcli.core.algebra.arrays import Matrix, Number, Vector, in_precision_of, to_double
+from regcli.core.inference.intervals import Coverage, TInference, t_inference
+from regcli.data.block import Block, CellError, Request
+from regcli.data.values.levels import in_order
+from regcli.errors import LimitError, ModelError, listed, printable
+from regcli.estimators.cautions import without_variance
+from regcli.estimators.estimates import Estimates
+from regcli.estimators.rows import IDENTITY
+from regcli.notes import Note, info, warning
+from regcli.options.shared import Job
+
+_MOST_WITHIN = 300
+Sums = dict[
+    str | None, tuple[Matrix, Number]
+]  # by level of --within: those of the effects, and of the weights
+
+
+class Effect(NamedTuple):
+    change: Change
+    contrast: int  # its place among the change's
+    within: str | None
+
+
+@dataclass(frozen=True)
+class EffectsResult:
+    fit: Estimates
+    effects: Sequence[Effect]
+    estimate: Vector
+    inference: TInference
+    within: str | None
+
+
+def compute(job: Job, options: EffectsOptions, cleanup: ExitStack) -> Analysis[EffectsResult]:
+    if job.model is not None:
+        return Analysis([(None, _of_fit(saved_fit(job), options, job))])
+    binding = read_job(job, cleanup)
+    if options.within is not None:  # a row that lacks it is fitted all the same
+        extra = Request(labels=(binding.source.resolve(options.within),))
+        binding = replace(binding, selection=replace(binding.selection, extra=extra))
+    return for_each_fit(
+        sample_of(job, binding, cleanup, rows_again=True), lambda fit: _of_fit(fit, options, job)
+    )
+
+
+def _of_fit(fit: Estimates, options: EffectsOptions, job: Job) -> Outcome[EffectsResult]:
+    if fit.linear_predictor.link is not IDENTITY:
+        raise ModelError(f"{fit.title} has a link, which effects does not cover.\nUse predict --at.")
+    changes, notes = changes_of(fit, options.of)
+    if not (changes := [change for change in changes if change.contrasts]):
+        raise ModelError("The model has no predictor that varies, and so no effects.\nAdd a term.")
+    within = None if options.within is None else fit.sample.schema.resolve(options.within)
+    sums = _over_rows(fit, changes, within) if fit.sample.rows else _at_means(fit, changes, within)
+    if fit.sample.rows is None:
+        message = "A saved model has no rows to average over, so these are the effects at the means."
+        notes.append(info("effects_at_means", message))
+
+    effects = [Effect(c, j, level) for c in changes for j in range(len(c.contrasts)) for level in sums]
+    means = np.stack([total / weight for total, weight in sums.values()], axis=1).reshape(len(effects), -1)
+    estimate, std_error = estimated(fit, means)
+    df = fit.solution.df if fit.solution else np.nan
+    inference = t_inference(estimate, std_error, df, Coverage(job.confidence), 1)
+    notes += _on_what_is_undefined(fit, effects, estimate, std_error)
+    return of_fit(fit, EffectsResult(fit, effects, estimate, inference, within), notes)
+
+
+def estimated(fit: Estimates, means: Matrix) -> tuple[Vector, Vector]:
+    """The value and the standard error of rows of the design, each followed by its offsets."""
+    means = in_precision_of(means, fit.sample.r_factor.matrix)
+    width, predictor = len(fit.design.keys), fit.linear_predictor
+    x, offset = means[:, :width], means[:, width:].sum(axis=1)
+    estimate = to_double(predictor(x, offset))
+    known = np.where(
+        np.isfinite(estimate) & (predictor.uses_every_column | fit.basis.estimable(x)), 1, np.nan
+    )
+    std_error = fit.solution.std_errors(fit.basis.coordinates(x)) if fit.solution else np.nan
+    return estimate * known, std_error * known
+
+
+def _over_rows(fit: Estimates, changes: Sequence[Change], within: str | None) -> Sums:
+    def of_block(block: Block) -> Sums:
+        parts = block[~block.missing(within)].split(within) if within else [(None, block)]
+        return {level: _sums(Rows(fit, rows), changes) for level, rows in parts}
+
+    assert fit.sample.rows is not None
+    totals: Sums = {}
+    for _, of_levels in fit.sample.rows.map(of_block, fit.sample.exact, len(fit.design.keys) + 1):
+        for level, (sums, weight) in of_levels.items():
+            before, weight_before = totals.get(level, (0, 0))
+            totals[level] = before + sums, weight_before + weight
+        if len(totals) > _MOST_WITHIN:
+            raise LimitError(
+                f"--within takes at most {_MOST_WITHIN} levels, the limit.\nName a column with fewer values."
+            )
+    if within is None:
+        return totals
+    if not totals:
+        raise ModelError(f"{printable(within)} is missing in every fitted row.\nName another column.")
+    return {
+        level: totals[level] for level in in_order(map(str, totals), fit.sample.schema.column(within).order)
+    }
+
+
+def _sums(rows: Rows, changes: Sequence[Change]) -> tuple[Matrix, Number]:
+    return np.vstack([rows.effect(change) for change in changes]), rows.weight
+
+
+def _at_means(fit: Estimates, changes: Sequence[Change], within: str | None) -> Sums:
+    rows = Rows.of_means(fit)
+    levels = levels_of_column(fit, within) if within in fit.formula.inputs.labels else []
+    if within and not levels:
+        raise ModelError(
+            f"With a saved model, --within needs one of its factors, and {printable(within)} is none.\n"
+            "Run effects on the data."
+        )
+    try:
+        if within is None:
+            return {None: _sums(rows, changes)}
+        order = in_order(levels, fit.sample.schema.column(within).order)
+        return {level: _sums(rows.with_column(within, level), changes) for level in order}
+    except CellError:
+        raise ModelError(
+            "A term has no value at the means of its columns.\nRun effects on the data."
+        ) from None
+
+
+def _on_what_is_undefined(
+    fit: Estimates, effects: Sequence[Effect], estimate: Vector, std_error: Vector
+) -> list[Note]:
+    def names(rows: Vector) -> list[str]:
+        return list(dict.fromkeys(effect.change.name for effect, is_so in zip(effects, rows) if is_so))
+
+    notes = without_variance(fit, names(np.isfinite(estimate) & np.isnan(std_error)))
+    if undefined := names(np.isnan(estimate)):
+        message = (
+            f"An effect of {listed(undefined)} is not estimable: it cannot change while the other terms stay "
+            "as they are, or its slope is infinite in some row."
+        )
+        notes.append(warning("not_estimable", message))
+    return notes

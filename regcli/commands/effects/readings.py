@@ -1,0 +1,125 @@
+"""An effect in a sentence. It says "goes with", since a regression alone shows no cause."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from regcli.commands.common.sentences import percent
+from regcli.commands.effects.changes import Change
+from regcli.commands.effects.compute import Effect, EffectsResult
+from regcli.data.values.columns import DATE
+from regcli.estimators.estimates import Estimates
+from regcli.formula.language.functions import is_call
+from regcli.formula.language.syntax import Node
+from regcli.report.cells import number
+
+_LOGARITHMS = {"log": 1.0, "ln": 1.0, "log2": math.log(2), "log10": math.log(10)}
+_LARGEST_IN_LOGS = 5  # beyond which a unit is no step that the data take, and its per cent is absurd
+
+
+@dataclass(frozen=True)
+class _Amount:
+    estimate: float
+    lower: float
+    upper: float
+
+    def times(self, factor: float) -> "_Amount":
+        return _Amount(self.estimate * factor, self.lower * factor, self.upper * factor)
+
+
+def reading(result: EffectsResult, place: int, level: float, digits: int) -> str | None:
+    fit, effect = result.fit, result.effects[place]
+    amount = _Amount(result.estimate[place], result.inference.lower[place], result.inference.upper[place])
+    if math.isnan(amount.estimate):
+        return None
+    subject, step = _subject(fit, effect, amount)
+    averaged = not _is_the_same_in_every_row(fit, effect.change)
+    openings = [f"where {result.within} is {effect.within}"] if effect.within is not None else []
+    if averaged:
+        openings.append("on average" if fit.sample.rows else "at the means")
+    closing = ", other terms held fixed" if len(fit.formula.inputs.names) > 1 else ""
+    text = ", ".join([*openings, f"{subject} goes with {_outcome(fit, amount.times(step), level, digits)}"])
+    text = f"{text[0].upper()}{text[1:]}{closing}."
+    if (per_log := _coefficient_of_log(fit, effect.change)) and effect.within is None:
+        # The interval of a multiple of one coefficient is that multiple of its interval.
+        tenth = amount.times(per_log * math.log(1.1) / amount.estimate)
+        text += f" At any size, 10% more goes with {_outcome(fit, tenth, level, digits)}."
+    return text
+
+
+def _subject(fit: Estimates, effect: Effect, amount: _Amount) -> tuple[str, float]:
+    """What changes, and by how many units."""
+    change = effect.change
+    if change.levels or change.is_indicator:
+        reference, *others = change.levels or ("FALSE", "TRUE")
+        if [level.upper() for level in (reference, *others)] == ["FALSE", "TRUE"]:
+            return f"compared with the other rows, {change.name} being true", 1
+        return f"compared with {reference}, {change.name} = {others[effect.contrast]}", 1
+    column = fit.sample.schema.column(change.column) if change.column else None
+    unit = "day" if column and (column.kind == DATE or column.duration) else "unit"
+    if (log := _log_of(fit.formula.response.argument)) and abs(amount.estimate * log[1]) > _LARGEST_IN_LOGS:
+        step = 10.0 ** -math.ceil(math.log10(abs(amount.estimate * log[1])))
+        return f"a rise of {step:g} in {change.name}", step
+    return f"one more {unit} of {change.name}", 1
+
+
+def _outcome(fit: Estimates, amount: _Amount, level: float, digits: int) -> str:
+    """Such as "a 9.6% higher wage (95% interval 7.9% to 11.3%)"."""
+    log = _log_of(fit.formula.response.argument)
+    values = [amount.estimate, amount.lower, amount.upper]
+    if log:
+        values = [100 * math.expm1(min(value * log[1], 700)) for value in values]
+    estimate, lower, upper = values
+
+    def size(value: float) -> str:
+        if not log:
+            return number(abs(value), max(digits - 1, 1))
+        return f"{abs(value):.1f}%" if 1 <= abs(value) < 1e6 else f"{number(abs(value), 2)}%"
+
+    direction = "lower" if estimate < 0 else "higher"
+    if log:
+        article = "an" if re.match(r"8|1[18]\.", size(estimate)) else "a"
+        text = f"{article} {size(estimate)} {direction} {log[0]}"
+    else:
+        text = f"{fit.formula.response.name} {direction} by {size(estimate)}"
+    if math.isnan(lower):
+        return text
+    if lower < 0 < upper:
+        return f"{text} ({percent(level)} interval from {size(lower)} lower to {size(upper)} higher)"
+    near, far = sorted((lower, upper), key=abs)
+    return f"{text} ({percent(level)} interval {size(near)} to {size(far)})"
+
+
+def _log_of(node: Node) -> tuple[str, float] | None:
+    """What it is the logarithm of, and the factor that makes that a natural one."""
+    node = node.bare
+    if not is_call(node, *_LOGARITHMS):
+        return None
+    x, *rest = node.children
+    name = x.text if x.kind == "name" else str(x)
+    if not rest:
+        return name, _LOGARITHMS[node.text]
+    base = rest[0].children[0] if rest[0].kind == "keyword" else rest[0]
+    return (name, math.log(float(base.text))) if base.kind == "number" and float(base.text) > 1 else None
+
+
+def _stands_alone(fit: Estimates, change: Change) -> bool:
+    """Whether it moves one variable, which is a term by itself and in no other."""
+    key = change.variables[0].key
+    return len(change.variables) == 1 and [term for term in fit.formula.terms if key in term] == [(key,)]
+
+
+def _is_the_same_in_every_row(fit: Estimates, change: Change) -> bool:
+    variable = change.variables[0]
+    is_plain = change.column is None or variable.argument.kind == "name"
+    return _stands_alone(fit, change) and is_plain and variable.kind in ("number", "factor")
+
+
+def _coefficient_of_log(fit: Estimates, change: Change) -> float:
+    """That of the natural logarithm, if the column enters as nothing else. Otherwise 0."""
+    variable = change.variables[0]
+    log = _log_of(variable.argument) if variable.kind == "number" else None
+    if not (log and log[0] == change.column and _stands_alone(fit, change)):
+        return 0
+    [place] = fit.design.columns_of[(variable.key,)]
+    return float(fit.linear_predictor.coefficients[place]) / log[1]

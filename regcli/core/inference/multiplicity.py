@@ -1,0 +1,82 @@
+"""p-values and intervals that hold for a whole family of comparisons."""
+
+import numpy as np
+from scipy import special
+
+from regcli.core.algebra.arrays import Matrix, Number, Vector
+from regcli.core.inference import distributions
+
+
+def bonferroni(p: Vector) -> Vector:
+    return np.minimum(p * np.isfinite(p).sum(), 1)
+
+
+def holm(p: Vector) -> Vector:
+    """The smallest is multiplied by their number, the next by one less, and none may overtake another."""
+    order = np.argsort(p)[: np.isfinite(p).sum()]
+    adjusted = np.full(len(p), np.nan)
+    adjusted[order] = np.minimum(np.maximum.accumulate(p[order] * np.arange(len(order), 0, -1)), 1)
+    return adjusted
+
+
+def dunnett(t: Vector, correlation: Matrix, df: Number, alpha: float) -> tuple[Vector, float]:
+    """The chance that the largest |t| exceeds each of these, and the value that it exceeds with chance α."""
+    from scipy.optimize import brentq
+
+    count, loadings = len(t), common_factor(correlation)
+
+    def beyond(c: float) -> float:
+        single = float(distributions.t_p_value(c, df))
+        if count * single < 1e-12 or (
+            loadings is None and count * single < 1e-4
+        ):  # past the integral's accuracy
+            return count * single
+        p = _by_sampling(c, correlation, df) if loadings is None else _by_quadrature(c, loadings, df)
+        return float(np.clip(p, single, min(count * single, 1)))
+
+    low, high = (distributions.t_critical(alpha / 2 / k, df) for k in (1, count))
+    critical = (
+        low if count == 1 else brentq(lambda c: beyond(c) - alpha, 0.999 * low, 1.001 * high, xtol=1e-10)
+    )
+    return np.array([beyond(abs(value)) for value in t]), float(critical)
+
+
+def common_factor(correlation: Matrix) -> Vector | None:
+    """λ with ρᵢⱼ = λᵢλⱼ, as comparisons of independent means with one control have. None if there is none."""
+    count = len(correlation)
+    apart = ~np.eye(count, dtype=bool)
+    if count < 3:
+        rho = correlation[0, -1] if count == 2 else 0.0
+        loadings = np.sqrt(abs(rho)) * np.array([1, np.sign(rho)])[:count]
+    elif (correlation[apart] > 0).all():
+        i = np.arange(count)
+        j, k = (i + 1) % count, (i + 2) % count
+        loadings = np.sqrt(correlation[i, j] * correlation[i, k] / correlation[j, k])
+    else:
+        return None
+    fits = np.allclose(np.outer(loadings, loadings)[apart], correlation[apart], rtol=0, atol=1e-9)
+    return loadings if fits and (abs(loadings) < 0.995).all() else None
+
+
+def _by_quadrature(c: float, loadings: Vector, df: Number) -> float:
+    """Given the control's error z and s = σ̂/σ, the comparisons are independent. By the trapezoid rule."""
+    z = np.linspace(-9, 9, 361)
+    low, high = np.log(np.maximum(special.chdtri(df, [1 - 1e-16, 1e-16]) / df, 1e-32)) / 2
+    log_s = np.linspace(low, high, 200 if df < 10 else 60)
+    s, of_z = np.exp(log_s), np.exp(-(z**2) / 2)
+    of_s = np.exp(df * (log_s - np.expm1(2 * log_s) / 2))
+    log_inside = np.zeros((len(s), len(z)))
+    for loading, count in zip(*np.unique(loadings.round(12), return_counts=True)):
+        bound, centre, spread = c * s[:, None], loading * z, np.sqrt(1 - loading**2)
+        outside = special.ndtr((centre - bound) / spread) + special.ndtr((-centre - bound) / spread)
+        log_inside += count * np.log1p(-np.minimum(outside, 1))
+    return float(of_s @ -np.expm1(log_inside) @ of_z / (of_s.sum() * of_z.sum()))
+
+
+def _by_sampling(c: float, correlation: Matrix, df: Number) -> float:
+    """Genz's quasi-random integration, seeded, and good to about 1e-4."""
+    from scipy.stats import multivariate_t
+
+    bounds = np.full(len(correlation), c)
+    distribution = multivariate_t(shape=correlation, df=df, allow_singular=True)
+    return 1 - float(distribution.cdf(bounds, lower_limit=-bounds, maxpts=20_000, random_state=0))

@@ -1,0 +1,145 @@
+"""A Word document, with tables of Word's own."""
+
+import io
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+from xml.sax.saxutils import escape
+
+import docx
+from docx.oxml import parse_xml
+from docx.oxml.ns import nsdecls
+from docx.shared import Inches, Pt, RGBColor
+
+from regcli.errors import LimitError, printable
+from regcli.notes import Note
+from regcli.report import cells, paper
+from regcli.report.cells import Shown
+from regcli.report.paper import Part
+from regcli.report.types import Matrix, Plot, Record, Report, Table
+
+if TYPE_CHECKING:
+    from docx.document import Document
+
+_MOST_CELLS = 200_000
+_POINTS, _PAGE_POINTS = 11, 450  # of the type, and the width that both A4 and Letter leave
+_FONT = "Times New Roman"
+# In em of that font. Digits and stars take a half.
+_WIDTHS = {".": 0.25, ")": 0.333, "e": 0.444, "-": 0.333, "+": 0.564}
+_LINE = '<w:{0} w:val="single" w:sz="{1}" w:space="0" w:color="000000"/>'
+
+
+def render(report: Report, digits: int) -> Iterator[bytes]:
+    document, room = _blank(), _MOST_CELLS
+    for group, part in report.parts():
+        if group is not None:
+            document.add_heading(report.heading(group), 1)
+        if part.model:
+            formula, facts = cells.model_line(part)
+            document.add_paragraph(f"{formula} ({facts})")
+        for section in part.for_people():
+            if not isinstance(section, Plot):
+                room -= _add_section(document, section, digits, room)
+        if group is not None:
+            _add_notes(document, part.notes)
+    _add_notes(document, report.notes)
+    stream = io.BytesIO()
+    document.save(stream)
+    yield stream.getvalue()
+
+
+def _blank() -> "Document":
+    document = docx.Document()
+    document.core_properties.author = document.core_properties.comments = ""
+    page = document.sections[0]
+    page.left_margin = page.right_margin = Inches(1)
+    for name, points in (("Normal", _POINTS), ("Heading 1", 14), ("Caption", _POINTS)):
+        style = document.styles[name]
+        style.font.name, style.font.size, style.font.color.rgb = _FONT, Pt(points), RGBColor(0, 0, 0)
+        style.paragraph_format.space_before = Pt(3 if name == "Normal" else 14)
+        style.paragraph_format.space_after = Pt(3)
+        style.paragraph_format.keep_with_next = name != "Normal"
+    return document
+
+
+def _add_notes(document: "Document", notes: Sequence[Note]) -> None:
+    for note in notes:
+        document.add_paragraph(
+            f"{'Warning' if note.level == 'warning' else 'Note'}: {printable(note.message)}"
+        )
+
+
+def _add_section(document: "Document", section: Table | Record | Matrix, digits: int, room: int) -> int:
+    """Returns the number of its cells."""
+    caption, count = document.add_paragraph(printable(section.title), "Caption"), 0
+    if isinstance(section, Table) and section.name == "findings":
+        for number, (message, suggestion) in enumerate(cells.findings(section), 1):
+            document.add_paragraph(f"{number}. {printable(message)}")
+            document.add_paragraph().add_run(printable(suggestion)).font.name = "Courier New"
+    else:
+        for columns in cells.shown_tables(section, digits):
+            if (count := count + len(columns) * len(columns[0].cells)) > room:
+                raise LimitError(
+                    f"A Word document takes at most {_MOST_CELLS:,} cells, the limit.\nWrite .xlsx or .csv."
+                )
+            for part in paper.fitted(columns, _PAGE_POINTS / _POINTS):
+                table = parse_xml(_table(part, section.rules if isinstance(section, Table) else ()))
+                # Word joins tables that no paragraph parts.
+                after = document.add_paragraph()
+                after.paragraph_format.line_spacing = Pt(2)
+                after._element.addprevious(table)
+    caption.paragraph_format.keep_with_next = True
+    for remark in section.remarks:
+        document.add_paragraph().add_run(printable(remark)).font.size = Pt(_POINTS - 1.5)
+    return count
+
+
+def _table(part: Part, rules: Sequence[int]) -> str:
+    """As markup, since python-docx takes a millisecond for each cell. Lengths are in 1/20 of a point."""
+    half_points = round(2 * _POINTS * part.size)
+    em, columns = 10 * half_points, part.columns
+    widths = [round((width + paper.GAP) * em) for width in part.widths]
+    indents = [_indents(column, em) for column in columns]
+    count = len(columns[0].cells)
+
+    def cell(j: int, place: int | None) -> str:
+        """The heading's place is None."""
+        text = columns[j].heading if place is None else columns[j].cells[place]
+        side = "bottom" if place is None else "top" if place in rules else None
+        borders = f"<w:tcBorders>{_LINE.format(side, 4)}</w:tcBorders>" if side else ""
+        keep = "<w:keepNext/>" if place is None or count < 30 else ""
+        return (
+            f'<w:tc><w:tcPr><w:tcW w:w="{widths[j]}" w:type="dxa"/>{borders}'
+            f'<w:vAlign w:val="{"bottom" if place is None else "top"}"/></w:tcPr>'
+            f'<w:p><w:pPr>{keep}<w:spacing w:before="20" w:after="20" w:line="240" w:lineRule="auto"/>'
+            f'<w:ind w:right="{0 if place is None else indents[j][place]}"/>'
+            f'<w:jc w:val="{"right" if columns[j].numeric else "left"}"/>'
+            f'<w:rPr><w:sz w:val="{half_points}"/></w:rPr></w:pPr>'
+            f'<w:r><w:rPr><w:sz w:val="{half_points}"/></w:rPr>'
+            f'<w:t xml:space="preserve">{escape(text)}</w:t></w:r>'
+            "</w:p></w:tc>"
+        )
+
+    def row(place: int | None) -> str:
+        repeat = "<w:tblHeader/>" if place is None else ""
+        content = "".join(cell(j, place) for j in range(len(columns)))
+        return f"<w:tr><w:trPr><w:cantSplit/>{repeat}</w:trPr>{content}</w:tr>"
+
+    margin = round(paper.GAP * em / 2)
+    grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
+    return (
+        f'<w:tbl {nsdecls("w")}><w:tblPr><w:tblW w:w="{sum(widths)}" w:type="dxa"/>'
+        f"<w:tblBorders>{_LINE.format('top', 8)}{_LINE.format('bottom', 8)}</w:tblBorders>"
+        '<w:tblLayout w:type="fixed"/>'
+        f'<w:tblCellMar><w:left w:w="{margin}" w:type="dxa"/>'
+        f'<w:right w:w="{margin}" w:type="dxa"/></w:tblCellMar>'
+        f"</w:tblPr><w:tblGrid>{grid}</w:tblGrid>{''.join(map(row, [None, *range(count)]))}</w:tbl>"
+    )
+
+
+def _indents(column: Shown, em: int) -> list[int]:
+    """From the right, so that the decimal points line up."""
+    if not column.numeric:
+        return [0] * len(column.cells)
+    after = [sum(_WIDTHS.get(sign, 0.5) for sign in tail) for tail in cells.tails(column.cells)]
+    longest = max(after)
+    return [round((longest - width) * em) for width in after]

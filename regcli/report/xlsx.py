@@ -1,0 +1,139 @@
+"""An Excel workbook, with a sheet for each section. Numbers keep every digit, and text is never a formula."""
+
+import re
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+from functools import partial
+from itertools import chain
+from pathlib import Path
+
+from xlsxwriter import Workbook
+from xlsxwriter.format import Format
+from xlsxwriter.worksheet import Worksheet
+
+from regcli.errors import LimitError
+from regcli.report import cells
+from regcli.report.layout import width_of
+from regcli.report.types import Cells, Coded, Report, Table, Value, Written, as_table, flattened, values_of
+
+_MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 1_048_576, 16_384, 32_767
+_WIDEST = 60
+
+
+class _Book:
+    def __init__(self, folder: str, digits: int) -> None:
+        self.path, self._digits = Path(folder) / "report.xlsx", digits
+        self.workbook = Workbook(self.path, {"constant_memory": True, "tmpdir": folder, "use_zip64": True})
+        self._formats: dict[tuple[tuple[str, object], ...], Format] = {}
+
+    def _format(self, **settings: object) -> Format:
+        key = tuple(settings.items())
+        if key not in self._formats:
+            self._formats[key] = self.workbook.add_format(settings)
+        return self._formats[key]
+
+    def add(self, name: str, report: Report, remarks: Sequence[str] = ()) -> None:
+        """`report` has one section. Its groups come one below another."""
+        table = as_table(next(s for _, part in report.parts() for s in part.without_plots()))
+        sheet, (names, chunks) = self.workbook.add_worksheet(name), flattened(report)
+        chunks = (columns for columns in chunks if len(columns[0]))
+        first: list[Cells] = next(chunks, [[] for _ in names])
+        headings = {**dict(zip(names, report.by)), **table.headings}
+        self._add_headings(sheet, [cells.heading(name, headings) or name for name in names], names, first)
+        row = 1
+        for columns in chain([first], chunks):
+            if row + len(columns[0]) > _MOST_ROWS or len(columns) > _MOST_COLUMNS:
+                raise LimitError(
+                    f"A sheet holds {_MOST_ROWS:,} rows and {_MOST_COLUMNS:,} columns, the limit.\n"
+                    "Write .csv or .jsonl."
+                )
+            patterns = [self._patterns(name, column) for name, column in zip(names, columns)]
+            for values, of_row in zip(zip(*map(values_of, columns)), zip(*patterns)):
+                for place, (value, pattern) in enumerate(zip(values, of_row)):
+                    self._write(sheet, row, place, value, pattern, ruled=row - 1 in table.rules)
+                row += 1
+        for row, remark in enumerate(remarks, row + 1):  # noqa: B020
+            sheet.write_string(row, 0, remark)
+
+    def _add_headings(
+        self, sheet: Worksheet, headings: Sequence[str], names: Sequence[str], columns: Sequence[Cells]
+    ) -> None:
+        """Each column is as wide as its first rows need."""
+        sheet.freeze_panes(1, 0)
+        for place, (heading, column) in enumerate(zip(headings[:_MOST_COLUMNS], columns)):
+            values = [value for value in values_of(column[:200]) if value is not None]
+            numeric = bool(values) and {type(value) for value in values} <= {int, float}
+            texts = [heading, *(cells.text_of(names[place], value, self._digits) for value in values)]
+            sheet.set_column(place, place, min(max(map(width_of, texts)) + (6 if numeric else 3), _WIDEST))
+            style = self._format(bold=True, bottom=1, align="right" if numeric else "left")
+            sheet.write_string(0, place, heading, style)
+
+    def _patterns(self, name: str, column: Cells) -> Sequence[str]:
+        """The number formats that show a column as the other formats do."""
+        if isinstance(column, Coded):
+            return column.spread(
+                [_pattern(t) if isinstance(t, Written) else "General" for t in column.texts], ""
+            )
+        if name == "p_value":
+            zeros = "0" * (max(self._digits, 3) - 1)
+            return [f'[<0.{zeros}1]"<0.{zeros}1";0.{zeros}0'] * len(column)
+        values = values_of(column)
+        if {type(value) for value in values} <= {float, type(None)} and len(values) <= 1000:
+            table = Table("", "", {name: values})
+            return list(map(_pattern, cells.shown_chunk(table, table.columns, self._digits)[0].cells))
+        return ["General"] * len(column)
+
+    def _write(self, sheet: Worksheet, row: int, place: int, value: Value, pattern: str, ruled: bool) -> None:
+        style = self._format(num_format=pattern, top=int(ruled)) if ruled or pattern != "General" else None
+        if value is None:
+            sheet.write_blank(row, place, None, style)
+        elif isinstance(value, bool):
+            sheet.write_boolean(row, place, value, style)
+        elif isinstance(value, float) or (isinstance(value, int) and abs(value) < 10**15):  # Excel's digits
+            sheet.write_number(row, place, value, style)
+        else:
+            text = " + ".join(value) if isinstance(value, list) else str(value)
+            if len(text) > _LONGEST_TEXT:
+                raise LimitError(
+                    f"A cell holds {_LONGEST_TEXT:,} characters, the limit.\nWrite .csv or .jsonl."
+                )
+            if text.startswith("<r>") and text.endswith("</r>"):  # which XlsxWriter would take for its markup
+                sheet.write_rich_string(row, place, text[:1], text[1:2], text[2:])
+            else:
+                sheet.write_string(row, place, text, style)
+
+
+def _pattern(text: str) -> str:
+    """The number format that gives such a text, with its stars or brackets."""
+    if not (match := re.fullmatch(r"(\(?)-?\d+(\.\d+)?(e[-+]\d+)?([)*]*)", text)):
+        return "General"
+    before, decimals, exponent, after = match.groups("")
+    digits = "0" + re.sub(r"\d", "0", decimals) + ("E+00" if exponent else "")
+    return "".join([f'"{before}"' if before else "", digits, f'"{after}"' if after else ""])
+
+
+def render(report: Report, digits: int) -> Iterator[bytes]:
+    with tempfile.TemporaryDirectory() as folder:
+        book = _Book(folder, digits)
+        try:
+            _fill(book, report)
+        finally:
+            book.workbook.close()
+        with open(book.path, "rb") as file:
+            yield from iter(partial(file.read, 2**20), b"")
+
+
+def _fill(book: _Book, report: Report) -> None:
+    names = report.section_names()
+    # A table that is made for a paper, and is no section, comes first.
+    for table in report.for_people():
+        if isinstance(table, Table) and table.name not in names and table.rules:
+            book.add(table.name, Report("", [table]), table.remarks)
+    for name in names:
+        book.add(name, report.only(name))
+    if "model" not in names and any(part.model for _, part in report.parts()):
+        book.add("model", report.only("model"))
+    if notes := list(map(asdict, report.all_notes())):
+        columns: Mapping[str, Cells] = {key: [note[key] for note in notes] for key in notes[0]}
+        book.add("notes", Report("", [Table("notes", "Notes", columns)]))
