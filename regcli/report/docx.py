@@ -13,7 +13,6 @@ from docx.shared import Inches, Pt, RGBColor
 from regcli.errors import LimitError, printable
 from regcli.notes import Note
 from regcli.report import cells, paper
-from regcli.report.cells import Shown
 from regcli.report.paper import Part
 from regcli.report.types import Matrix, Plot, Record, Report, Table
 
@@ -98,7 +97,7 @@ def _table(part: Part, rules: Sequence[int]) -> str:
     half_points = round(2 * _POINTS * part.size)
     em, columns = 10 * half_points, part.columns
     widths = [round((width + paper.GAP) * em) for width in part.widths]
-    indents = [_indents(column, em) for column in columns]
+    indents = [_indents(part.tails(column), em) for column in columns]
     count = len(columns[0].cells)
 
     def cell(j: int, place: int | None) -> str:
@@ -107,9 +106,10 @@ def _table(part: Part, rules: Sequence[int]) -> str:
         side = "bottom" if place is None else "top" if place in rules else None
         borders = f"<w:tcBorders>{_LINE.format(side, 4)}</w:tcBorders>" if side else ""
         keep = "<w:keepNext/>" if place is None or count < 30 else ""
+        level = "bottom" if place is None or part.goes_on_below(place) else "top"
         return (
             f'<w:tc><w:tcPr><w:tcW w:w="{widths[j]}" w:type="dxa"/>{borders}'
-            f'<w:vAlign w:val="{"bottom" if place is None else "top"}"/></w:tcPr>'
+            f'<w:vAlign w:val="{level}"/></w:tcPr>'
             f'<w:p><w:pPr>{keep}<w:spacing w:before="20" w:after="20" w:line="240" w:lineRule="auto"/>'
             f'<w:ind w:right="{0 if place is None else indents[j][place]}"/>'
             f'<w:jc w:val="{"right" if columns[j].numeric else "left"}"/>'
@@ -136,10 +136,8 @@ def _table(part: Part, rules: Sequence[int]) -> str:
     )
 
 
-def _indents(column: Shown, em: int) -> list[int]:
+def _indents(tails: Sequence[str], em: int) -> list[int]:
     """From the right, so that the decimal points line up."""
-    if not column.numeric:
-        return [0] * len(column.cells)
-    after = [sum(_WIDTHS.get(sign, 0.5) for sign in tail) for tail in cells.tails(column.cells)]
+    after = [sum(_WIDTHS.get(sign, 0.5) for sign in tail) for tail in tails]
     longest = max(after)
     return [round((longest - width) * em) for width in after]

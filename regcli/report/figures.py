@@ -56,13 +56,19 @@ def image(plots: Sequence[Plot], kind: str) -> bytes:
     across = _plots_across(len(plots))
     down = math.ceil(len(plots) / across)
     width, least_height = (6.4, 4.2) if len(plots) == 1 else (4.6, 3.5)
-    height = max(least_height, *(0.22 * len(plot.y_names) + 1 for plot in plots))
+    # The tall ones go last, so that they stretch no row of ordinary ones.
+    plots = sorted(plots, key=lambda plot: len(plot.y_names) > 15)
+    heights = [
+        max(least_height, *(0.22 * len(plot.y_names) + 1 for plot in plots[start : start + across]))
+        for start in range(0, len(plots), across)
+    ]
     if any(plot.x_names and plot.y_names for plot in plots):  # a matrix
-        width, height = max(width, height + 2.5), height + 1
+        width, heights = max(width, max(heights) + 2.5), [height + 1 for height in heights]
     with _DRAWING, matplotlib.rc_context(_STYLE), silencing_log("matplotlib"), ignoring_warnings(_NOISY):
-        figure = Figure(figsize=(across * width, down * height), layout="constrained")
-        for place, plot in enumerate(plots, 1):
-            _draw(figure.add_subplot(down, across, place), plot)
+        figure = Figure(figsize=(across * width, sum(heights)), layout="constrained")
+        grid = figure.add_gridspec(down, across, height_ratios=heights)
+        for place, plot in enumerate(plots):
+            _draw(figure.add_subplot(grid[place]), plot)
         stream = io.BytesIO()
         figure.savefig(stream, format=kind, dpi=120, metadata={"Date": None} if kind == "svg" else None)
     return stream.getvalue()
@@ -88,6 +94,8 @@ def _draw(axes: Axes, plot: Plot) -> None:
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter("")
+    else:
+        axes.locator_params(axis="x", nbins=5)  # long numbers would run into each other
     legend = {}
     for layer in plot.layers:
         if layer.kind == "guide":  # it never widens the view
@@ -113,7 +121,7 @@ def _draw(axes: Axes, plot: Plot) -> None:
         axes.set_xlim(-0.5, len(names) - 0.5)
     captions = [line for remark in plot.remarks for line in textwrap.wrap(printable(remark), 60)]
     axes.set(
-        title="\n".join(textwrap.wrap(_shortened(plot.title, 84), 44)),
+        title="\n".join(textwrap.wrap(_shortened(plot.title, 84), 40)),
         xlabel="\n".join([_shortened(plot.x_label), *captions]),
         ylabel=_shortened(plot.y_label, 40),
     )

@@ -17,14 +17,14 @@ _STYLE = """
 .regcli .facts { opacity: .7; margin: 0 }
 .regcli .scroll { overflow-x: auto }
 .regcli table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-.regcli th, .regcli td { padding: .15rem .7rem; text-align: left; vertical-align: top }
-.regcli th { border-bottom: 1px solid #888; vertical-align: bottom }
+.regcli th, .regcli td { padding: .15rem .7rem; text-align: left; vertical-align: bottom }
+.regcli th { border-bottom: 1px solid #888 }
 .regcli tbody tr:nth-child(even) { background: #8881 }
 .regcli .number { text-align: right; white-space: nowrap }
 .regcli th.number { white-space: normal }
 .regcli td.number { font: .93em/1.62 ui-monospace, Menlo, Consolas, "DejaVu Sans Mono", monospace;
   padding-right: calc(.7rem + var(--pad, 0) * 1ch) }
-.regcli td:not(.number) { overflow-wrap: break-word; max-width: 26rem }
+.regcli td.long { overflow-wrap: anywhere; min-width: 12rem }
 .regcli tr.rule td { border-top: 1px solid #888 }
 .regcli pre { background: #8882; padding: .4rem .7rem; margin: .3rem 0 .9rem; white-space: pre-wrap }
 .regcli .note { border-left: 3px solid #1f6fb2; padding: .1rem .7rem; margin: .4rem 0 }
@@ -132,7 +132,8 @@ def _table(section: Table | Record | Matrix, digits: int) -> Iterator[str]:
 def _data(column: Shown) -> list[str]:
     """A number is padded by the characters that it lacks after its point, so that the points line up."""
     if not column.numeric:
-        return [f"<td>{escaped(cell)}</td>" for cell in column.cells]
+        opening = '<td class="long">' if max(map(len, column.cells)) > 24 else "<td>"
+        return [f"{opening}{escaped(cell)}</td>" for cell in column.cells]
     after = list(map(len, cells.tails(column.cells)))
     longest = max(after)
     styles = (f' style="--pad:{longest - tail}"' if tail < longest else "" for tail in after)

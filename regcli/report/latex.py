@@ -12,7 +12,7 @@ from regcli.report.paper import Part
 from regcli.report.types import Plot, Report, Table
 
 _PAGE_WIDTH, _PAGE_LINES = 32.5, 32  # the least of article's, at 10 to 12 points, with room for a caption
-_SIZES = {1.0: "", 0.9: "\\small", 0.8: "\\footnotesize", 0.7: "\\scriptsize"}
+_SIZES = dict(zip(paper.SIZES, ("", "\\small", "\\footnotesize", "\\scriptsize")))
 _FLOATS_AT_ONCE = 12  # LaTeX can hold only so many back
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma sigma tau"
@@ -63,9 +63,8 @@ def _sign(sign: str) -> str:
     return rf"\ifdefined\Umathchar {sign}\else\hspace{{0pt}}{{\tiny U+{ord(sign):X}}}\fi{{}}"
 
 
-def _numbers(texts: Sequence[str]) -> list[str]:
+def _numbers(texts: Sequence[str], after: Sequence[str]) -> list[str]:
     """In math mode. One that has less after its point than the others is padded to line the points up."""
-    after = cells.tails(texts)
     longest = max(after, key=paper.width_of)
 
     def padded(text: str, tail: str) -> str:
@@ -88,11 +87,13 @@ def render(report: Report, digits: int) -> Iterator[str]:
     count = 0
     for group, part in report.parts():
         context = [report.heading(group)] if group is not None else []
-        if part.model:
-            formula, facts = cells.model_line(part)
-            context.append(f"{formula if len(formula) < 300 else formula[:300] + '…'} ({facts})")
+        formula, facts = cells.model_line(part)
+        model = [f"{formula if len(formula) < 300 else formula[:300] + '…'} ({facts})"] if part.model else []
         for section in (section for section in part.for_people() if not isinstance(section, Plot)):
-            caption = ": ".join([section.title, *context])
+            caption, model = (
+                ": ".join([section.title, *context, *model]),
+                [],
+            )  # only the first names the model
             rules = section.rules if isinstance(section, Table) else ()
             bodies = [
                 body
@@ -122,13 +123,16 @@ def _float(caption: str, body: str, remarks: Sequence[str]) -> str:
 def _pages(part: Part, rules: Sequence[int]) -> Iterator[str]:
     """A tabular for each page's worth of rows."""
     columns, widths = part.columns, part.widths
-    layout = "".join(_layout(column, width) for column, width in zip(columns, widths))
+    layout = "".join("r" if column.numeric else "l" for column in columns)
     opening = (
         f"{_SIZES[part.size]}\\setlength{{\\tabcolsep}}{{{paper.GAP / 2}em}}\n"
         f"\\begin{{tabular}}{{{layout}}}\n\\toprule\n"
         f"{' & '.join(map(_heading, columns, widths))} \\\\\n\\midrule\n"
     )
-    texts = [_numbers(c.cells) if c.numeric else _texts(c, width) for c, width in zip(columns, widths)]
+    texts = [
+        _numbers(c.cells, part.tails(c)) if c.numeric else _texts(part, c, width)
+        for c, width in zip(columns, widths)
+    ]
     rows, lines = list[str](), 0
     for place, row in enumerate(zip(*texts)):
         height = max(
@@ -156,19 +160,23 @@ def _wraps(column: Shown, width: float) -> bool:
     )
 
 
-def _layout(column: Shown, width: float) -> str:
-    return f"p{{{width:.1f}em}}" if _wraps(column, width) else "r" if column.numeric else "l"
+def _texts(part: Part, column: Shown, width: float) -> list[str]:
+    if not _wraps(column, width):
+        return list(map(escaped, column.cells))
+    lines = ("b" if part.goes_on_below(place) else "t" for place in range(len(column.cells)))
+    return [
+        _paragraph(cell, width, line, "\\raggedright") if cell else ""
+        for cell, line in zip(column.cells, lines)
+    ]
 
 
-def _texts(column: Shown, width: float) -> list[str]:
-    """In a paragraph, lines are not stretched. \\raggedright would also change what \\\\ does."""
-    ragged = "\\rightskip=0pt plus 1fil\\relax " if _wraps(column, width) else ""
-    return [ragged + escaped(cell) if cell else "" for cell in column.cells]
+def _paragraph(text: str, width: float, line: str, side: str) -> str:
+    """`line` is the one that the rest of the row stands on: t for the first, or b for the last."""
+    return f"\\parbox[{line}]{{{width:.1f}em}}{{{side}\\strut {escaped(text)}\\strut}}"
 
 
 def _heading(column: Shown, width: float) -> str:
     text = escaped(column.heading)
     if _height(column.heading, width) == 1 and "U+" not in text:
         return text
-    side = "\\raggedleft" if column.numeric else "\\raggedright"
-    return f"\\parbox[b]{{{width:.1f}em}}{{{side}\\strut {text}\\strut}}"
+    return _paragraph(column.heading, width, "b", "\\raggedleft" if column.numeric else "\\raggedright")

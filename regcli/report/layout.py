@@ -95,7 +95,8 @@ class Column:
         """Takes the start of each name that would fill three lines, to stand above its row at full width."""
         above, self.cells = {}, list(self.cells)
         for place, cell in enumerate(self.cells):
-            if len(self.lines_of(cell)) > 2:
+            goes_on_below = self.cells[place + 1 : place + 2] == [""]  # as with a standard error
+            if len(self.lines_of(cell)) > (1 if goes_on_below else 2):
                 parts, end = _PART.findall(cell), ""
                 while width_of(parts[-1] + end) < self.width:
                     end = parts.pop() + end

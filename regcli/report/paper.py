@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from regcli.report.cells import Shown, tails
 from regcli.report.layout import widest_within
 
+_POWER = 0.6  # what e-05 grows by, when it is set as × 10⁻⁵
 GAP = 0.8  # between columns
-_SIZES = (1.0, 0.9, 0.8, 0.7)  # of the type
-_NARROWEST_TEXT, _WIDEST_WORD = 9.0, 7.0
+SIZES = (1.0, 0.92, 0.84, 0.77)  # of the type: no less than LaTeX's four, from 10 to 12 points
+_NARROWEST_TEXT, _WIDEST_WORD = 8.0, 8.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -19,6 +20,14 @@ class Part:
     columns: Sequence[Shown]
     widths: Sequence[float]
     size: float
+    aligned: bool = True  # whether there is room to line up the decimal points
+
+    def tails(self, column: Shown) -> list[str]:
+        return tails(column.cells) if self.aligned and column.numeric else [""] * len(column.cells)
+
+    def goes_on_below(self, place: int) -> bool:
+        """Whether the next row has no name, so that this one's numbers must be on its last line."""
+        return self.columns[0].cells[place + 1 : place + 2] == [""]
 
 
 def width_of(text: str) -> float:
@@ -34,14 +43,16 @@ def _width_of_sign(sign: str) -> float:
     return 1.0 if sign in "mwMW%@" else 0.8 if sign.isupper() or sign in "<>=+-&#~_" else 0.55
 
 
-def _natural(column: Shown) -> float:
+def _natural(column: Shown, aligned: bool = True) -> float:
     """A heading may wrap between its words, and a long word within itself."""
     words = min(max(map(width_of, column.heading.split()), default=0), _WIDEST_WORD)
     if not column.numeric:
         return max(words, *map(width_of, column.cells), 1)
+    if not aligned:
+        return max(words, *(width_of(text) + _POWER * ("e" in text) for text in column.cells))
     after = tails(column.cells)
     before = (text.removesuffix(tail) for text, tail in zip(column.cells, after))
-    power = 1.6 if any("e" in tail for tail in after) else 0  # e-05 is set as × 10⁻⁵
+    power = _POWER * any("e" in tail for tail in after)
     return max(words, max(map(width_of, before)) + max(map(width_of, after)) + power)
 
 
@@ -49,10 +60,12 @@ def fitted(shown: Sequence[Shown], page: float) -> list[Part]:
     """In the largest type that will do; failing that in parts, each of which repeats the first column."""
     columns = [shown[0], *(column for column in shown[1:] if any(column.cells))]
     natural = list(map(_natural, columns))
-    for size in _SIZES:
+    for size in SIZES:
         if widths := _within(columns, natural, page / size):
             return [Part(columns, widths, size)]
-    size, groups = _SIZES[-2], [[0]]
+    if widths := _within(columns, [_natural(column, aligned=False) for column in columns], page / size):
+        return [Part(columns, widths, size, aligned=False)]
+    size, groups = SIZES[-2], [[0]]
     for j in range(1, len(columns)):
         wider = [*groups[-1], j]
         if len(wider) > 2 and not _within(

@@ -42,7 +42,11 @@ def table_lines(table: Table, chunk: Chunk, digits: int, width: int, is_long: bo
                 if 0 < of_rest < digits:
                     remark = "Some digits are left out for lack of room; --format csv has them all."
                 break
-    above = columns[0].overhangs(width) if len(columns) > 2 and layout.span(columns) <= width else {}
+    above = (
+        columns[0].overhangs(width)
+        if any(c.numeric for c in columns[1:]) and layout.span(columns) <= width
+        else {}
+    )
     draw = _plainly if is_long or len(columns) * len(columns[0].cells) > _MOST_CELLS else _by_rich
     for number, part in enumerate(layout.split(columns, width)):
         if number > 0:

@@ -40,7 +40,7 @@ class _Book:
         chunks = (columns for columns in chunks if len(columns[0]))
         first: list[Cells] = next(chunks, [[] for _ in names])
         headings = {**dict(zip(names, report.by)), **table.headings}
-        self._add_headings(sheet, [cells.heading(name, headings) or name for name in names], names, first)
+        self._add_headings(sheet, [cells.heading(name, headings) for name in names], names, first)
         row = 1
         for columns in chain([first], chunks):
             if row + len(columns[0]) > _MOST_ROWS or len(columns) > _MOST_COLUMNS:
@@ -61,6 +61,7 @@ class _Book:
     ) -> None:
         """Each column is as wide as its first rows need."""
         sheet.freeze_panes(1, 0)
+        sheet.fit_to_pages(1, 0)
         for place, (heading, column) in enumerate(zip(headings[:_MOST_COLUMNS], columns)):
             values = [value for value in values_of(column[:200]) if value is not None]
             numeric = bool(values) and {type(value) for value in values} <= {int, float}

@@ -37,7 +37,7 @@ def _plot(result: CorrResult, title: str) -> Plot:
     count = min(len(result.names), _MOST_DRAWN)
     down, across = np.tril_indices(count)
     r, names = result.matrix[down, across], result.names[:count]
-    texts = [f"{value:.2f}" if np.isfinite(value) else "" for value in r] if count <= _MOST_WRITTEN else []
+    texts = [f"{value:z.2f}" if np.isfinite(value) else "" for value in r] if count <= _MOST_WRITTEN else []
     remarks = [f"The first {count} of {len(result.names)} columns."] * (count < len(result.names))
     layers = [Layer("tiles", across, down, r, texts=texts)]
     return Plot("matrix", title, "", "", layers, remarks, y_names=names, x_names=names)

@@ -146,10 +146,14 @@ def _numbers(place: int, tally: Tally, ordered: Vector) -> Numbers:
     bins = _BINS if n > 500 else _BINS // 2 if n > 100 else _BINS // 4
     if are_whole and max(-low, high) < 2**50:  # each bar must span equally many values
         step = math.ceil((high - low + 1) / bins)
-        edges = low - 0.5 + step * np.arange(math.ceil((high - low + 1) / step) + 1)
+        edges = np.minimum(low - 0.5 + step * np.arange(math.ceil((high - low + 1) / step) + 1), high + 0.5)
     else:
         share = np.linspace(0, 1, bins + 1)
         edges = low * (1 - share) + high * share
     counts = np.diff([0, *np.searchsorted(ordered, edges[1:-1]), len(ordered)]) * (n / len(ordered))
+    if (
+        are_whole and edges[1] > edges[0]
+    ):  # the last bar may be narrower, and is then as high as if it were not
+        counts[-1] *= (edges[1] - edges[0]) / ((edges[-1] - edges[-2]) or np.inf)
     q1, median, q3 = np.quantile(ordered, [0.25, 0.5, 0.75])
     return Numbers(moments.mean[place], sd, low, q1, median, q3, high, counts, edges, are_whole)

@@ -160,7 +160,7 @@ def _probability_plots(residuals: ResidualAnalysis) -> Iterator[Plot]:
         else []
     )
     layers = [
-        Layer("band", z, *band, label=f"{percent(residuals.level)} of normal samples, point by point"),
+        Layer("band", z, *band, label=f"pointwise {percent(residuals.level)} band"),
         Layer("points", z, r),
         Layer("guide", z[[0, -1]], z[[0, -1]]),
     ]

@@ -28,6 +28,8 @@ def plots(result: EffectsResult, level: float) -> list[Plot]:
         remarks.append(f"The first {_MOST_PLOTS} of {len(changes)} predictors; --of picks others.")
     ranges, pictures, drawn = extent_of(fit).inputs, [], set[str]()
     for change in changes[:_MOST_PLOTS]:
+        if change.column is not None and change.column == result.within and len(changes) > 1:
+            continue  # the other plots show it, by their lines
         if change.levels:
             pictures += _by_level(fit, change, groups, level)
         # A term such as I(x > 5) shows as a step along x.

@@ -26,7 +26,7 @@ def hypothesis_plot(result: GlhResult) -> list[Plot]:
         values = [
             (value - null) / inference.std_error for value in (estimate, inference.lower, inference.upper)
         ]
-        across = f"Standard errors from the hypothesis, {percent(level)} interval"
+        across = f"Standard errors from H₀, with {percent(level)} interval"
         return interval_plot("Combinations", across, texts, values)
     x, y = (estimate + _ellipse(result.fit.for_tests(), contrasts, level)).T
     layers = [
