@@ -152,6 +152,7 @@ CASES = [
     beside_parse("parquet", "tall.parquet"),
     beside_parse("factor", "factor.csv"),
     beside_parse("quoted", "quoted.csv"),
+    Case("describe", "tall.csv", f"{REGCLI} describe tall.csv", f"{REGCLI} fit tall.csv -y y", "regcli fit"),
     beside_lm("tall-r", "tall.csv"),
     by_group("groups", "-o ours.csv", same_columns("estimate", "Estimate")),
     by_group("groups-json", "--json", same_groups),

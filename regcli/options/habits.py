@@ -7,6 +7,9 @@ from regcli.errors import close_to
 # What regcli has for each, after the words that people try.
 _COMMANDS = {
     "regress reg regression lm ols summary coef coefficients confint": "fit",
+    "summarize sum codebook str head info skim glimpse tabulate": "describe",
+    "esttab estout outreg outreg2 stargazer modelsummary etable": "compare",
+    "margins marginaleffects mfx dydx slopes": "effects",
     "wls": "fit --weights COL",
     "gls prais": "fit --ar1 auto",
     "ridge": "fit --ridge gcv",

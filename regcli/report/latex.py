@@ -14,6 +14,7 @@ from regcli.report.types import Plot, Report, Table
 _PAGE_WIDTH, _PAGE_LINES = 32.5, 32  # the least of article's, at 10 to 12 points, with room for a caption
 _SIZES = dict(zip(paper.SIZES, ("", "\\small", "\\footnotesize", "\\scriptsize")))
 _FLOATS_AT_ONCE = 12  # LaTeX can hold only so many back
+_PIECE = re.compile(r".{1,9}?[:_./+,](?=...)|.{1,8}")  # of a long word
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma sigma tau"
 )
@@ -33,24 +34,14 @@ _KNOWN_TO_PDFLATEX = "ßøØæÆœŒłŁ€£¥°µ±×÷·§©®³¹½¼¾–�
 _ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
 
 
-def escaped(text: str) -> str:
-    """A long word may break, since LaTeX would let it run off the page."""
-    pieces = re.findall(r"[^ ]{1,10}?[:_./+,](?=[^ ]{3})|[^ ]{1,12}| +", printable(text), re.DOTALL)
-    marked = ["".join(map(_sign, piece)) for piece in pieces]
-    is_long = {j for word in _words(pieces) if sum(len(pieces[j]) for j in word) > 14 for j in word[:-1]}
-    joined = "".join(piece + (r"\hspace{0pt}" if j in is_long else "") for j, piece in enumerate(marked))
-    return re.sub(r"-(?=-)", "-{}", joined)
+def escaped(text: str, widest: float = 16) -> str:
+    """A word of more than so many em may break, since LaTeX would let it run off the page."""
 
+    def word(text: str) -> str:
+        pieces = _PIECE.findall(text) if paper.width_of(text) > widest else [text]
+        return r"\hspace{0pt}".join("".join(map(_sign, piece)) for piece in pieces)
 
-def _words(pieces: Sequence[str]) -> list[list[int]]:
-    """The places of the pieces between spaces."""
-    words: list[list[int]] = [[]]
-    for j, piece in enumerate(pieces):
-        if piece.startswith(" "):
-            words.append([])
-        else:
-            words[-1].append(j)
-    return words
+    return re.sub(r"-(?=-)", "-{}", " ".join(map(word, printable(text).split(" "))))
 
 
 def _sign(sign: str) -> str:
@@ -162,7 +153,7 @@ def _wraps(column: Shown, width: float) -> bool:
 
 def _texts(part: Part, column: Shown, width: float) -> list[str]:
     if not _wraps(column, width):
-        return list(map(escaped, column.cells))
+        return [escaped(cell, math.inf) for cell in column.cells]
     lines = ("b" if part.goes_on_below(place) else "t" for place in range(len(column.cells)))
     return [
         _paragraph(cell, width, line, "\\raggedright") if cell else ""
@@ -172,11 +163,11 @@ def _texts(part: Part, column: Shown, width: float) -> list[str]:
 
 def _paragraph(text: str, width: float, line: str, side: str) -> str:
     """`line` is the one that the rest of the row stands on: t for the first, or b for the last."""
-    return f"\\parbox[{line}]{{{width:.1f}em}}{{{side}\\strut {escaped(text)}\\strut}}"
+    return f"\\parbox[{line}]{{{width:.1f}em}}{{{side}\\strut {escaped(text, width)}\\strut}}"
 
 
 def _heading(column: Shown, width: float) -> str:
-    text = escaped(column.heading)
+    text = escaped(column.heading, math.inf)
     if _height(column.heading, width) == 1 and "U+" not in text:
         return text
     return _paragraph(column.heading, width, "b", "\\raggedleft" if column.numeric else "\\raggedright")

@@ -12,7 +12,7 @@ OTHERS = "*"  # fields that are named after the data's columns, such as dfbetas_
 HELD_BY_NIST = {("model", "digits")}
 # The schema allows these because two commands share a table, and only the other one fills them.
 NEVER_WRITTEN = {("glh.tests", "partial_r_squared"), ("select.coefficients", "standardized")}
-UNMODELLED = ("corr", "smooth", "power")  # they take neither weights nor offsets
+UNMODELLED = ("describe", "corr", "smooth", "power")  # they take neither weights nor offsets
 
 
 def holds_numbers(schema):
@@ -70,7 +70,7 @@ def test_every_numeric_field_is_compared_under_weights():
 
 
 def test_every_numeric_field_is_compared_with_an_offset():
-    shifted = [case for case in CASES if "offset(" in case.options.get("formula", "")]
+    shifted = [case for case in CASES if "offset(" in str(case.options.get("formula"))]
     assert {section for section, _ in modelled(uncompared(shifted))} == {"diagnose.box_cox"}  # it takes none
 
 

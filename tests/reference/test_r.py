@@ -15,7 +15,7 @@ from regcli.core.inference.distributions import f_log_p_value
 pytestmark = pytest.mark.filterwarnings("ignore::regcli.errors.RegcliWarning")
 
 EVERY_PATH = bool(os.environ.get("EVERY_PATH"))  # else the side paths take a case for each feature
-CHOICES = {"vcov", "type", "method"}
+CHOICES = {"adjust", "vcov", "type", "method"}
 # Like the functions of formulas, these do the same for every command.
 SHARED = {"x", "y", "level", "where", "factor", "top"}
 # Settled when a model is saved.
@@ -44,7 +44,7 @@ def features(case):
     """A case's options, the choices among them, and its formula's functions. `ab` is an aliased column."""
     found = set(case.options)
     found |= {f"{name}={value}".partition(":")[0] for name, value in case.options.items() if name in CHOICES}
-    found |= set(re.findall(r"\w+\(|~ 0|\bab\b", case.options.get("formula", "")))
+    found |= set(re.findall(r"\w+\(|~ 0|\bab\b", str(case.options.get("formula", ""))))
     shared = {name for name in found if name in SHARED or (name.endswith("(") and name != "offset(")}
     return shared | {(case.command, feature) for feature in found - shared}
 
@@ -60,7 +60,7 @@ def for_cases(applies, every=True):
 
 
 def has_precision(case):
-    return case.command not in ("smooth", "power")
+    return case.command not in ("describe", "smooth", "power")
 
 
 def is_short(case):

@@ -93,7 +93,7 @@ def test_a_wide_table_is_split_and_no_number_is_cut(cli, monkeypatch, width):
     ("arguments", "title"),
     [
         (["fit", "-f", "mass ~ flipper * species"], "Chinstrap"),
-        (["fit", "-y", "mass"], "Estimate and 95% interval"),
+        (["fit", "-y", "mass"], "Change in mass"),
         (["fit", "-y", "mass", "--ridge", "gcv"], "Ridge trace"),
         (["fit", "-y", "mass", "--pcr", "2"], "Components"),
         (
@@ -101,7 +101,12 @@ def test_a_wide_table_is_split_and_no_number_is_cut(cli, monkeypatch, width):
             "prediction band",
         ),
         (["glh", "-y", "mass", "-H", "bill, flipper = 15"], "Joint confidence region"),
-        (["diagnose", "-y", "mass"], "Added variable: bill"),
+        (["diagnose", "-y", "mass", "--all-plots"], "Added variable: bill"),
+        (["describe"], "flipper"),
+        (["corr"], "0.87"),
+        (["anova", "mass ~ species * sex"], "not parallel"),
+        (["compare", "mass ~ bill", "mass ~ bill + sex"], "sex: male"),
+        (["effects", "mass ~ bill * sex", "--within", "species"], "mass along bill"),
         (["select", "-y", "mass", "--method", "forward"], "BIC by size"),
         (["smooth", "-y", "mass", "-x", "bill", "--by", "sex"], "Loess"),
     ],

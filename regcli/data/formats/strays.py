@@ -14,7 +14,7 @@ from regcli.data.formats import extents
 _FAR_ROWS, _FAR_COLUMNS = 1000, 200
 _MOST_STRAYS = 100
 _XLSX_CELL = re.compile(
-    rb"""<((?:\w+:)?c)\s(?:[^>]*\s)?r=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>.*?</\1>""", re.DOTALL
+    rb"""<((?:\w+:)?c)\s(?:[^>]*\s)?r=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>(?!\s*</).*?</\1>""", re.DOTALL
 )
 _ODS_PART = re.compile(
     rb"""<table:table\s[^>]*?table:name=(?P<quote>["'])(?P<title>.*?)(?P=quote)"""

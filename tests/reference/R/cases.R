@@ -431,7 +431,8 @@ case(
 
 case("fit", "mixed", formula = "y ~ poly(d, 2)", level = 0.9, plot = TRUE, r = list(draws = line_layers))
 case("fit", "mixed", formula = usual, weighted, level = 0.9, plot = TRUE, r = list(draws = interval_layers))
-case("diagnose", "mixed", with_offset("y ~ a + b"), weights = "w0", plot = TRUE, r = list(draws = diagnostic_layers))
+case("diagnose", "mixed", with_offset("y ~ a + b"), weights = "w0", plot = TRUE, all_plots = TRUE, r = list(draws = diagnostic_layers))
+case("effects", "mixed", formula = "y ~ poly(a, 2) * g + b", plot = TRUE, r = list(draws = effect_layers))
 case(
   "select", "choices", with_offset(five), weighted, method = "backward", criterion = "press", plot = TRUE,
   r = list(draws = press_layers)
@@ -446,3 +447,51 @@ for (level in c(0.95, 0.99)) {
 }
 case("power", NULL, r2 = 0.99, tested = 2, predictors = 2, power = 0.2, tolerance = noncentral)
 case("power", NULL, r2 = 0, tested = 2, predictors = 5, n = 30, tolerance = noncentral)
+
+## anova: cells, families and adjustments
+
+by_qtukey <- list(pairwise.lower = 1e-3, pairwise.upper = 1e-3, pairwise.p_value = 1e-5) # it stops at four digits
+crossed <- "y ~ a + g * h"
+for (adjust in c("holm", "bonferroni", "none")) {
+  case("anova", "mixed", formula = crossed, pairwise = "g:h", adjust = adjust, level = 0.9)
+  case("anova", "mixed", formula = crossed, weighted, vcov = "hc1", pairwise = "g", within = "h", adjust = adjust)
+}
+case("anova", "mixed", formula = "y ~ g * h + ok", pairwise = "h:g", tolerance = by_qtukey)
+case("anova", "mixed", formula = crossed, pairwise = "g", within = "h", tolerance = by_qtukey)
+case("anova", "mixed", formula = crossed, pairwise = "g", within = "h", adjust = "dunnett", tolerance = list(pairwise = 1e-6))
+case("anova", "mixed", formula = "y ~ firm", pairwise = "firm", adjust = "dunnett", tolerance = list(pairwise = 2e-4))
+# Here the comparisons have no common factor, and regcli's integral is by sampling too.
+case("anova", "mixed", formula = "y ~ a + b + firm", pairwise = "firm", adjust = "dunnett", tolerance = list(pairwise = 1e-2))
+
+## describe
+
+case("describe", "mixed")
+case("describe", "penguins", by = "species")
+case("describe", "long", where = "k > 0")
+
+## compare
+
+ladder <- function(model) modifyList(model, list(formula = paste(model$formula, c("", "+ gap", "+ gap + g * b"))))
+for (model in every_kind("y ~ a")) case("compare", "mixed", ladder(model), level = 0.9, r = list(nested = 2:3))
+case("compare", "mixed", formula = c("y ~ a", "y ~ a + g", "y ~ a + g + gap"), own_rows = TRUE, r = list(nested = 2))
+case("compare", "mixed", formula = c("y ~ a + b", "y ~ a + c", "log(y) ~ a + c + d", "y ~ I(a + b)", "y ~ a + b"), r = list(nested = 5))
+case("compare", "mixed", formula = c("y ~ 0 + a", "y ~ poly(a, 2)"), by = "h", r = list(nested = 2))
+
+## effects
+
+by_differences <- list(effects = 1e-7, effects.p_value = 1e-6)
+for (model in every_kind("log(y) ~ a * g + I(a^2) + log(d) * b + h")) case("effects", "mixed", model, tolerance = by_differences)
+for (formula in c(
+  "y ~ poly(a, 3) + splines::ns(d, 3) * h + splines::bs(c, 4)",
+  "y ~ poly(a, 2, raw = TRUE):b + sqrt(c) + I(1/d) + scale(t)",
+  "y ~ I(a * b / d) + I(d^a / 1e5) + exp(b / 3) + log(c, 10) + log2(t) + offset(sqrt(a))",
+  "y ~ sin(a) + tanh(b) + atan(c / 40) + abs(b - 0.005) + log1p(d) + pmin(d, 5.005) + pmax(a, c / 8.0001)",
+  "y ~ ifelse(g == 'q', a, -a^2) + g + ok * b",
+  "y ~ interaction(g, h) + a"
+)) {
+  case("effects", "mixed", formula = formula, tolerance = by_differences)
+}
+case("effects", "mixed", formula = "y ~ factor(k) + I(k * a)", tolerance = by_differences, r = list(levels = "k"))
+case("effects", "mixed", formula = "y ~ a * g * h + log(d)", weighted, within = "h", level = 0.9, tolerance = by_differences)
+case("effects", "mixed", formula = "y ~ poly(a, 2) + g", of = "a", within = "firm", tolerance = by_differences)
+case("effects", "mixed", formula = "y ~ log(a) * g", by = "h", tolerance = by_differences)

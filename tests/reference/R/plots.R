@@ -17,9 +17,12 @@ line_layers <- function(m, o) {
 }
 
 interval_layers <- function(m, o) {
-  ends <- confint(m$lm, level = 1 - o$alpha)[-1, ]
+  # A number's coefficient is drawn as the change over one standard deviation.
+  spreads <- sqrt(diag(cov.wt(m$x, m$rows$.w, method = "ML")$cov) * m$n / (m$n - 1))
+  steps <- ifelse(apply(m$x, 2, function(x) all(x %in% 0:1)), 1, spreads)[-1]
+  ends <- confint(m$lm, level = 1 - o$alpha)[-1, ] * steps
   places <- seq_len(m$p - 1) - 1
-  list(layer("intervals", "intervals", ends[, 1], places, ends[, 2]), layer("intervals", "marks", m$beta[-1], places))
+  list(layer("intervals", "intervals", ends[, 1], places, ends[, 2]), layer("intervals", "marks", m$beta[-1] * steps, places))
 }
 
 diagnostic_layers <- function(m, o) {
@@ -34,10 +37,23 @@ diagnostic_layers <- function(m, o) {
   list(
     layer("fitted", "points", fitted, e), layer("fitted", "line", grid, predict(trend, grid)),
     layer("qq", "points", qnorm(expected), sort(r)), layer("pp", "points", expected, pnorm(sort(r))),
+    layer("qq", "band", qnorm(expected), qnorm(qbeta(0.025, 1:m$n, m$n:1)), qnorm(qbeta(0.975, 1:m$n, m$n:1))),
     layer("scale", "points", fitted, sqrt(abs(r))), layer("leverage", "points", hatvalues(m$lm), r),
     layer("leverage", "guide", h, sqrt(0.5 * m$p * (1 - h) / h)),
     layer("order", "points", as.integer(rownames(m$rows)), e), layer("predictor", "points", m$x[, 2], e),
     layer("added", "points", without(m$xw[, 2]), without(m$yw))
+  )
+}
+
+effect_layers <- function(m, o) {
+  grid <- seq(min(m$rows$a), max(m$rows$a), length.out = 50)
+  mean_rows <- t(sapply(grid, function(value) colMeans(model.matrix(terms(m$lm), transform(m$rows, a = value), xlev = m$lm$xlevels))))
+  fit <- drop(mean_rows %*% m$beta)
+  margin <- qt(0.975, m$df) * sqrt(rowSums((mean_rows %*% m$v) * mean_rows))
+  by_level <- sapply(c("p", "q", "r"), function(level) mean(predict(m$lm, transform(m$rows, g = level))))
+  list(
+    layer("effect", "line", grid, fit), layer("effect", "band", grid, fit - margin, fit + margin),
+    layer("effect", "marks", by_level, 0:2)
   )
 }
 

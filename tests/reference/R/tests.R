@@ -50,11 +50,36 @@ overall_table <- function(m, alpha) {
   )
 }
 
+# Comparisons of cells, within levels, or by another adjustment than Tukey's.
+family_tables <- function(found, m, o) {
+  adjust <- o$adjust %or% "tukey"
+  means <- summary(found, level = 1 - o$alpha)
+  contrasts <- emmeans::contrast(found, if (adjust == "dunnett") "trt.vs.ctrl" else "pairwise")
+  gaps <- summary(contrasts, infer = TRUE, level = 1 - o$alpha, adjust = if (adjust == "dunnett") "none" else adjust)
+  pairwise <- data.frame(
+    estimate = gaps$estimate, std_error = gaps$SE, lower = gaps$lower.CL, upper = gaps$upper.CL, p_value = gaps$p.value
+  )
+  for (family in if (adjust == "dunnett") split(seq_len(nrow(gaps)), if (is.null(o$within)) 1 else gaps[[o$within]])) {
+    correlation <- cov2cor(vcov(contrasts)[family, family])
+    beyond <- function(c) {
+      set.seed(1)
+      bounds <- rep(c, length(family))
+      1 - mvtnorm::pmvt(-bounds, bounds, df = m$df, corr = correlation, abseps = 1e-8, maxpts = 2e6)[1]
+    }
+    margin <- uniroot(function(c) beyond(c) - o$alpha, c(1, 4), tol = 1e-8)$root * gaps$SE[family]
+    pairwise$p_value[family] <- sapply(abs(gaps$t.ratio[family]), beyond)
+    pairwise[family, c("lower", "upper")] <- gaps$estimate[family] + cbind(-margin, margin)
+  }
+  means <- data.frame(estimate = means$emmean, std_error = means$SE, lower = means$lower.CL, upper = means$upper.CL)
+  list(means = means, pairwise = pairwise)
+}
+
 mean_tables <- function(m, o) {
   grid <- emmeans::ref_grid(m$lm, data = m$rows, df = m$df, nesting = o$nesting)
   grid@bhat <- with_aliased(m, m$beta)
   grid@V <- m$v
-  found <- suppressMessages(emmeans::emmeans(grid, o$pairwise))
+  found <- suppressMessages(emmeans::emmeans(grid, strsplit(o$pairwise, ":")[[1]], by = o$within))
+  if (!is.null(o$adjust) || !is.null(o$within) || grepl(":", o$pairwise)) return(family_tables(found, m, o))
   if (!is.null(o$at_levels)) {
     # emmeans 1.8 averages an offset over the levels. One that is made of the factor is predict()'s.
     at <- o$at_levels(m$rows)
