@@ -11,7 +11,7 @@ from regcli.report.cells import Shown
 from regcli.report.paper import Part
 from regcli.report.types import Plot, Report, Table
 
-_PAGE_WIDTH, _PAGE_LINES = 32.5, 32  # the least of article's, at 10 to 12 points, with room for a caption
+_PAGE_WIDTH, _PAGE_LINES = 32.5, 28  # the least of article's, at 10 to 12 points, with room for a caption
 _SIZES = dict(zip(paper.SIZES, ("", "\\small", "\\footnotesize", "\\scriptsize")))
 _FLOATS_AT_ONCE = 12  # LaTeX can hold only so many back
 _PIECE = re.compile(r".{1,9}?[:_./+,](?=...)|.{1,8}")  # of a long word

@@ -16,7 +16,7 @@ def test_blocks_units_and_origins_change_nothing(tmp_path, method, unit, origin)
     frame.loc[:100, "b"] = np.nan
     data = written(frame * unit + origin, tmp_path)
     report = analyse("corr", data, 300, method=method, missing="pairwise")
-    close(report["correlation"]["values"], frame.corr(method), 1e-4 if origin else 1e-12)
+    close(report["correlation"]["values"], frame.corr(method), 1e-11)
     present = frame.notna().astype(int)
     close(column(report["pairs"], "n"), (present.T @ present).to_numpy()[np.triu_indices(3, 1)])
 

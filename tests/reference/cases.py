@@ -34,7 +34,7 @@ class Case:
 
 
 CASES = [
-    Case(path.stem, **entry)
+    Case(path.stem, **entry | {"options": entry["options"] or {}})
     for path in sorted((HERE / "frozen").glob("*.json"))
     for entry in json.loads(path.read_text(encoding="utf-8"))
 ]

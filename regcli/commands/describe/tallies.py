@@ -20,7 +20,7 @@ class Moments:
     """A value for each column."""
 
     n: Array
-    mean: Vector
+    centre: Vector  # the mean, less the least value
     spread: Vector  # the root of the sum of squares about the mean
     low: Vector
     high: Vector
@@ -38,15 +38,18 @@ class Moments:
         centre = z.sum(axis=1) / np.maximum(n, 1)
         z -= centre[:, None]
         z[gaps] = 0
-        return Moments(n, origin + centre * unit, np.sqrt(np.einsum("ij,ij->i", z, z)) * unit, low, high)
+        return Moments(n, centre * unit, np.sqrt(np.einsum("ij,ij->i", z, z)) * unit, low, high)
+
+    @property
+    def mean(self) -> Vector:
+        return self.low + self.centre
 
     def __add__(self, other: "Moments") -> "Moments":
-        n, step = self.n + other.n, other.mean - self.mean
-        share = other.n / np.maximum(n, 1)
+        n, low = self.n + other.n, np.fmin(self.low, other.low)
+        mine, theirs = (np.nan_to_num(part.low - low) + part.centre for part in (self, other))
+        share, step = other.n / np.maximum(n, 1), theirs - mine
         spread = np.hypot(np.hypot(self.spread, other.spread), step * np.sqrt(self.n * share))
-        return Moments(
-            n, self.mean + step * share, spread, np.fmin(self.low, other.low), np.fmax(self.high, other.high)
-        )
+        return Moments(n, mine + step * share, spread, low, np.fmax(self.high, other.high))
 
 
 class Distinct:

@@ -12,31 +12,37 @@ class PairMoments:
     """Entry (i, j) is about column i, in the rows that have both i and j."""
 
     n: Array
-    mean: Matrix
+    origin: Matrix  # one of its values, so that a large offset costs the mean no digits
+    mean: Matrix  # from there
     spread: Matrix  # the root of the sum of squares about the mean
     r: Matrix  # 0 where a column is constant
 
     @staticmethod
     def of(x: Matrix) -> "PairMoments":
         k, present = x.shape[1], ~np.isnan(x)
-        moments = PairMoments(np.zeros((k, k), dtype=int), *np.zeros((3, k, k)))
+        moments = PairMoments(np.zeros((k, k), dtype=int), *np.zeros((4, k, k)))
         for i in range(k):
             both = present[:, [i]] & present[:, i:]
             moments.n[i, i:] = moments.n[i:, i] = both.sum(axis=0)
-            moments.mean[i, i:], moments.spread[i, i:], a = _standardized(x[:, [i]], both)
-            moments.mean[i:, i], moments.spread[i:, i], b = _standardized(x[:, i:], both)
+            moments.origin[i, i:], moments.mean[i, i:], moments.spread[i, i:], a = _standardized(
+                x[:, [i]], both
+            )
+            moments.origin[i:, i], moments.mean[i:, i], moments.spread[i:, i], b = _standardized(
+                x[:, i:], both
+            )
             moments.r[i, i:] = moments.r[i:, i] = (a * b).sum(axis=0)
         return moments
 
     def __add__(self, other: "PairMoments") -> "PairMoments":
         """Chan's update, in ratios, so that nothing is squared that could overflow."""
-        n, step = self.n + other.n, other.mean - self.mean
+        n, origin = self.n + other.n, np.where(self.n > 0, self.origin, other.origin)
+        step = (other.origin - origin) + other.mean - self.mean
         share = _ratio(other.n, n)
         between = step * np.sqrt(self.n * share)
         spread = np.hypot(np.hypot(self.spread, other.spread), between)
         mine, theirs, of_means = (_ratio(part, spread) for part in (self.spread, other.spread, between))
         r = self.r * mine * mine.T + other.r * theirs * theirs.T + of_means * of_means.T
-        return PairMoments(n, self.mean + step * share, spread, r)
+        return PairMoments(n, origin, self.mean + step * share, spread, r)
 
     @property
     def correlations(self) -> Matrix:
@@ -46,8 +52,8 @@ class PairMoments:
         return np.where((self.spread > 0) & (self.spread.T > 0), r, np.nan)
 
 
-def _standardized(x: Matrix, used: Array) -> tuple[Vector, Vector, Matrix]:
-    """Each column's mean and spread in its used rows, and its deviations at length 1."""
+def _standardized(x: Matrix, used: Array) -> tuple[Vector, Vector, Vector, Matrix]:
+    """Each column's origin, mean and spread in its used rows, and its deviations at length 1."""
     x = np.broadcast_to(x, used.shape)
     # From one of its own values, so that a constant has no spread at all.
     origin = np.nan_to_num(x[used.argmax(axis=0), np.arange(used.shape[1])])
@@ -56,7 +62,7 @@ def _standardized(x: Matrix, used: Array) -> tuple[Vector, Vector, Matrix]:
     deviations = np.where(used, shifted - centre, 0)
     largest = abs(deviations).max(axis=0)
     spread = largest * np.linalg.norm(_ratio(deviations, largest), axis=0)
-    return np.where(used.any(axis=0), origin + centre, 0), spread, _ratio(deviations, spread)
+    return origin, centre, spread, _ratio(deviations, spread)
 
 
 def _ratio(top: Array, bottom: Array) -> Array:

@@ -1,0 +1,93 @@
+"""Rows, terms and the table for people. R's cases hold the numbers."""
+
+import re
+
+import numpy as np
+import pytest
+from helpers import PENGUINS, analyse, close, codes, column, estimates, same, table
+
+import regcli
+from regcli.passes.dataset import Dataset
+
+FORMULAS = ["y ~ a", "y ~ a + b", "y ~ a + b + g"]
+
+
+def with_gaps():
+    frame = table(1)
+    frame.loc[:4, "b"], frame.loc[3:6, "g"], frame.loc[0, "y"] = np.nan, None, np.nan
+    return frame
+
+
+def test_it_says_what_sharing_cost_each_model():
+    report = analyse("compare", with_gaps(), formula=FORMULAS)
+    [note] = (note["message"] for note in report["notes"] if note["code"] == "shared_rows")
+    assert column(report["models"], "n").tolist() == [53] * 3 and ": (1) 6, (2) 2." in note
+    own = analyse("compare", with_gaps(), formula=FORMULAS, own_rows=True)
+    assert column(own["models"], "n").tolist() == [59, 55, 53] and "different_rows" in codes(own)
+
+
+def test_the_models_are_gathered_in_one_pass(monkeypatch):
+    passes, original = [], Dataset._pass
+    monkeypatch.setattr(Dataset, "_pass", lambda *arguments: passes.append(1) or original(*arguments))
+    analyse("compare", with_gaps(), formula=FORMULAS, precision="double")
+    assert len(passes) == 1
+
+
+def test_no_response_is_a_default_predictor_of_another():
+    report = analyse("compare", table(2)[["a", "b", "c", "y"]], y="y,log(c)")
+    assert [model["formula"] for model in report["models"]] == ["y ~ a + b", "log(c) ~ a + b"]
+
+
+def test_fitted_models_are_tested_only_if_their_rows_are_the_same():
+    models = [regcli.fit(table(3), formula) for formula in FORMULAS]
+    same(regcli.compare(models).to_dict(), analyse("compare", table(3), formula=FORMULAS))
+    assert regcli.compare([regcli.fit(table(4), FORMULAS[0]), models[1]]).to_dict()["tests"] == []
+
+
+def test_a_ridge_model_has_estimates_and_no_measures():
+    ridge = regcli.fit(table(3), "y ~ a + b", ridge=0.3)
+    report = regcli.compare([regcli.fit(table(3), "y ~ a"), ridge]).to_dict()
+    close(estimates(report)[2:], ridge.params)
+    assert (report["models"][1]["aic"], report["tests"]) == (None, [])
+
+
+def test_the_table_for_people(cli):
+    models = ["mass ~ bill", "mass ~ sex * bill", "mass ~ bill * sex + species"]
+    options = [
+        "--names",
+        "A,B,C",
+        "--show",
+        "bill:sex,bill",
+        "--label",
+        "bill=Bill",
+        "--table",
+        "coefficients",
+    ]
+    lines = cli("compare", PENGUINS, *models, *options).out.splitlines()
+    bill = analyse("fit", PENGUINS, formula=models[0], where="!is.na(sex)")["coefficients"][1]
+    assert lines[1].split() == ["A", "B", "C"]
+    assert re.fullmatch(r"sex: male × Bill +\S+ +\S+", lines[3])  # one row, whichever way it was written
+    assert lines[5].split()[:2] == ["Bill", f"{bill['estimate']:.1f}***"]
+    assert lines[6].split()[0] == f"({bill['std_error']:.1f})"
+    assert "C: Not shown: the intercept, sex, species." in lines
+    assert "*" not in cli("compare", PENGUINS, *models, "--no-stars").out
+
+
+def test_it_says_so_when_one_row_holds_different_comparisons(cli):
+    assert (
+        "(2): The reference is species: Chinstrap."
+        in cli("compare", PENGUINS, "mass ~ species", "mass ~ relevel(species, 'Chinstrap')").out
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"names": "a,b"}, "2 names for 3 models"),
+        ({"show": "z"}, "no model has"),
+        ({"label": {"z": "Z"}}, "no model has"),
+    ],
+)
+def test_an_option_that_fits_no_model_is_refused(options, words):
+    with pytest.raises(regcli.RegcliError, match=words):
+        analyse("compare", table(1), formula=FORMULAS, **options)
