@@ -37,7 +37,10 @@ def key_of(variable: Variable, part: str = "") -> Key:
 
 def evaluated(variables: Iterable[Variable], block: Block, state: State) -> Values:
     """Each variable's values in the rows of a block."""
-    evaluate = Evaluator(block, state)
+    return values_by(Evaluator(block, state), variables)
+
+
+def values_by(evaluate: Evaluator, variables: Iterable[Variable]) -> Values:
     return {v.key: v.levels(evaluate).compact() if v.is_factor else v.columns(evaluate) for v in variables}
 
 

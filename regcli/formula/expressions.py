@@ -1,7 +1,7 @@
 """Computing a checked expression for a block of rows."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 
@@ -65,8 +65,13 @@ class Evaluator:
     state: State = field(default_factory=State)
     active: Array | bool = True  # the rows in which a value outside a function's domain is an error
     decided_by: Block | None = None  # the rows that decide the jumps, if not the block's own
+    fixed: Mapping[str, Vector] = field(
+        default_factory=dict
+    )  # values that are set for some parts, by their text
 
     def __call__(self, node: Node) -> Vector:
+        if self.fixed and (value := self.fixed.get(str(node))) is not None:
+            return self.converted(value)
         if node.kind == "name":
             return (self.block.exact or self.block.numbers)[node.text]
         if node.kind in ("number", "logical"):

@@ -37,10 +37,26 @@ _DERIVATIVES: dict[str, Callable[[Vector], Vector]] = {
 }
 
 
-def moves_with(node: Node, column: str) -> bool:
-    """Whether the expression has a slope in the column, and does not only jump."""
-    if is_condition(node) or is_factor(node) or is_call(node, *functions.STEPS, *functions.SUMMARIES, "cut"):
+def is_jump(node: Node) -> bool:
+    """Whether it is flat but for its jumps, as x > 5, round(x) and cut(x, 3) are."""
+    if node.kind == "brackets":
         return False
+    is_number_of_level = is_call(node, "as.numeric") and is_factor(node.children[0])
+    is_step = is_call(node, *functions.STEPS, "cut") or node.operators[-1:] == ("%/%",)
+    return is_condition(node) or is_number_of_level or is_step
+
+
+def jumps_in(node: Node) -> list[Node]:
+    """The outermost ones."""
+    if is_call(node, *functions.SUMMARIES):
+        return []
+    return [node] if is_jump(node) else [jump for child in node.children for jump in jumps_in(child)]
+
+
+def moves_with(node: Node, column: str) -> bool:
+    """Whether it has a slope in the column. The text of a jump, such as round(x), may stand for one."""
+    if is_jump(node) or is_factor(node) or is_call(node, *functions.SUMMARIES):
+        return is_jump(node) and str(node) == column
     if node.kind == "name":
         return node.text == column
     children = node.children
@@ -54,7 +70,7 @@ def moves_with(node: Node, column: str) -> bool:
 def slope(node: Node, column: str, evaluate: Evaluator) -> Vector:
     if not moves_with(node, column):
         return evaluate.constant("0")
-    if node.kind == "name":
+    if node.kind == "name" or is_jump(node):
         return evaluate.constant("1")
     if node.kind == "chain":
         return _of_arithmetic(node, column, evaluate)

@@ -12,7 +12,7 @@ from regcli.errors import printable
 from regcli.formula.expressions import Evaluator
 from regcli.formula.gaps import Required
 from regcli.formula.language.syntax import Node
-from regcli.formula.needs import needs_to_learn
+from regcli.formula.needs import needs, needs_to_learn
 from regcli.formula.state import State
 from regcli.options.rows import Ranges
 from regcli.passes.groups import GROUP, Group, with_groups
@@ -51,12 +51,20 @@ class Selection:
 
     def apply(self, block: Block) -> tuple[Block, Dropped, Spared]:
         """The rows that are used, with their weights, and the counts of those lost to missing values."""
+        dropped: Dropped = Counter()
+        spared: Spared = Counter()
+        if self.where and block.strays:  # a row that --where cannot read would go in silence
+            names = set(needs(self.where).names) & set(block.strays)
+            unread = {name: block.strays[name].codes >= 0 for name in names}
+            lost = np.any([np.zeros(len(block), dtype=bool), *unread.values()], axis=0)
+            dropped += Counter(
+                {(None, name): int(rows.sum()) for name, rows in [*unread.items(), (None, lost)]}
+            )
+            block = block[~lost]
         if self.where:
             # In doubles whatever the precision, so that every pass finds the same rows.
             block = block[abs(Evaluator(block.in_doubles(), self.where_state)(self.where)) > 0]
         block = with_groups(block, self.by)
-        dropped: Dropped = Counter()
-        spared: Spared = Counter()
         if gaps := self.required.gaps(block):
             incomplete = np.any(list(gaps.values()), axis=0)
             for name, gap in [*gaps.items(), (None, incomplete)]:

@@ -32,6 +32,14 @@ _ESCAPES = (
 )
 _KNOWN_TO_PDFLATEX = "ßøØæÆœŒłŁ€£¥°µ±×÷·§©®³¹½¼¾–—‘’“”¿¡"
 _ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
+# pdfLaTeX stops at a letter that the document's encodings lack, so there it is shown by its number.
+_NUMBER = r"\hspace{0pt}{\tiny U+#2}"
+_LETTER = (
+    r"\providecommand{\regcliletter}[2]{\ifdefined\Umathchar#1\else"
+    rf"\ifnum\pdfstrcmp{{\csname f@encoding\endcsname}}{{OT1}}=0 {_NUMBER}\else"
+    rf"\ifcsname u8:\detokenize{{#1}}\endcsname#1\else{_NUMBER}\fi\fi\fi}}" + "\n"
+)
+_NUMBER_WIDTH = 3.0  # in em
 
 
 def escaped(text: str, widest: float = 16) -> str:
@@ -45,13 +53,17 @@ def escaped(text: str, widest: float = 16) -> str:
 
 
 def _sign(sign: str) -> str:
-    """pdfLaTeX stops at a letter that it has no font for, so there it is named by its number."""
-    if sign in _ESCAPES or sign.isascii() or sign in _KNOWN_TO_PDFLATEX:
+    if _is_known(sign):
         return _ESCAPES.get(sign, sign)
+    return rf"\regcliletter{{{sign}}}{{{ord(sign):X}}}"
+
+
+def _is_known(sign: str) -> bool:
+    """Whether every LaTeX can set it."""
+    if sign in _ESCAPES or sign.isascii() or sign in _KNOWN_TO_PDFLATEX:
+        return True
     parts = unicodedata.normalize("NFD", sign)
-    if sign < "\u0180" and len(parts) == 2 and parts[0].isascii() and parts[1] in _ACCENTS:
-        return sign
-    return rf"\ifdefined\Umathchar {sign}\else\hspace{{0pt}}{{\tiny U+{ord(sign):X}}}\fi{{}}"
+    return sign < "\u0180" and len(parts) == 2 and parts[0].isascii() and parts[1] in _ACCENTS
 
 
 def _numbers(texts: Sequence[str], after: Sequence[str]) -> list[str]:
@@ -75,6 +87,11 @@ def _math(text: str) -> str:
 
 def render(report: Report, digits: int) -> Iterator[str]:
     yield "% Needs \\usepackage{booktabs}\n"
+    for text in _pieces(report, digits):
+        yield _LETTER + text if "\\regcliletter" in text else text
+
+
+def _pieces(report: Report, digits: int) -> Iterator[str]:
     count = 0
     for group, part in report.parts():
         context = [report.heading(group)] if group is not None else []
@@ -141,14 +158,12 @@ def _pages(part: Part, rules: Sequence[int]) -> Iterator[str]:
 
 
 def _height(text: str, width: float) -> int:
-    needed = paper.width_of(text) / width
+    needed = (paper.width_of(text) + _NUMBER_WIDTH * sum(not _is_known(sign) for sign in text)) / width
     return 1 if needed <= 1.001 else math.ceil(1.2 * needed)
 
 
 def _wraps(column: Shown, width: float) -> bool:
-    return not column.numeric and any(
-        _height(cell, width) > 1 or (not cell.isascii() and "U+" in escaped(cell)) for cell in column.cells
-    )
+    return not column.numeric and any(_height(cell, width) > 1 for cell in column.cells)
 
 
 def _texts(part: Part, column: Shown, width: float) -> list[str]:
@@ -168,6 +183,6 @@ def _paragraph(text: str, width: float, line: str, side: str) -> str:
 
 def _heading(column: Shown, width: float) -> str:
     text = escaped(column.heading, math.inf)
-    if _height(column.heading, width) == 1 and "U+" not in text:
+    if _height(column.heading, width) == 1:
         return text
     return _paragraph(column.heading, width, "b", "\\raggedleft" if column.numeric else "\\raggedright")

@@ -30,11 +30,13 @@ def wrapped(text: str, width: int, indent: str = "") -> list[str]:
     """The text as lines that fit the width. Those after the first start with `indent`."""
     if width_of(text) <= width:
         return [text]
-    columns = max(width * len(text) // width_of(text), len(indent) + 1)
     # NUL stands for a space at which no line may break, as in "p = 0.03" and "F(2, 10)".
     glued = re.sub(r"\bp [=<] |(?<=\d,) (?=\d+\))", lambda match: match[0].replace(" ", "\0"), text)
+    if not text.isascii():  # \1 stands for the second column of a wide character
+        glued = "".join(sign + "\1" * (width_of(sign) == 2) for sign in glued)
+    columns = max(width - ("\1" in glued), len(indent) + 2)
     lines = textwrap.wrap(glued, columns, subsequent_indent=indent, break_on_hyphens=False)
-    return [line.replace("\0", " ") for line in lines]
+    return [line.replace("\0", " ").replace("\1", "") for line in lines]
 
 
 def _wrapped_name(text: str, width: int) -> list[str]:

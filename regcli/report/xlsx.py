@@ -127,12 +127,13 @@ def render(report: Report, digits: int) -> Iterator[bytes]:
 
 def _fill(book: _Book, report: Report) -> None:
     names = report.section_names()
-    # A table that is made for a paper, and is no section, comes first.
-    for table in report.for_people():
-        if isinstance(table, Table) and table.name not in names and table.rules:
-            book.add(table.name, Report("", [table]), table.remarks)
-    for name in names:
-        book.add(name, report.only(name))
+    # Tables that only people get, in their places among the sections.
+    shown = {s.name: s for s in report.for_people() if isinstance(s, Table)}
+    for name in dict.fromkeys([*shown, *names]) if set(shown) - set(names) else names:
+        if name in names:
+            book.add(name, report.only(name))
+        else:
+            book.add(name, Report("", [shown[name]]), shown[name].remarks)
     if "model" not in names and any(part.model for _, part in report.parts()):
         book.add("model", report.only("model"))
     if notes := list(map(asdict, report.all_notes())):

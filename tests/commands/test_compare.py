@@ -75,7 +75,7 @@ def test_the_table_for_people(cli):
 
 def test_it_says_so_when_one_row_holds_different_comparisons(cli):
     assert (
-        "(2): The reference is species: Chinstrap."
+        "(2): The reference is Chinstrap for species."
         in cli("compare", PENGUINS, "mass ~ species", "mass ~ relevel(species, 'Chinstrap')").out
     )
 

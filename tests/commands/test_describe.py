@@ -50,7 +50,7 @@ def test_kinds_and_flags(tmp_path):
         "name": ("text", "identifier"),
         "coded": ("number", "missing_code"),
         "sparse": ("number", "mostly_empty"),
-        "nothing": ("empty", ""),
+        "nothing": ("empty", "mostly_empty"),
         "same": ("number", "constant"),
         "ok": ("logical", ""),
         "day": ("date", ""),
@@ -108,3 +108,14 @@ def test_the_commonest_of_very_many_levels_have_their_true_counts(tmp_path, monk
     report = analyse("describe", written(pd.DataFrame({"g": labels, "x": 1}), tmp_path), 200)
     assert report["levels"][0] == {"column": "g", "level": "late", "count": 41}
     assert report["columns"][0]["distinct"] == 501
+
+
+def test_a_row_that_the_condition_cannot_read_is_not_lost_in_silence(tmp_path):
+    (tmp_path / "data.csv").write_text("a,b\n1,2\nfoo,3\n3,7\n4,1\n5,5\n6,9\n")
+    report = analyse("describe", tmp_path / "data.csv", where="a > 1")
+    assert (report["file"]["rows"], codes(report)) == (4, ["rows_dropped"])
+
+
+def test_a_column_of_lists_does_not_keep_the_others_from_being_described():
+    report = analyse("describe", {"y": [1.5, 2, 3], "parts": [[1], [2], [3]]})
+    assert (list(columns_of(report)), codes(report)) == (["y"], ["column_left_out"])

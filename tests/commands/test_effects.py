@@ -91,3 +91,25 @@ def test_a_gap_in_the_column_of_within_does_not_change_the_model():
     close(
         column(effects(frame, "y ~ a", within="side"), "estimate"), [np.polyfit(frame.a, frame.y, 1)[0]] * 2
     )
+
+
+@pytest.mark.parametrize(
+    ("usual", "other"),
+    [
+        ("(c > 40) * a", "(c > 40) + a + I((c > 40) * a)"),
+        ("(c > 40) * a", "I(c > 40) + a + ifelse(c > 40, a, 0)"),
+        ("(c > 40) * a", "factor(c > 40) + a + I(c > 40):a"),
+        ("poly(round(b), 2)", "round(b) + I(round(b)^2)"),
+    ],
+)
+def test_a_jump_moves_in_every_term_that_has_it(usual, other):
+    first, second = (effects(table(7), f"y ~ {terms}") for terms in (usual, other))
+    for name in ("estimate", "std_error"):
+        close(column(second, name), column(first, name), 1e-8)
+    if "c > 40" in usual:
+        b = regcli.fit(table(7), f"y ~ {usual}").params
+        close(first[0]["estimate"], b.iloc[1] + b.iloc[3] * table(7).a.mean())
+
+
+def test_a_tenth_more_is_not_claimed_across_a_jump():
+    assert "At any size" not in effects(table(7), "y ~ log(a) + (a > 5)")[0]["reading"]

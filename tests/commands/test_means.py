@@ -89,3 +89,12 @@ def test_an_empty_cell_of_crossed_factors_still_leaves_no_mean():
     frame = schools()
     wanted = frame[frame.school == "A"].groupby("room").y.mean().mean()
     close(means(frame, "y ~ school * C(number)", "school"), [wanted, np.nan, np.nan])
+
+
+def test_dunnetts_control_is_the_reference():
+    rows = analyse("anova", table(1), formula="y ~ C(g, ref = 'q')", pairwise="g", adjust="dunnett")[
+        "pairwise"
+    ]
+    means = table(1).groupby("g").y.mean()
+    assert [row["contrast"] for row in rows] == ["p - q", "r - q"]
+    close(column(rows, "estimate"), means[["p", "r"]] - means["q"])

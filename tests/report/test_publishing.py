@@ -97,7 +97,7 @@ def test_stars_in_excel_are_a_format_of_the_number(cli, tmp_path):
     cli("compare", PENGUINS, "mass ~ bill", "mass ~ bill + sex", "-o", "models.xlsx")
     book = openpyxl.load_workbook(tmp_path / "models.xlsx")
     estimate, error = book["comparison"]["B4"], book["comparison"]["B5"]
-    assert book.sheetnames == ["comparison", "coefficients", "models", "tests", "notes"]
+    assert book.sheetnames == ["comparison", "tests", "coefficients", "models", "notes"]
     assert (estimate.number_format, error.number_format) == ('0.0"***"', '"("0.0")"')
     assert [estimate.value, error.value] == [cell.value for cell in book["coefficients"][3][2:4]]
 
@@ -135,6 +135,7 @@ def test_latex_compiles_and_fits_the_page(cli, awkward, tmp_path, points):
         for command, *rest in [
             ("fit", f"y ~ {LONG} * g + b"),
             ("describe",),
+            ("fit", "y ~ factor(ifelse(c > 40, 'Московская область', 'þą«')):factor(round(w * 8))"),
             ("diagnose", "y ~ c + g", "--table", "rows"),
             ("compare", *[f"y ~ {LONG} + g * c"] * 9),
         ]
@@ -152,3 +153,11 @@ def test_latex_compiles_and_fits_the_page(cli, awkward, tmp_path, points):
 @pytest.mark.parametrize("name", ["a.pdf", "a.doc", "a.xls", "a.odt"])
 def test_an_extension_that_is_not_written_is_refused(cli, tmp_path, name):
     assert cli("fit", HOUSES, "-y", "Price", "-o", name).code == 2 and not (tmp_path / name).exists()
+
+
+def test_wide_characters_do_not_push_a_sentence_past_the_edge():
+    text = "One more unit of " + "世帯の年間収入" * 9 + " goes with y higher by 2." * 9
+    lines = terminal.wrapped(text, 80)
+    assert max(map(terminal.width_of, lines)) <= 80 and "".join(lines).replace(" ", "") == text.replace(
+        " ", ""
+    )

@@ -58,7 +58,9 @@ def least_squares_means(fit: Estimates, options: AnovaOptions, alpha: float) -> 
     families = [cell[-1] if within else None for cell in cells]
 
     members = [[i for i, own in enumerate(families) if own == family] for family in dict.fromkeys(families)]
-    pairs = [_pairs(places, adjust) for places in members]
+    reference = ":".join(fit.design.levels[factor.key][0] for factor in factors)
+    controls = [next((i for i in places if names[i] == reference), places[0]) for places in members]
+    pairs = [_pairs(places, control, adjust) for places, control in zip(members, controls)]
     first, second = (np.array([pair[side] for own in pairs for pair in own], dtype=int) for side in (0, 1))
     contrasts = rows[first] - rows[second]
     difference, error = _estimated(solution, contrasts, offset[first] - offset[second])
@@ -96,10 +98,10 @@ def means_of(
     )
 
 
-def _pairs(places: Sequence[int], adjust: str) -> list[tuple[int, int]]:
-    """Dunnett takes each less the first; the others take each less every later one."""
+def _pairs(places: Sequence[int], control: int, adjust: str) -> list[tuple[int, int]]:
+    """Dunnett takes each less the reference; the others take each less every later one."""
     if adjust == "dunnett":
-        return [(place, places[0]) for place in places[1:]]
+        return [(place, control) for place in places if place != control]
     return [(first, second) for j, first in enumerate(places) for second in places[j + 1 :]]
 
 

@@ -16,7 +16,7 @@ from regcli.report.types import Cells, Chunk, Section, Table, plain, values_of
 
 _TITLES = {
     "tukey": "Tukey comparisons",
-    "dunnett": "Dunnett's comparisons with the first",
+    "dunnett": "Dunnett's comparisons with the reference",
     "holm": "Comparisons, adjusted by Holm's method",
     "bonferroni": "Comparisons, adjusted by Bonferroni's method",
     "none": "Comparisons, not adjusted",

@@ -23,7 +23,6 @@ from regcli.estimators.extent import extent_of
 from regcli.formula.design import Key
 from regcli.formula.expressions import Evaluator
 from regcli.formula.factors import is_factor
-from regcli.formula.language.syntax import Node
 from regcli.formula.variables import Variable
 
 Cell = Mapping[str, str]  # a level on each of some axes
@@ -178,17 +177,8 @@ class _Grid:
             if name not in columns and not is_factor(self.axes[name].factors[0].argument)
         }
         block = Block(np.arange(len(cells)), numbers, columns, exact=exact)
-        return _GridEvaluator(block, model.design.state, fixed=fixed)
-
-
-@dataclass(frozen=True)
-class _GridEvaluator(Evaluator):
-    """Where x > 3 is an axis, it has the axis' value in every term, whatever the mean of x."""
-
-    fixed: Mapping[str, Vector] = field(default_factory=dict)
-
-    def __call__(self, node: Node) -> Vector:
-        return self.converted(self.fixed[str(node)]) if str(node) in self.fixed else super().__call__(node)
+        # Where x > 3 is an axis, it has the axis' value in every term, whatever the mean of x.
+        return Evaluator(block, model.design.state, fixed=fixed)
 
 
 def _shares(cells: Sequence[Cell]) -> list[int]:

@@ -50,7 +50,8 @@ def sentence(
 ) -> str:
     """Every test's verdict has this form."""
     if not p >= 0:
-        return f"There is no test of {claim}: the data leave nothing to measure its error by."
+        subject = claim if claim.startswith("that ") else f"of {claim}"
+        return f"There is no test {subject}: the data leave nothing to measure its error by."
     verdict, relation = ("Reject", side) if p < alpha else ("Do not reject", f"not {side}")
     evidence = f"{statistic} = {statistic_text(value)}, {relation} {statistic_text(critical)}; {p_text(p)}"
     return f"{verdict} {claim} at the {percent(alpha)} level: {evidence}."

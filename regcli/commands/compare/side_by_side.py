@@ -65,7 +65,7 @@ def _decimals(models: Sequence[Model], rows: Sequence[Row], digits: int) -> dict
 
 def _text(value: float, places: int) -> str:
     if places <= 8 and abs(value) < 1e10:
-        return f"{value:.{max(places, 0)}f}"
+        return f"{value:z.{max(places, 0)}f}"
     digits = places - cells.decimals(value, 0) if value else 1
     return f"{value:.{min(max(digits - 1, 1), 14)}e}"
 
@@ -134,12 +134,17 @@ def _how_fitted(model: Model) -> str:
 def _references(model: Model, models: Sequence[Model]) -> str:
     """Only those on which the models differ, since the same row then holds different comparisons."""
 
-    def of(fit: Model) -> dict[str, str]:
-        return {fit.fit.formula.known[key].name: levels[0] for key, levels in fit.fit.design.levels.items()}
+    def of(other: Model) -> dict[str, str]:
+        design = other.fit.design
+        coded = {part for key in design.keys if len(key) == 1 for part in key}
+        return {
+            design.formula.known[key].name: "none" if (key, levels[0]) in coded else levels[0]
+            for key, levels in design.levels.items()
+        }
 
     own = of(model)
     differing = [
-        f"{name}: {level}"
+        f"{level} for {name}"
         for name, level in own.items()
         if any(of(m).get(name, level) != level for m in models)
     ]

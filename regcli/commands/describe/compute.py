@@ -20,8 +20,8 @@ from regcli.data.source import Source
 from regcli.data.table import Table
 from regcli.data.values.columns import TEXT, Column
 from regcli.data.values.levels import in_order
-from regcli.errors import UsageError
-from regcli.notes import info
+from regcli.errors import UsageError, counted, listed
+from regcli.notes import Note, info, warning
 from regcli.options.shared import Job
 from regcli.passes.dataset import Dataset, Mappable
 from regcli.passes.groups import Group, sorted_groups
@@ -46,10 +46,11 @@ def compute(job: Job, options: DescribeOptions, cleanup: ExitStack) -> Analysis[
     selection = select_rows(source, job.spec)
     left_out = {*column_list(job.spec.exclude, source), *selection.by}
     chosen = set(column_list(job.spec.x, source)) or set(source.names) - left_out
-    if not chosen:
-        raise UsageError("No column is left to describe.")
     source.settle(chosen)
     columns = [source.column(name) for name in source.names if name in chosen]
+    notes = _on_unreadable([column.name for column in columns if column.unreadable])
+    if not (columns := [column for column in columns if not column.unreadable]):
+        raise UsageError("No column of numbers or text is left to describe.")
     names = {
         is_text: tuple(c.name for c in columns if (c.kind == TEXT) == is_text) for is_text in (False, True)
     }
@@ -60,14 +61,29 @@ def compute(job: Job, options: DescribeOptions, cleanup: ExitStack) -> Analysis[
     source.expect_one_pass(unless_rows=0)
     if not selection.by:
         outcome = _of_rows(dataset, columns, request, source.tables[0])
-        return Analysis([(None, outcome)], notes=dataset.notes)
+        return Analysis([(None, outcome)], notes=notes + _on_reading(dataset))
     if not (groups := sorted_groups(dataset.partition(exact=False).groups, selection.by, source)):
         raise missing.no_rows(dataset)
     outcomes: Iterator[tuple[Group, Outcome[DescribeResult]]] = (
         (group, _of_rows(dataset.only(group), columns, request, source.tables[0])) for group in groups
     )
-    lost = missing.rows_dropped(dataset.tally.dropped_by_group().get(None, {}), dataset.marks)
-    return Analysis(outcomes, selection.by, [*dataset.notes, *lost])
+    return Analysis(outcomes, selection.by, notes + _on_reading(dataset))
+
+
+def _on_unreadable(names: Sequence[str]) -> list[Note]:
+    message = f"{listed(names)} left out: lists and the like are neither numbers nor text."
+    return [warning("column_left_out", message)] if names else []
+
+
+def _on_reading(dataset: Dataset) -> list[Note]:
+    lost = dataset.tally.dropped_by_group().get(None, {})
+    if not lost.get(None):
+        return dataset.notes
+    columns = listed(f"{name} {count:,}" for name, count in lost.items() if name and count)
+    message = (
+        f"{counted(lost[None], 'row')} left out, for a cell that --where or --by cannot use ({columns})."
+    )
+    return [*dataset.notes, warning("rows_dropped", f"{message} Without those options, it is described.")]
 
 
 def _tell_doubled_names_apart(source: Source) -> None:

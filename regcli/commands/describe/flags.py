@@ -17,7 +17,7 @@ def flags_of(summary: Summary) -> dict[str, Note | None]:
         count, first = summary.strays
         cause, _, remedy = first.partition("\n")
         message = f"{name}: {counted(count, 'cell')} cannot be read, and would stop a fit. The first: {cause}"
-        flags["stray_text"] = warning("stray_text", f"{message} {' '.join(remedy.splitlines())}")
+        flags["stray_text"] = warning("stray_text", f"{message} {''.join(remedy.splitlines()[:1])}")
     elif words := _words_among_numbers(summary):
         message = f"{name} is read as text, though most of its cells are numbers."
         message += f" If {listed(map(quoted, words), 3)}"
@@ -26,12 +26,12 @@ def flags_of(summary: Summary) -> dict[str, Note | None]:
         )
     if summary.codes:
         flags["missing_code"] = possible_missing_code(summary.column.name, summary.codes)
-    if summary.n and 2 * summary.missing > rows:
+    if 2 * summary.missing > rows:
         message = (
             f"{name} is missing in {summary.missing:,} of {rows:,} rows, which a model with it would lose."
         )
         flags["mostly_empty"] = warning("mostly_empty", message)
-    if _is_identifier(summary):
+    if _is_identifier(summary) and not (summary.kind == "text" and "stray_text" in flags):
         message = (
             f"{name} looks like an identifier, and no predictor. --exclude {shell_word(summary.column.name)}"
         )

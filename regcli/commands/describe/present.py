@@ -76,8 +76,11 @@ def _ranges(summaries: Sequence[Summary], digits: int) -> list[Table]:
         tables.append(Table("columns", "Numbers", columns))
     if dated := {s.column.name: s.numbers for s in summaries if s.numbers and s.kind == "date"}:
         columns = {"column": list(dated)}
-        columns |= {name: [_date(getattr(own, name)) for own in dated.values()] for name in _STATISTICS[2:]}
-        tables.append(Table("columns", "Dates", columns))
+        columns |= {
+            name: [_date(getattr(own, name), own.are_whole) for own in dated.values()]
+            for name in _STATISTICS[2:]
+        }
+        tables.append(Table("dates", "Dates", columns))
     return tables
 
 
@@ -93,9 +96,10 @@ def _number(numbers: Numbers, name: str, digits: int) -> Written:
     return Written(text, value)
 
 
-def _date(days: float) -> str | None:
+def _date(days: float, without_time: bool) -> str | None:
     try:
-        return (datetime(1970, 1, 1) + timedelta(days=days)).date().isoformat()
+        moment = datetime(1970, 1, 1) + timedelta(seconds=round(days * 86_400))
+        return moment.date().isoformat() if without_time else moment.isoformat(" ")
     except (OverflowError, ValueError):
         return None
 

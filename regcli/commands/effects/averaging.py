@@ -13,7 +13,7 @@ from regcli.data.values.convert import number_in
 from regcli.errors import ModelError, printable
 from regcli.estimators.estimates import Estimates
 from regcli.estimators.extent import extent_of
-from regcli.formula.design import Key, Values, build, evaluated, key_of
+from regcli.formula.design import Key, Values, build, key_of, values_by
 from regcli.formula.expressions import Evaluator
 from regcli.formula.factors import as_seen
 from regcli.formula.slopes import slope
@@ -55,20 +55,19 @@ class Rows:
     def values(self) -> Values:
         return self._values_of([*self.fit.formula.predictors, *self.fit.formula.offsets])
 
-    def _values_of(self, variables: Sequence[Variable]) -> Values:
-        by_shares = [variable for variable in variables if self._goes_by_shares(variable)]
-        values = dict(
-            evaluated((v for v in variables if v not in by_shares), self.block, self.fit.design.state)
-        )
+    def _values_of(self, variables: Sequence[Variable], fixed: Mapping[str, Vector] | None = None) -> Values:
+        by_shares = [variable for variable in variables if self._goes_by_shares(variable, bool(fixed))]
+        evaluate = replace(self._evaluate, fixed=fixed or {})
+        values = dict(values_by(evaluate, (v for v in variables if v not in by_shares)))
         for key, text in values.items():
             if isinstance(text, Text):  # a combination that no row has would pass for the reference
                 values[key] = as_seen(key, text, self.fit.design.levels[key], self.block)
         return values | {variable.key: self._shares(variable) for variable in by_shares}
 
-    def _goes_by_shares(self, variable: Variable) -> bool:
+    def _goes_by_shares(self, variable: Variable, is_set: bool) -> bool:
         labels = variable.request.labels
         lacks_labels = not set(labels) <= set(self.block.labels)
-        return self.at_means and (lacks_labels or (variable.is_factor and not labels))
+        return self.at_means and (lacks_labels or (variable.is_factor and not (labels or is_set)))
 
     def _shares(self, variable: Variable) -> dict[str, Vector]:
         """The means of its own columns, which the R factor holds."""
@@ -115,6 +114,10 @@ class Rows:
 
     def _at_level(self, change: Change, level: str) -> Values:
         """The values of the variables that move."""
+        if change.jump:
+            return self._values_of(
+                change.variables, {str(change.jump): np.full(len(self.block), float(level == "TRUE"))}
+            )
         if change.is_one_factor or change.column is None:
             return {change.variables[0].key: Text(np.zeros(len(self.block), dtype=int), [level])}
         return self.with_column(change.column, level)._values_of(change.variables)
@@ -153,7 +156,7 @@ class Rows:
         """By the product rule: each variable in turn is replaced by its derivative."""
         total = self.total({})
         for variable in {variable.key: variable for variable in change.variables}.values():
-            inner = slope(variable.argument, change.column, self._evaluate) if change.column else 1
+            inner = slope(variable.argument, change.column or str(change.jump), self._evaluate)
             parts: Mapping[str, Vector] = variable.slopes(self._evaluate)
             total = total + self.total({variable.key: {part: x * inner for part, x in parts.items()}})
         return total

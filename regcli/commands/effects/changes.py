@@ -1,6 +1,6 @@
 """What can be changed in a model's rows, to see what goes with it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from regcli.data.values.columns import folded
@@ -8,9 +8,9 @@ from regcli.data.values.levels import in_order
 from regcli.errors import LimitError, ModelError, listed, nearest, printable, quoted
 from regcli.estimators.estimates import Estimates
 from regcli.formula.language.functions import is_condition
-from regcli.formula.language.syntax import split_list
-from regcli.formula.needs import row_by_row
-from regcli.formula.slopes import moves_with
+from regcli.formula.language.syntax import Node, split_list
+from regcli.formula.needs import needs, row_by_row
+from regcli.formula.slopes import jumps_in, moves_with
 from regcli.formula.variables import Variable, spelling
 from regcli.notes import Note, info
 
@@ -19,29 +19,28 @@ MOST_LEVELS = 5_000
 
 @dataclass(frozen=True, eq=False)
 class Change:
-    """Of a column or, where a term only jumps with its numbers, as cut(x, 3) does, of that term."""
+    """Of a column; or of what only jumps with one, as x > 5 does; or else of a factor such as cut(x, 3)."""
 
     name: str
-    column: str | None
-    variables: Sequence[Variable]  # those that move with it
+    variables: Sequence[Variable]  # all that move with it
     levels: Sequence[str] = ()  # the reference first; none for a slope
+    column: str | None = None
+    jump: Node | None = None
 
     @property
     def contrasts(self) -> list[str | None]:
-        if self.is_indicator:
-            return ["TRUE - FALSE"]
         return [f"{level} - {self.levels[0]}" for level in self.levels[1:]] if self.levels else [None]
 
     @property
-    def is_indicator(self) -> bool:
-        """As I(x > 5) is, whose slope is the step from false to true."""
-        return not (self.column or self.levels) and is_condition(self.variables[0].argument.bare)
+    def columns(self) -> Sequence[str]:
+        return [self.column] if self.column else needs(self.jump or self.variables[0].expression).numbers
 
     @property
     def is_one_factor(self) -> bool:
         """Whether a level is that of one factor, and nothing else depends on it."""
         [first, *others] = self.variables
-        return first.is_factor and not others and (self.column is None or first.argument.kind == "name")
+        is_its_own = self.jump is None and (self.column is None or first.argument.kind == "name")
+        return first.is_factor and is_its_own and not others
 
 
 def changes_of(fit: Estimates, wanted: Sequence[str]) -> tuple[list[Change], list[Note]]:
@@ -53,32 +52,28 @@ def changes_of(fit: Estimates, wanted: Sequence[str]) -> tuple[list[Change], lis
             if name not in changes and (change := _of_column(fit, name, variables)):
                 changes[name] = change
         if _only_jumps(variable, formula.inputs.labels):
-            change = _of_term(fit, variable)
-            changes.setdefault(change.name, change)
+            for change in _of_jumps(fit, variable, variables):
+                changes.setdefault(change.name, change)
     if wanted:
         return _chosen(list(changes.values()), wanted, fit), []
-    covered = {name for change in changes.values() for name in _columns_of(change)}
+    covered = {name for change in changes.values() for name in change.columns}
     left = [name for v in formula.predictors for name in v.request.names if name not in covered]
     message = f"No effect is given for {listed(dict.fromkeys(left))}: {_why_none(fit)}."
     return list(changes.values()), [info("no_effect", message)] if left else []
 
 
 def _why_none(fit: Estimates) -> str:
-    jumps = "it only switches another term"
+    jumps = "it only switches other terms"
     return jumps if fit.sample.rows else f"{jumps}, or the saved model does not list its levels"
-
-
-def _columns_of(change: Change) -> Sequence[str]:
-    return [change.column] if change.column else change.variables[0].request.numbers
 
 
 def _of_column(fit: Estimates, name: str, variables: Sequence[Variable]) -> Change | None:
     if name in fit.formula.inputs.labels:
         using = [variable for variable in variables if name in variable.request.names]
         levels = levels_of_column(fit, name)
-        return Change(name, name, using, levels) if levels else None
+        return Change(name, using, levels, name) if levels else None
     moving = [v for v in variables if not v.is_factor and moves_with(v.argument, name)]
-    return Change(name, name, moving) if moving else None
+    return Change(name, moving, column=name) if moving else None
 
 
 def levels_of_column(fit: Estimates, name: str) -> Sequence[str]:
@@ -106,12 +101,24 @@ def _only_jumps(variable: Variable, labels: Sequence[str]) -> bool:
     )
 
 
-def _of_term(fit: Estimates, variable: Variable) -> Change:
-    if variable.is_factor:
-        return Change(variable.name, None, [variable], fit.design.levels[variable.key])
-    text = str(variable.argument)
-    same = [other for other in fit.formula.predictors if not other.is_factor and str(other.argument) == text]
-    return Change(text, None, same)
+def _of_jumps(fit: Estimates, variable: Variable, variables: Sequence[Variable]) -> Iterator[Change]:
+    """A jump moves in every term that has it, or its effect would be the one where the others are 0."""
+    labels = set(fit.formula.inputs.labels)
+    jumps = {str(node): node for node in jumps_in(variable.expression) if set(needs(node).numbers) - labels}
+    having = {
+        text: [
+            other for other in variables if any(str(part) == text for part in row_by_row(other.expression))
+        ]
+        for text in jumps
+    }
+    if variable.is_factor and all(others == [variable] for others in having.values()):
+        yield Change(variable.name, [variable], fit.design.levels[variable.key])
+        return
+    for text, node in jumps.items():
+        if is_condition(node):
+            yield Change(f"({text})", having[text], ("FALSE", "TRUE"), jump=node)
+        elif all(not other.is_factor and moves_with(other.argument, text) for other in having[text]):
+            yield Change(text, having[text], jump=node)
 
 
 def _chosen(changes: Sequence[Change], wanted: Sequence[str], fit: Estimates) -> list[Change]:
@@ -121,9 +128,12 @@ def _chosen(changes: Sequence[Change], wanted: Sequence[str], fit: Estimates) ->
     for value in wanted:
         for item in [value] if spelling(value) in names else split_list(value):
             typed = item.strip("`")
-            found = [c for c in changes if folded(typed) in map(folded, _columns_of(c))]
+            found = [c for c in changes if folded(typed) in map(folded, c.columns)]
             found += [names[spelling(typed)]] if spelling(typed) in names else []
-            if not found and folded(typed) in map(folded, fit.formula.inputs.names):
+            found += [c for c in changes if c.jump and spelling(typed) == spelling(c.variables[0].key)]
+            if not found and any(
+                folded(typed) in map(folded, v.request.names) for v in fit.formula.predictors
+            ):
                 raise ModelError(
                     f"There is no effect of {printable(typed)}: {_why_none(fit)}.\nUse predict --at."
                 )

@@ -154,7 +154,7 @@ def _on_what_is_undefined(
     if undefined := names(np.isnan(estimate)):
         message = (
             f"An effect of {listed(undefined)} is not estimable: it cannot change while the other terms stay "
-            "as they are, or its slope is infinite in some row."
+            "as they are, or a part of it has no finite slope in some row."
         )
         notes.append(warning("not_estimable", message))
     return notes

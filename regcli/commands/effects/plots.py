@@ -32,8 +32,7 @@ def plots(result: EffectsResult, level: float) -> list[Plot]:
             continue  # the other plots show it, by their lines
         if change.levels:
             pictures += _by_level(fit, change, groups, level)
-        # A term such as I(x > 5) shows as a step along x.
-        elif (name := change.column or change.variables[0].request.numbers[0]) not in drawn:
+        elif (name := change.columns[0]) not in drawn:  # round(x) shows as steps along x
             drawn.add(name)
             pictures.append(_along(fit, name, ranges[name], groups, level))
     return [replace(plot, remarks=[*plot.remarks, *remarks]) for plot in pictures]

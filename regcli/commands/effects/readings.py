@@ -37,7 +37,10 @@ def reading(result: EffectsResult, place: int, level: float, digits: int) -> str
     openings = [f"where {result.within} is {effect.within}"] if effect.within is not None else []
     if averaged:
         openings.append("on average" if fit.sample.rows else "at the means")
-    closing = ", other terms held fixed" if len(fit.formula.inputs.names) > 1 else ""
+    has_others = len(fit.formula.inputs.names) > 1 or len(effect.change.variables) < len(
+        fit.formula.predictors
+    )
+    closing = ", other terms held fixed" if has_others else ""
     text = ", ".join([*openings, f"{subject} goes with {_outcome(fit, amount.times(step), level, digits)}"])
     text = f"{text[0].upper()}{text[1:]}{closing}."
     if (per_log := _coefficient_of_log(fit, effect.change)) and effect.within is None:
@@ -50,8 +53,8 @@ def reading(result: EffectsResult, place: int, level: float, digits: int) -> str
 def _subject(fit: Estimates, effect: Effect, amount: _Amount) -> tuple[str, float]:
     """What changes, and by how many units."""
     change = effect.change
-    if change.levels or change.is_indicator:
-        reference, *others = change.levels or ("FALSE", "TRUE")
+    if change.levels:
+        reference, *others = change.levels
         if [level.upper() for level in (reference, *others)] == ["FALSE", "TRUE"]:
             return f"compared with the other rows, {change.name} being true", 1
         return f"compared with {reference}, {change.name} = {others[effect.contrast]}", 1
@@ -111,7 +114,8 @@ def _stands_alone(fit: Estimates, change: Change) -> bool:
 
 def _is_the_same_in_every_row(fit: Estimates, change: Change) -> bool:
     variable = change.variables[0]
-    is_plain = change.column is None or variable.argument.kind == "name"
+    inside = variable.argument.bare
+    is_plain = change.is_one_factor or inside.kind == "name" or str(inside) == str(change.jump)
     return _stands_alone(fit, change) and is_plain and variable.kind in ("number", "factor")
 
 
@@ -119,7 +123,8 @@ def _coefficient_of_log(fit: Estimates, change: Change) -> float:
     """That of the natural logarithm, if the column enters as nothing else. Otherwise 0."""
     variable = change.variables[0]
     log = _log_of(variable.argument) if variable.kind == "number" else None
-    if not (log and log[0] == change.column and _stands_alone(fit, change)):
+    using = [v for v in (*fit.formula.predictors, *fit.formula.offsets) if change.column in v.request.names]
+    if not (log and log[0] == change.column and len(using) == 1 and _stands_alone(fit, change)):
         return 0
     [place] = fit.design.columns_of[(variable.key,)]
     return float(fit.linear_predictor.coefficients[place]) / log[1]

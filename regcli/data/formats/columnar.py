@@ -107,7 +107,7 @@ def column_of(
     try:
         text = arrow.text(arrow_types.plain(field, sample[:1000]))
     except pa.ArrowException:
-        return replace(column, kind=TEXT, identifier=True)
+        return replace(column, kind=TEXT, identifier=True, unreadable=True)
     column = infer(replace(column, decimal=None), text.lookup(text.levels, "", object), reading)
     if pa.types.is_timestamp(field.type) and column.kind == TEXT:  # beyond the year 9999
         column = replace(column, kind=DATE, identifier=False)

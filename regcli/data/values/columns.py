@@ -24,6 +24,7 @@ class Column:
     unnamed: bool = False
     distinct: int = 0  # values in the sample
     identifier: bool = False  # text with more different values than two thirds of the rows
+    unreadable: bool = False  # it holds lists or the like, which are neither numbers nor text
     mixed: str = ""  # one of its words, if it holds codes of which many are numbers and many are not
     marks: tuple[str, ...] = ()  # punctuation, such as ---, that stands for a missing number in the sample
     plain: bool = True  # Arrow's number parser will do
