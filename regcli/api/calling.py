@@ -30,16 +30,12 @@ _ACCEPTED: dict[type, tuple[type, ...]] = {
 
 def call(invocation: Invocation, known: Collection[Note] = ()) -> Report:
     """Its warnings become Python's, but for those that are already `known`."""
-    report = quietly(invocation)
+    # In a context of its own, so that the precision set for gmpy2 never reaches the caller's code.
+    report = contextvars.copy_context().run(report_of, invocation)
     for note in report.all_notes():
         if note.level == "warning" and note not in known:
             warnings.warn(note.message, RegcliWarning, stacklevel=_depth_of_caller())
     return report
-
-
-def quietly(invocation: Invocation) -> Report:
-    # In a context of its own, so that the precision set for gmpy2 never reaches the caller's code.
-    return contextvars.copy_context().run(report_of, invocation)
 
 
 def saved_content(invocation: Invocation) -> bytes:

@@ -54,8 +54,8 @@ class Origin:
         """Of a command on this model: on its rows where they are at hand, and else as --model has it."""
         command, given = command_named(name), {key: v for key, v in arguments.items() if v is not None}
         settled = SHARED["model"].rules_out
-        for key in (key for key in given if settled and key in settled.names):
-            raise UsageError(f"{key} cannot be changed: the model has been fitted. Pass it to fit().")
+        if fixed := [key for key in given if settled and key in settled.names]:
+            raise UsageError(f"{fixed[0]} cannot be changed: the model has been fitted. Pass it to fit().")
         takes = {option.name for option in command.keywords}
         if "model" in takes and self._needs_no_rows(takes, given):
             kept = (*_BESIDE_A_SAVED_MODEL, *(_FOR_NEW_CELLS if name == "predict" else ()))
@@ -63,8 +63,10 @@ class Origin:
             return calling.invocation_of(
                 name, None, {**inherited, **given, "model": self.as_saved()}, answers_only
             )
-        for key in (option.name for option in READING if option.name in given):
-            raise UsageError(f"{key} would change the rows that the model was fitted to. Pass it to fit().")
+        if reading := [option.name for option in READING if option.name in given]:
+            raise UsageError(
+                f"{reading[0]} would change the rows that the model was fitted to. Pass it to fit()."
+            )
         return self._on_rows(name, given, answers_only)
 
     def _needs_no_rows(self, takes: set[str], given: Mapping[str, object]) -> bool:
@@ -85,8 +87,8 @@ class Origin:
         if not self.tables:
             raise UsageError(NO_ROWS)
         takes = {option.name for option in command_named(name).keywords}
-        for key in sorted(self._estimator_options - takes):
-            raise UsageError(f"{name} does not apply to a model that was fitted with {key}=.")
+        if left_out := self._estimator_options - takes:
+            raise UsageError(f"{name} does not apply to a model that was fitted with {min(left_out)}=.")
         options = {
             key: value.data() if isinstance(value, FileAsItWas) else value
             for key, value in self.options.items()

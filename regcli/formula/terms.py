@@ -31,18 +31,22 @@ class Formula:
         return [predictor for key, predictor in self.known.items() if key in used]
 
     @property
+    def right_side(self) -> list[Variable]:
+        return [*self.predictors, *self.offsets]
+
+    @property
     def variables(self) -> list[Variable]:
-        return [*self.predictors, *self.offsets, self.response]
+        return [*self.right_side, self.response]
 
     @cached_property
     def inputs(self) -> Request:
         """What a prediction needs."""
-        return Request.of(source.request for source in (*self.predictors, *self.offsets))
+        return Request.of(source.request for source in self.right_side)
 
     @cached_property
     def required(self) -> Required:
         """What a row must have, to be predicted."""
-        return Required.of(source.expression for source in (*self.predictors, *self.offsets))
+        return Required.of(source.expression for source in self.right_side)
 
     def label(self, term: Term) -> str:
         """A term's name in a table, with no backticks around a plain column."""
@@ -284,11 +288,11 @@ def _check_count(terms: _Terms) -> None:
 
 def request_of(formulas: Iterable[Formula]) -> Request:
     """The columns that fitting all these formulas reads."""
-    variables = (v for formula in formulas for v in (formula.response, *formula.predictors, *formula.offsets))
+    variables = (v for formula in formulas for v in (formula.response, *formula.right_side))
     return Request.of(variable.request_to_learn for variable in variables)
 
 
 def required_by(formulas: Iterable[Formula]) -> Required:
     """What a row must have, to be fitted by all these formulas."""
-    variables = (v for formula in formulas for v in (formula.response, *formula.predictors, *formula.offsets))
+    variables = (v for formula in formulas for v in (formula.response, *formula.right_side))
     return Required.of(variable.expression for variable in variables)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from regcli.data.block import Block
 from regcli.data.source import Source
 from regcli.data.values.levels import in_order
-from regcli.errors import printable
+from regcli.report.types import group_heading
 
 Group = str | None  # None stands for all rows, when there is no --by
 GROUP = "\0group"  # among a block's labels, each row's group
@@ -27,6 +27,11 @@ def with_groups(block: Block, by: Sequence[str]) -> Block:
     return replace(block, labels={**block.labels, GROUP: groups})
 
 
+def groups_in(block: Block) -> Sequence[Group]:
+    """Those that have a row here."""
+    return block.labels[GROUP].compact().levels if GROUP in block.labels else [None]
+
+
 def levels_of(group: str, by: Sequence[str]) -> tuple[str, ...]:
     """The group's level in each column."""
     return (group,) if len(by) == 1 else tuple(json.loads(group))
@@ -37,8 +42,7 @@ def shown(group: str, by: Sequence[str]) -> str:
 
 
 def heading(group: str, by: Sequence[str]) -> str:
-    """Such as "type = prof"."""
-    return printable(", ".join(f"{name} = {level}" for name, level in zip(by, levels_of(group, by))))
+    return group_heading(by, levels_of(group, by))
 
 
 def sorted_groups(groups: Iterable[Group], by: Sequence[str], source: Source) -> list[str]:

@@ -1,6 +1,7 @@
 """Which rows of a block a model uses: --where, missing values and weights."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -54,13 +55,7 @@ class Selection:
         dropped: Dropped = Counter()
         spared: Spared = Counter()
         if self.where and block.strays:  # a row that --where cannot read would go in silence
-            names = set(needs(self.where).names) & set(block.strays)
-            unread = {name: block.strays[name].codes >= 0 for name in names}
-            lost = np.any([np.zeros(len(block), dtype=bool), *unread.values()], axis=0)
-            dropped += Counter(
-                {(None, name): int(rows.sum()) for name, rows in [*unread.items(), (None, lost)]}
-            )
-            block = block[~lost]
+            block, dropped = _without_strays(block, needs(self.where).names)
         if self.where:
             # In doubles whatever the precision, so that every pass finds the same rows.
             block = block[abs(Evaluator(block.in_doubles(), self.where_state)(self.where)) > 0]
@@ -69,10 +64,8 @@ class Selection:
             incomplete = np.any(list(gaps.values()), axis=0)
             for name, gap in [*gaps.items(), (None, incomplete)]:
                 dropped.update({(group, name): count for group, count in self._count_by_group(block, gap)})
-            for place, required in enumerate(self.alone):
-                lost = block[incomplete]
-                counts = self._count_by_group(lost, required.complete(lost))
-                spared.update({(group, place): count for group, count in counts})
+            if self.alone:
+                spared = self._spared(block[incomplete])
             block = block[~incomplete]
         if self.weights and len(block):
             weights = row_weights(self.weights, self.weights_state, block)
@@ -83,12 +76,29 @@ class Selection:
                 block = block[weights > 0]
         return block, dropped, spared
 
+    def _spared(self, lost: Block) -> Spared:
+        spared: Spared = Counter()
+        for place, required in enumerate(self.alone):
+            counts = self._count_by_group(lost, required.complete(lost))
+            spared.update({(group, place): count for group, count in counts})
+        return spared
+
     def _count_by_group(self, block: Block, rows: Array) -> list[tuple[Group, int]]:
         if not self.by:
             return [(None, int(rows.sum()))]
         groups = block.labels[GROUP]
         counts = Counter(groups.codes[rows].tolist())
         return [(groups.levels[code] if code >= 0 else None, count) for code, count in counts.items()]
+
+
+def _without_strays(block: Block, names: Iterable[str]) -> tuple[Block, Dropped]:
+    """The rows whose cells in these columns could be read, and the counts of the others."""
+    unread = {name: block.strays[name].codes >= 0 for name in set(names) & set(block.strays)}
+    lost = np.any([np.zeros(len(block), dtype=bool), *unread.values()], axis=0)
+    dropped: Dropped = Counter(
+        {(None, name): int(rows.sum()) for name, rows in [*unread.items(), (None, lost)]}
+    )
+    return block[~lost], +dropped  # without the counts of 0
 
 
 def row_weights(expression: Node, state: State, block: Block) -> Vector:

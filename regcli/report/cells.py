@@ -78,7 +78,7 @@ _LINED_UP = {"estimate", "std_error", *_SUMS}
 _LOCATED = {"estimate", "fit", "lower", "upper", "mean_lower", "mean_upper"}
 _TAIL = re.compile(r"[(<-]*\d+(.*)")
 _EXTRA_DIGITS = 3  # beyond those asked for, before a number gets an exponent
-_NO_LEAST_PLACES = -400  # fewer decimals than any double needs
+NO_LEAST_PLACES = -400  # fewer decimals than any double needs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,7 +113,7 @@ def decimals(value: float, digits: int) -> int:
     return digits - 1 - math.floor(math.log10(abs(value)) + _rounding_up(digits))
 
 
-def number(value: float, digits: int, least_places: int = _NO_LEAST_PLACES) -> str:
+def number(value: float, digits: int, least_places: int = NO_LEAST_PLACES) -> str:
     """Rounded to so many significant digits, or to `least_places` decimals if that shows more."""
     if value == 0:
         return "0"
@@ -167,7 +167,7 @@ def _floats(
         return ["" if value is None else p_in_a_column(value, digits) for value in values]
     if name in _LOCATED and _errors_resolve_more(values, errors, digits):
         return [
-            "" if value is None else number(value, digits, decimals(error, 2) if error else _NO_LEAST_PLACES)
+            "" if value is None else number(value, digits, decimals(error, 2) if error else NO_LEAST_PLACES)
             for value, error in zip(values, errors)
         ]
     if name in _LINED_UP and (places := _common_places(name, values, digits)) is not None:
@@ -214,7 +214,7 @@ def shortened(table: Table, chunk: Chunk, digits: int, of_estimates: int) -> lis
 
 def _resolved(name: str, error: float | None, digits: int) -> int:
     """The decimals without which an interval's ends could look alike. At two digits, even they must go."""
-    return decimals(error, 1) if error and name in _LOCATED and digits > 2 else _NO_LEAST_PLACES
+    return decimals(error, 1) if error and name in _LOCATED and digits > 2 else NO_LEAST_PLACES
 
 
 def shown_chunk(table: Table, chunk: Chunk, digits: int) -> list[Shown]:

@@ -162,8 +162,7 @@ class Report:
         return self.groups.items() if self.by else [(None, self)]
 
     def heading(self, group: Levels) -> str:
-        """A group's heading, such as "type = prof"."""
-        return printable(", ".join(f"{name} = {level}" for name, level in zip(self.by, group)))
+        return group_heading(self.by, group)
 
     def all_notes(self) -> list[Note]:
         """The report's notes, then each group's under its heading."""
@@ -342,3 +341,8 @@ def flattened(report: Report) -> tuple[list[str], Iterator[list[Cells]]]:
 def filled(chunk: Chunk, names: Sequence[str]) -> list[Cells]:
     """A column for each name, empty if the chunk lacks it."""
     return [chunk[name] if name in chunk else [None] * row_count(chunk) for name in names]
+
+
+def group_heading(by: Sequence[str], levels: Levels) -> str:
+    """Such as "type = prof"."""
+    return printable(", ".join(f"{name} = {level}" for name, level in zip(by, levels)))

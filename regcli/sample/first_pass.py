@@ -16,7 +16,7 @@ from regcli.formula.design import Key, Values, build, cells_of, evaluated, keys_
 from regcli.formula.state import State
 from regcli.formula.variables import Variable
 from regcli.passes.dataset import Dataset, rows_at_once
-from regcli.passes.groups import GROUP, Group
+from regcli.passes.groups import GROUP, Group, groups_in
 from regcli.sample.plan import Plan
 from regcli.sample.r_factor import RFactorStack, main_effects
 from regcli.sample.sensitivity import sensitivities
@@ -83,7 +83,7 @@ def _survey_block(
     factors: Sequence[Variable], block: Block
 ) -> tuple[dict[str, Sequence[str]], Sequence[Group]]:
     levels = {factor.key: block.labels[factor.argument.text].compact().levels for factor in factors}
-    return levels, block.labels[GROUP].compact().levels if GROUP in block.labels else [None]
+    return levels, groups_in(block)
 
 
 def _of_block(plan: Plan, by: bool, state: State, block: Block) -> tuple[Partial, dict[str, float]]:

@@ -116,7 +116,8 @@ def _adjusted(
     if adjust == "none" or not tested.any():
         return p, distributions.t_critical(alpha / 2, df)
     if adjust != "dunnett":
-        return getattr(multiplicity, adjust)(p), distributions.t_critical(alpha / 2 / tested.sum(), df)
+        adjusted = multiplicity.holm(p) if adjust == "holm" else multiplicity.bonferroni(p)
+        return adjusted, distributions.t_critical(alpha / 2 / tested.sum(), df)
     root = solution.covariance_root(solution.basis.coordinates(contrasts[tested]))
     root = root / norm(root)[:, None]
     correlation = root @ root.T

@@ -8,7 +8,7 @@ from regcli.commands.common import row_sample
 from regcli.commands.common.coefficients import coefficients_of
 from regcli.commands.common.predictor import Predictor
 from regcli.commands.common.row_sample import RowSample
-from regcli.commands.common.sentences import percent
+from regcli.commands.common.sentences import first_of, percent
 from regcli.core.algebra.arrays import Vector, in_precision_of, norm, to_double
 from regcli.core.inference.intervals import Coverage
 from regcli.data.block import Block, CellError, Text
@@ -66,8 +66,7 @@ def interval_plot(
             Layer("points", np.zeros(1), np.array([-9.0])),
             Layer("guide", np.zeros(2), np.array([-1, len(place)])),
         ]
-    if len(place) < len(names):
-        remarks = [*remarks, f"The first {len(place)} of {len(names)}."]
+    remarks = [*remarks, *first_of(len(place), len(names))]
     return [Plot("intervals", title, across, "", layers, remarks, names[: len(place)])]
 
 

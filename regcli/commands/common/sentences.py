@@ -72,3 +72,8 @@ def overall_claim(fit: Estimates) -> str:
     if fit.baseline == "zero":
         return "all coefficients = 0"
     return "all slopes = 0" if fit.formula.intercept else "one mean for all rows"
+
+
+def first_of(most: int, count: int, rest: str = "") -> list[str]:
+    """A plot's remark that it shows only so many, or no remark if that is all of them."""
+    return [f"The first {most} of {count}{rest}."] if count > most else []

@@ -40,8 +40,8 @@ class CompareOptions:
     def __post_init__(self) -> None:
         if not (self.formula or self.y or self.model):
             raise UsageError("Name the models: repeat -f, or give several -y with one -x, or repeat --model.")
-        for text in (text for text in self.label if "=" not in text):
-            raise UsageError(f"--label takes TERM=TEXT, not {quoted(text)}.")
+        if malformed := [text for text in self.label if "=" not in text]:
+            raise UsageError(f"--label takes TERM=TEXT, not {quoted(malformed[0])}.")
 
 
 COMMAND = Command(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from regcli.commands.common.f_tests import test_columns
-from regcli.commands.common.sentences import percent, verdict
+from regcli.commands.common.sentences import first_of, percent, verdict
 from regcli.commands.compare.compute import CompareResult, Measures, Model
 from regcli.commands.compare.side_by_side import side_by_side
 from regcli.commands.compare.terms import Row, rows_of
@@ -84,9 +84,7 @@ def _plots(models: Sequence[Model], rows: Sequence[Row], level: float) -> list[P
     for row in [row for row in rows if row.parts] or rows:
         for number in row.places:
             panels.setdefault((row, models[number].fit.formula.response.name), []).append(number)
-    remarks = [f"The first {_MOST_PLOTS} of {len(panels)}; --show picks others."] * (
-        len(panels) > _MOST_PLOTS
-    )
+    remarks = first_of(_MOST_PLOTS, len(panels), "; --show picks others")
     plots = []
     for (row, response), numbers in list(panels.items())[:_MOST_PLOTS]:
         values = [

@@ -75,8 +75,9 @@ def _label(rows: Sequence[Row], given: Sequence[str]) -> None:
     for row in rows:
         row.label = labels.get(spelling(row.name)) or _in_words(row, labels)
     counts = Counter(row.label for row in rows)
-    for row in (row for row in rows if counts[row.label] > 1 and not labels):
-        row.label = row.name
+    for row in rows:
+        if counts[row.label] > 1 and not labels:
+            row.label = row.name
 
 
 def _in_words(row: Row, labels: Mapping[str, str]) -> str:

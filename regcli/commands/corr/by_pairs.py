@@ -19,7 +19,7 @@ from regcli.formula.state import State
 from regcli.formula.variables import Variable
 from regcli.options.shared import Job
 from regcli.passes.dataset import Dataset
-from regcli.passes.groups import GROUP, Group
+from regcli.passes.groups import GROUP, Group, groups_in
 from regcli.sample.binding import select_rows
 from regcli.sample.transforms import learn, learn_conditions, statistics_of
 
@@ -51,12 +51,8 @@ def rows_of(
 def states_of(dataset: Dataset, variables: Sequence[Variable]) -> States:
     if not statistics_of(variables):
         return None
-    groups = {group for _, groups in dataset.map(_groups_in) for group in groups}
+    groups = {group for _, groups in dataset.map(groups_in) for group in groups}
     return learn(dataset, variables, groups)
-
-
-def _groups_in(block: Block) -> Sequence[Group]:
-    return block.labels[GROUP].compact().levels if GROUP in block.labels else [None]
 
 
 def pearson_by_group(

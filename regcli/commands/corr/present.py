@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from regcli.commands.common.sentences import interval_headings, percent, sentence
+from regcli.commands.common.sentences import first_of, interval_headings, percent, sentence
 from regcli.commands.corr.compute import CorrResult
 from regcli.core.inference.intervals import Coverage
 from regcli.options.shared import Job
@@ -38,7 +38,7 @@ def _plot(result: CorrResult, title: str) -> Plot:
     down, across = np.tril_indices(count)
     r, names = result.matrix[down, across], result.names[:count]
     texts = [f"{value:z.2f}" if np.isfinite(value) else "" for value in r] if count <= _MOST_WRITTEN else []
-    remarks = [f"The first {count} of {len(result.names)} columns."] * (count < len(result.names))
+    remarks = first_of(_MOST_DRAWN, len(result.names), " columns")
     layers = [Layer("tiles", across, down, r, texts=texts)]
     return Plot("matrix", title, "", "", layers, remarks, y_names=names, x_names=names)
 

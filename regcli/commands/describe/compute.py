@@ -51,10 +51,10 @@ def compute(job: Job, options: DescribeOptions, cleanup: ExitStack) -> Analysis[
     notes = _on_unreadable([column.name for column in columns if column.unreadable])
     if not (columns := [column for column in columns if not column.unreadable]):
         raise UsageError("No column of numbers or text is left to describe.")
-    names = {
-        is_text: tuple(c.name for c in columns if (c.kind == TEXT) == is_text) for is_text in (False, True)
-    }
-    request = Request(numbers=names[False], labels=names[True])
+    request = Request(
+        numbers=tuple(column.name for column in columns if column.kind != TEXT),
+        labels=tuple(column.name for column in columns if column.kind == TEXT),
+    )
 
     dataset = Dataset(source, replace(selection, extra=request), job.runtime, cleanup, forgiving=True)
     dataset.selection = learn_conditions(dataset)

@@ -7,6 +7,7 @@ from itertools import islice
 
 import numpy as np
 
+from regcli.commands.common.sentences import first_of
 from regcli.commands.describe.compute import DescribeResult
 from regcli.commands.describe.summary import Numbers, Summary
 from regcli.options.shared import Job
@@ -89,7 +90,7 @@ def _number(numbers: Numbers, name: str, digits: int) -> Written:
     value = float(getattr(numbers, name))
     if not math.isfinite(value):
         return Written("")
-    places = cells.decimals(numbers.sd, 2) if numbers.sd > 0 and name != "sd" else -400
+    places = cells.decimals(numbers.sd, 2) if numbers.sd > 0 and name != "sd" else cells.NO_LEAST_PLACES
     text = cells.number(value, digits, places)
     if name not in ("mean", "sd") and "." in text and "e" not in text and float(text) == value:
         text = text.rstrip("0").rstrip(".")
@@ -148,9 +149,7 @@ def _file(result: DescribeResult) -> Record:
 
 def _plots(summaries: Sequence[Summary]) -> list[Plot]:
     drawable = [s for s in summaries if s.numbers or (s.levels and max(s.levels.values()) > 1)]
-    remarks = [f"The first {_MOST_PLOTS} of {len(drawable)} columns; -x picks others."] * (
-        len(drawable) > _MOST_PLOTS
-    )
+    remarks = first_of(_MOST_PLOTS, len(drawable), " columns; -x picks others")
     return [_plot(summary, remarks) for summary in drawable[:_MOST_PLOTS]]
 
 

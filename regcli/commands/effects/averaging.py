@@ -53,7 +53,7 @@ class Rows:
 
     @cached_property
     def values(self) -> Values:
-        return self._values_of([*self.fit.formula.predictors, *self.fit.formula.offsets])
+        return self._values_of(self.fit.formula.right_side)
 
     def _values_of(self, variables: Sequence[Variable], fixed: Mapping[str, Vector] | None = None) -> Values:
         by_shares = [variable for variable in variables if self._goes_by_shares(variable, bool(fixed))]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from regcli.data.values.columns import folded
 from regcli.data.values.levels import in_order
@@ -27,7 +28,7 @@ class Change:
     column: str | None = None
     jump: Node | None = None
 
-    @property
+    @cached_property
     def contrasts(self) -> list[str | None]:
         return [f"{level} - {self.levels[0]}" for level in self.levels[1:]] if self.levels else [None]
 
@@ -46,7 +47,7 @@ class Change:
 def changes_of(fit: Estimates, wanted: Sequence[str]) -> tuple[list[Change], list[Note]]:
     """In the order of their first appearance in the formula."""
     formula, changes = fit.formula, dict[str, Change]()
-    variables = [*formula.predictors, *formula.offsets]
+    variables = formula.right_side
     for variable in formula.predictors:
         for name in (part.text for part in row_by_row(variable.expression) if part.kind == "name"):
             if name not in changes and (change := _of_column(fit, name, variables)):

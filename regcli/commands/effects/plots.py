@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from regcli.commands.common import row_sample
-from regcli.commands.common.sentences import percent
+from regcli.commands.common.sentences import first_of, percent
 from regcli.commands.effects.averaging import Rows
 from regcli.commands.effects.changes import Change
 from regcli.commands.effects.compute import EffectsResult, estimated
@@ -24,8 +24,7 @@ _MOST_PLOTS, _MOST_LINES, _GRID_POINTS, _MOST_LEVELS = 12, 8, 50, 60
 def plots(result: EffectsResult, level: float) -> list[Plot]:
     fit, changes = result.fit, list(dict.fromkeys(effect.change for effect in result.effects))
     groups, remarks = _groups(result)
-    if len(changes) > _MOST_PLOTS:
-        remarks.append(f"The first {_MOST_PLOTS} of {len(changes)} predictors; --of picks others.")
+    remarks += first_of(_MOST_PLOTS, len(changes), " predictors; --of picks others")
     ranges, pictures, drawn = extent_of(fit).inputs, [], set[str]()
     for change in changes[:_MOST_PLOTS]:
         if change.column is not None and change.column == result.within and len(changes) > 1:
@@ -42,7 +41,7 @@ def _groups(result: EffectsResult) -> tuple[dict[str, Rows], list[str]]:
     """The rows of each line, by its label."""
     fit, within = result.fit, result.within
     levels = list(dict.fromkeys(str(effect.within) for effect in result.effects))
-    remarks = [f"The first {_MOST_LINES} of {len(levels)} levels of {within}."] * (len(levels) > _MOST_LINES)
+    remarks = first_of(_MOST_LINES, len(levels), f" levels of {within}")
     if fit.sample.rows is None:
         means = Rows.of_means(fit)
         groups = {level: means.with_column(within, level) for level in levels} if within else {"": means}
@@ -95,9 +94,7 @@ def _means_along(rows: Rows, name: str, grid: Vector) -> Iterator[Vector]:
 def _by_level(fit: Estimates, change: Change, groups: dict[str, Rows], level: float) -> list[Plot]:
     levels, response = change.levels[:_MOST_LEVELS], fit.formula.response.name
     title, across = f"{response} by {change.name}", f"Predicted, with {percent(level)} interval"
-    remarks = [f"The first {len(levels)} of {len(change.levels)} levels."] * (
-        len(levels) < len(change.levels)
-    )
+    remarks = first_of(_MOST_LEVELS, len(change.levels), " levels")
     layers = []
     for colour, (label, rows) in enumerate(groups.items()):
         estimate, lower, upper = _with_interval(fit, _means_by_level(rows, change, levels), level)

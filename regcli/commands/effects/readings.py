@@ -123,7 +123,7 @@ def _coefficient_of_log(fit: Estimates, change: Change) -> float:
     """That of the natural logarithm, if the column enters as nothing else. Otherwise 0."""
     variable = change.variables[0]
     log = _log_of(variable.argument) if variable.kind == "number" else None
-    using = [v for v in (*fit.formula.predictors, *fit.formula.offsets) if change.column in v.request.names]
+    using = [v for v in fit.formula.right_side if change.column in v.request.names]
     if not (log and log[0] == change.column and len(using) == 1 and _stands_alone(fit, change)):
         return 0
     [place] = fit.design.columns_of[(variable.key,)]

@@ -22,9 +22,7 @@ def rows_at(at: Sequence[Point], fit: Estimates, extent: Extent) -> TypedRows:
     """Each row has every numeric predictor. A factor has no mean, and must be named."""
     schema, formula, inputs = fit.sample.schema, fit.formula, fit.formula.inputs
     numeric = [name for name in inputs.numbers if name not in inputs.labels]
-    as_numbers = {
-        name for v in (*formula.predictors, *formula.offsets) if not v.is_factor for name in v.request.names
-    }
+    as_numbers = {name for v in formula.right_side if not v.is_factor for name in v.request.names}
     rows = typed_rows(at, optional=as_numbers.intersection(numeric))
     typed = list(dict.fromkeys(name for row in rows for name in row))
     held: dict[str, str] = {}
@@ -43,7 +41,8 @@ def rows_at(at: Sequence[Point], fit: Estimates, extent: Extent) -> TypedRows:
     if not held:
         return TypedRows(rows, numbers, [])
     # A misspelt name must not leave its predictor at the mean.
-    for name in (name for name in typed if schema.find(name) is None):
+    if unknown := [name for name in typed if schema.find(name) is None]:
+        name = unknown[0]
         raise DataError(
             f"--at names {quoted(name)}, which the model does not use, and leaves out {listed(held)}.\n"
             + nearest(name, inputs.names, "model's columns")

@@ -114,9 +114,9 @@ class LiveLines:
             raise DataError(f"{self.name}, first line: {records.UNCLOSED}")
         self._header = None if self._reading.header is False else text
         self.names = [named(cell if self._header else "", j).name for j, cell in enumerate(cells)]
-        for name in (name for j, name in enumerate(self.names) if name in self.names[:j]):
+        if repeated := [name for j, name in enumerate(self.names) if name in self.names[:j]]:
             raise DataError(
-                f"{self.name} has more than one column named {quoted(name)}.\nRename one of them."
+                f"{self.name} has more than one column named {quoted(repeated[0])}.\nRename one of them."
             )
 
     def batches(self) -> Iterator[list[Row]]:

@@ -59,9 +59,7 @@ def with_columns_of(other: Formula, sample: GroupSample, extent: Extent) -> Grou
     try:
         block = _made_up_rows(sample, extent, _constants([saved, other]), by_column, 20 * len(sources) + 1000)
         state = _state(sample, other, block, refusal)
-        values = evaluated(
-            [*saved.predictors, *saved.offsets, *other.predictors, *other.offsets], block, state
-        )
+        values = evaluated([*saved.right_side, *other.right_side], block, state)
     except (CellError, KeyError):
         raise refusal from None
     columns = triangle(build([*sources, *new], values, block))
@@ -87,7 +85,7 @@ def _has_the_rows_of(other: Formula, saved: Formula) -> bool:
 
 
 def _nodes(formula: Formula) -> list[Node]:
-    return [node for variable in (*formula.predictors, *formula.offsets) for node in variable.walk()]
+    return [node for variable in formula.right_side for node in variable.walk()]
 
 
 def _constants(formulas: Sequence[Formula]) -> Vector:
@@ -134,7 +132,7 @@ def _made_up_rows(
     block = Block(np.arange(n), numbers, labels, exact=exact)
     # The data cannot have had a row in which the saved model itself is undefined, as 1/x is at 0.
     evaluate, defined = Evaluator(block, sample.design.state, active=False), np.ones(n, dtype=bool)
-    for variable in (*sample.formula.predictors, *sample.formula.offsets):
+    for variable in sample.formula.right_side:
         if is_factor(variable.expression):
             defined &= ~evaluate.is_missing(variable.expression)
         else:
@@ -145,7 +143,7 @@ def _made_up_rows(
 def _state(sample: GroupSample, other: Formula, block: Block, refusal: ModelError) -> State:
     """The saved state, and a stand-in for what it lacks, where that leaves the span as it is."""
     state = sample.design.state
-    for variable in (*other.predictors, *other.offsets):
+    for variable in other.right_side:
         if is_learned([variable], state) or variable.kind == "spline":
             continue
         # Beside an intercept, any centre, scale or polynomial basis gives a main effect the same span.
