@@ -6,6 +6,9 @@ DESIGN_COLUMNS = 5_000
 RECORD_BYTES = 16 * 2**20
 FORMULA_CHARACTERS = 100_000
 FORMULA_NESTING = 100
+ABSORBED_SUMS = 500_000_000  # levels × columns
+ABSORBED_PAIRS = 200_000_000
+LEVERAGE_LEVELS = 3_000
 GROUPS = 1_000_000
 UNPACKED_BYTES = 2 * 2**30
 XZ_MEMORY_BYTES = 400 * 2**20
@@ -20,6 +23,14 @@ SELECT_TERMS = {"all": 20, "best": 60}
 def check_design(columns: int, cause: str) -> None:
     if columns > DESIGN_COLUMNS:
         raise LimitError(f"The design would have more than {DESIGN_COLUMNS:,} columns, the limit.\n{cause}")
+
+
+def check_groups(count: int) -> None:
+    if count > GROUPS:
+        raise LimitError(
+            f"--by finds more than {GROUPS:,} groups, the limit.\n"
+            "Group by a coarser column, or take part of them with --where."
+        )
 
 
 TOO_LONG = (

@@ -83,6 +83,8 @@ def fit(
     exclude: str | Sequence[str] | None = None,
     factor: str | Sequence[str] | None = None,
     no_intercept: bool | None = None,
+    absorb: str | Sequence[str] | None = None,
+    keep_singletons: bool | None = None,
     weights: str | None = None,
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
@@ -132,6 +134,8 @@ def fit(
         exclude: Columns to leave out of the default.
         factor: Numeric columns to treat as categories.
         no_intercept: Regression through the origin.
+        absorb: Factors whose effects are fitted but not shown, as after | in a formula. a:b combines two.
+        keep_singletons: Keep the rows that are alone in an absorbed level.
         weights: Inverse variances: a column or an expression.
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
@@ -140,7 +144,7 @@ def fit(
         by: One analysis for each group, or each combination of groups.
         baseline: The model that F and R² compare with.
         vcov: The covariance for tests and intervals: classical, hc0 to hc3, robust (which is hc1),
-            cluster:COL or hac:LAG.
+            cluster:COL, cluster:A,B or hac:LAG.
         ridge: Ridge regression, with this constant or the best by GCV.
         pcr: Regression on the first M principal components.
         save: Save the model, for --model.
@@ -182,6 +186,8 @@ def anova(
     exclude: str | Sequence[str] | None = None,
     factor: str | Sequence[str] | None = None,
     no_intercept: bool | None = None,
+    absorb: str | Sequence[str] | None = None,
+    keep_singletons: bool | None = None,
     weights: str | None = None,
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
@@ -228,6 +234,8 @@ def anova(
         exclude: Columns to leave out of the default.
         factor: Numeric columns to treat as categories.
         no_intercept: Regression through the origin.
+        absorb: Factors whose effects are fitted but not shown, as after | in a formula. a:b combines two.
+        keep_singletons: Keep the rows that are alone in an absorbed level.
         weights: Inverse variances: a column or an expression.
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
@@ -237,7 +245,7 @@ def anova(
         baseline: The model that F and R² compare with.
         model: A fitted model, or the path of a saved one, in place of data.
         vcov: The covariance for tests and intervals: classical, hc0 to hc3, robust (which is hc1),
-            cluster:COL or hac:LAG.
+            cluster:COL, cluster:A,B or hac:LAG.
         plot: Draw to a .png, .svg or .pdf file.
         scheduler: Read on a Dask cluster; 'local' starts one.
         level: Confidence; tests use α = 1 - P. Default: 0.95.
@@ -274,6 +282,8 @@ def ftest(
     exclude: str | Sequence[str] | None = None,
     factor: str | Sequence[str] | None = None,
     no_intercept: bool | None = None,
+    absorb: str | Sequence[str] | None = None,
+    keep_singletons: bool | None = None,
     weights: str | None = None,
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
@@ -317,6 +327,8 @@ def ftest(
         exclude: Columns to leave out of the default.
         factor: Numeric columns to treat as categories.
         no_intercept: Regression through the origin.
+        absorb: Factors whose effects are fitted but not shown, as after | in a formula. a:b combines two.
+        keep_singletons: Keep the rows that are alone in an absorbed level.
         weights: Inverse variances: a column or an expression.
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
@@ -326,7 +338,7 @@ def ftest(
         baseline: The model that F and R² compare with.
         model: A fitted model, or the path of a saved one, in place of data.
         vcov: The covariance for tests and intervals: classical, hc0 to hc3, robust (which is hc1),
-            cluster:COL or hac:LAG.
+            cluster:COL, cluster:A,B or hac:LAG.
         scheduler: Read on a Dask cluster; 'local' starts one.
         level: Confidence; tests use α = 1 - P. Default: 0.95.
         sep: The separator: a character, tab or space.
@@ -367,6 +379,8 @@ def glh(
     exclude: str | Sequence[str] | None = None,
     factor: str | Sequence[str] | None = None,
     no_intercept: bool | None = None,
+    absorb: str | Sequence[str] | None = None,
+    keep_singletons: bool | None = None,
     weights: str | None = None,
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
@@ -415,6 +429,8 @@ def glh(
         exclude: Columns to leave out of the default.
         factor: Numeric columns to treat as categories.
         no_intercept: Regression through the origin.
+        absorb: Factors whose effects are fitted but not shown, as after | in a formula. a:b combines two.
+        keep_singletons: Keep the rows that are alone in an absorbed level.
         weights: Inverse variances: a column or an expression.
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
@@ -423,7 +439,7 @@ def glh(
         by: One analysis for each group, or each combination of groups.
         model: A fitted model, or the path of a saved one, in place of data.
         vcov: The covariance for tests and intervals: classical, hc0 to hc3, robust (which is hc1),
-            cluster:COL or hac:LAG.
+            cluster:COL, cluster:A,B or hac:LAG.
         plot: Draw to a .png, .svg or .pdf file.
         scheduler: Read on a Dask cluster; 'local' starts one.
         level: Confidence; tests use α = 1 - P. Default: 0.95.
@@ -463,6 +479,8 @@ def compare(
     exclude: str | Sequence[str] | None = None,
     factor: str | Sequence[str] | None = None,
     no_intercept: bool | None = None,
+    absorb: str | Sequence[str] | None = None,
+    keep_singletons: bool | None = None,
     weights: str | None = None,
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
@@ -508,6 +526,8 @@ def compare(
         exclude: Columns to leave out of the default.
         factor: Numeric columns to treat as categories.
         no_intercept: Regression through the origin.
+        absorb: Factors whose effects are fitted but not shown, as after | in a formula. a:b combines two.
+        keep_singletons: Keep the rows that are alone in an absorbed level.
         weights: Inverse variances: a column or an expression.
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
@@ -515,7 +535,7 @@ def compare(
         rows_except: Rows to leave out, by their numbers, as in 6,16 or 20-25.
         by: One analysis for each group, or each combination of groups.
         vcov: The covariance for tests and intervals: classical, hc0 to hc3, robust (which is hc1),
-            cluster:COL or hac:LAG.
+            cluster:COL, cluster:A,B or hac:LAG.
         plot: Draw to a .png, .svg or .pdf file.
         scheduler: Read on a Dask cluster; 'local' starts one.
         level: Confidence; tests use α = 1 - P. Default: 0.95.
@@ -551,6 +571,8 @@ def effects(
     exclude: str | Sequence[str] | None = None,
     factor: str | Sequence[str] | None = None,
     no_intercept: bool | None = None,
+    absorb: str | Sequence[str] | None = None,
+    keep_singletons: bool | None = None,
     weights: str | None = None,
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
@@ -592,6 +614,8 @@ def effects(
         exclude: Columns to leave out of the default.
         factor: Numeric columns to treat as categories.
         no_intercept: Regression through the origin.
+        absorb: Factors whose effects are fitted but not shown, as after | in a formula. a:b combines two.
+        keep_singletons: Keep the rows that are alone in an absorbed level.
         weights: Inverse variances: a column or an expression.
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
@@ -600,7 +624,7 @@ def effects(
         by: One analysis for each group, or each combination of groups.
         model: A fitted model, or the path of a saved one, in place of data.
         vcov: The covariance for tests and intervals: classical, hc0 to hc3, robust (which is hc1),
-            cluster:COL or hac:LAG.
+            cluster:COL, cluster:A,B or hac:LAG.
         plot: Draw to a .png, .svg or .pdf file.
         level: Confidence; tests use α = 1 - P. Default: 0.95.
         sep: The separator: a character, tab or space.
@@ -640,6 +664,8 @@ def predict(
     exclude: str | Sequence[str] | None = None,
     factor: str | Sequence[str] | None = None,
     no_intercept: bool | None = None,
+    absorb: str | Sequence[str] | None = None,
+    keep_singletons: bool | None = None,
     weights: str | None = None,
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
@@ -688,6 +714,8 @@ def predict(
         exclude: Columns to leave out of the default.
         factor: Numeric columns to treat as categories.
         no_intercept: Regression through the origin.
+        absorb: Factors whose effects are fitted but not shown, as after | in a formula. a:b combines two.
+        keep_singletons: Keep the rows that are alone in an absorbed level.
         weights: Inverse variances: a column or an expression.
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
@@ -696,7 +724,7 @@ def predict(
         by: One analysis for each group, or each combination of groups.
         model: A fitted model, or the path of a saved one, in place of data.
         vcov: The covariance for tests and intervals: classical, hc0 to hc3, robust (which is hc1),
-            cluster:COL or hac:LAG.
+            cluster:COL, cluster:A,B or hac:LAG.
         ridge: Ridge regression, with this constant or the best by GCV.
         pcr: Regression on the first M principal components.
         plot: Draw to a .png, .svg or .pdf file.
@@ -736,6 +764,8 @@ def diagnose(
     exclude: str | Sequence[str] | None = None,
     factor: str | Sequence[str] | None = None,
     no_intercept: bool | None = None,
+    absorb: str | Sequence[str] | None = None,
+    keep_singletons: bool | None = None,
     weights: str | None = None,
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
@@ -780,6 +810,8 @@ def diagnose(
         exclude: Columns to leave out of the default.
         factor: Numeric columns to treat as categories.
         no_intercept: Regression through the origin.
+        absorb: Factors whose effects are fitted but not shown, as after | in a formula. a:b combines two.
+        keep_singletons: Keep the rows that are alone in an absorbed level.
         weights: Inverse variances: a column or an expression.
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
@@ -829,6 +861,8 @@ def select(
     exclude: str | Sequence[str] | None = None,
     factor: str | Sequence[str] | None = None,
     no_intercept: bool | None = None,
+    absorb: str | Sequence[str] | None = None,
+    keep_singletons: bool | None = None,
     weights: str | None = None,
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
@@ -878,6 +912,8 @@ def select(
         exclude: Columns to leave out of the default.
         factor: Numeric columns to treat as categories.
         no_intercept: Regression through the origin.
+        absorb: Factors whose effects are fitted but not shown, as after | in a formula. a:b combines two.
+        keep_singletons: Keep the rows that are alone in an absorbed level.
         weights: Inverse variances: a column or an expression.
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.

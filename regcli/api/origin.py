@@ -32,6 +32,7 @@ class Origin:
     dot: tuple[str, ...] = ()
     index: "pd.Index | None" = None
     saved: Copy | None = None  # made when it is first needed
+    clusters: tuple[str, ...] = ()  # the columns of vcov
 
     @property
     def files(self) -> list[FileAsItWas]:
@@ -94,13 +95,10 @@ class Origin:
             for key, value in self.options.items()
             if key in takes
         }
-        kind, _, column = str(self.options.get("vcov")).partition(":")
-        if "vcov" not in takes and kind.lower() == "cluster":  # which cost the fit the rows that have none
+        if "vcov" not in takes and self.clusters:  # which cost the fit the rows that have none
             where = self.options.get("where")
-            options["where"] = (
-                *(where if isinstance(where, tuple) else ()),
-                f"!is.na({name_literal(column)})",
-            )
+            known = (f"!is.na({name_literal(column)})" for column in self.clusters)
+            options["where"] = (*(where if isinstance(where, tuple) else ()), *known)
         data = [table.data() for table in self.tables]
         invocation = calling.invocation_of(name, data, {**options, **given}, answers_only)
         spec = replace(invocation.job.spec, dot=self.dot, exclude=())
@@ -136,7 +134,8 @@ def fitted(data: object, arguments: Mapping[str, object]) -> tuple[Report, Origi
         from regcli.estimators.saved.reading import read
 
         saved = read(path)
-    return report, Origin(tables, options, report.columns_used.dot, snapshots.index_of(given), saved)
+    dot, _, clusters = report.columns_used
+    return report, Origin(tables, options, dot, snapshots.index_of(given), saved, clusters)
 
 
 def _as_arrow(frame: object) -> "pa.Table":

@@ -16,7 +16,6 @@ class Invocation:
     command: "Command"
     job: Job
     options: object  # of the command's own dataclass
-    given: tuple[Option, ...]
     files_read: tuple[object, ...]  # whatever may name one
 
 
@@ -59,13 +58,22 @@ class Command:
             built(Spec, shared),
             built(Runtime, shared, progress=progress),
         )
-        job = built(Job, shared, data=data, reading=reading, spec=spec, runtime=runtime, display=display)
+        for_estimator = tuple(o.name for o in self.options if o.by_estimator and o.name in given)
+        job = built(
+            Job,
+            shared,
+            data=data,
+            reading=reading,
+            spec=spec,
+            runtime=runtime,
+            display=display,
+            for_estimator=for_estimator,
+        )
         paths = [
             given.get(option.name) for option in self.options if option.path and option.group != "Output"
         ]
         read = [path for value in paths for path in (value if isinstance(value, tuple) else [value])]
-        options = tuple(option for option in self.options if option.name in given)
-        return Invocation(self, job, built(self.own_options, given), options, (*data, *read))
+        return Invocation(self, job, built(self.own_options, given), (*data, *read))
 
 
 def command_named(name: str) -> Command:

@@ -14,7 +14,7 @@ from regcli.estimators.choice import check_honoured
 from regcli.files import picture_format
 from regcli.options.shared import Job
 from regcli.passes.groups import levels_of
-from regcli.report.types import Report, Section
+from regcli.report.types import Counts, Report, Section
 
 Result = TypeVar("Result")
 Files = dict[str, bytes]  # by path: to be written once all else has worked
@@ -24,7 +24,7 @@ Files = dict[str, bytes]  # by path: to be written once all else has worked
 def running(invocation: Invocation) -> Iterator[tuple[Report, Files]]:
     """The report's tables may stream from the inputs, which stay open until the block ends."""
     name, job = invocation.command.name, invocation.job
-    check_honoured(job.spec, invocation.given)
+    check_honoured(job)
     compute = import_module(f"regcli.commands.{name}.compute").compute
     present = import_module(f"regcli.commands.{name}.present").present
     # 0/0 and its kin are NaN on purpose: they become nulls.
@@ -56,8 +56,9 @@ def _report(
             from regcli.estimators.saved.writing import written
 
             files[job.save] = written(outcome.fit, analysis.notes)
-        model = outcome.model._asdict() if outcome.model else None
-        return Report(name, present(outcome.result, job), outcome.notes, model)
+        model = outcome.model._asdict() if outcome.model else {}
+        counts = model.pop("counts", Counts())
+        return Report(name, present(outcome.result, job), outcome.notes, model or None, counts=counts)
 
     # Each result is let go once it is presented: one may hold a large sample of rows.
     parts = {group: presented(outcome) for group, outcome in analysis.outcomes}

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, TypeAlias, overload
 import numpy as np
 
 from regcli.core.algebra.arrays import Array, Vector
-from regcli.data.block import Text
+from regcli.data.block import StoredLevels, Text
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 ArrowColumn: TypeAlias = "pa.Array | pa.ChunkedArray"
+MANY = 1000  # levels, from which Arrow's functions repay their import
 
 
 def whole(column: ArrowColumn) -> "pa.Array":
@@ -39,11 +40,20 @@ def doubles(column: ArrowColumn) -> Vector:
     return _values(whole(column), np.float64, np.nan)
 
 
-class Strings(Sequence[str]):
+class Strings(StoredLevels):
     """Text that stays in Arrow's memory until Python needs it. Cells that are only passed on never do."""
 
-    def __init__(self, array: "pa.Array") -> None:
-        self.array = array
+    def __init__(self, array: "pa.Array", distinct: bool = False) -> None:
+        self.array, self.distinct = array, distinct
+
+    def __reduce__(self) -> tuple[type["Strings"], tuple["pa.Array", bool]]:
+        return Strings, (self.array, self.distinct)
+
+    def take(self, places: Array) -> Sequence[str]:
+        """The places are distinct."""
+        if len(self) < MANY:
+            return [self._list[place] for place in places.tolist()]
+        return Strings(taken(self.array, places), self.distinct)
 
     @cached_property
     def _list(self) -> list[str]:
@@ -70,7 +80,7 @@ def dictionary(column: ArrowColumn) -> Text:
     array = whole(column)
     if not hasattr(array, "indices"):
         return Text(np.arange(len(array)), Strings(array))
-    return Text(_values(array.indices, np.int32, -1), Strings(array.dictionary))
+    return Text(_values(array.indices, np.int32, -1), Strings(array.dictionary, distinct=True))
 
 
 def text(column: ArrowColumn) -> Text:
@@ -96,8 +106,36 @@ def of_text(text: Text, ordered: bool = False) -> "pa.Array":
     """A dictionary column."""
     import pyarrow as pa
 
-    encoded = [level.encode(errors="replace") for level in text.levels]
-    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
-    levels = pa.LargeStringArray.from_buffers(len(encoded), *map(pa.py_buffer, (offsets, b"".join(encoded))))
     codes = of_numbers(text.codes.astype(np.int32), text.codes >= 0, pa.int32())
-    return pa.DictionaryArray.from_arrays(codes, levels, ordered=ordered)
+    return pa.DictionaryArray.from_arrays(codes, strings(text.levels), ordered=ordered)
+
+
+def strings(texts: Sequence[str]) -> "pa.Array":
+    """With 64-bit offsets."""
+    import pyarrow as pa
+
+    if isinstance(texts, Strings):
+        return texts.array.cast(pa.large_string())
+    encoded = [text.encode(errors="replace") for text in texts]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
+    return pa.LargeStringArray.from_buffers(len(encoded), *map(pa.py_buffer, (offsets, b"".join(encoded))))
+
+
+def bytes_of(array: "pa.Array") -> tuple[Array, Array]:
+    """Of `strings`: where each starts and the last ends, and the bytes of them all."""
+    _, offsets, data = array.buffers()
+    ends = np.frombuffer(offsets, np.int64, array.offset + len(array) + 1)[array.offset :]
+    return ends - ends[0], np.frombuffer(data or b"", np.uint8)[ends[0] : ends[-1]]
+
+
+def taken(array: "pa.Array", places: Array) -> "pa.Array":
+    import pyarrow as pa
+
+    indices = pa.py_buffer(np.ascontiguousarray(places, dtype=np.int64))
+    return array.take(pa.Array.from_buffers(pa.int64(), len(places), [None, indices]))
+
+
+def truths(array: "pa.Array") -> Array:
+    """Of booleans with no nulls."""
+    bits = np.frombuffer(array.buffers()[1] or b"", np.uint8)
+    return np.unpackbits(bits, count=array.offset + len(array), bitorder="little")[array.offset :].view(bool)

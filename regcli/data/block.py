@@ -1,5 +1,6 @@
 """What every reader hands on, whatever the format: blocks of typed columns."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Protocol, TypeVar, runtime_checkable
@@ -45,6 +46,13 @@ class LineError(Exception):
         self.line, self.message = int(line), message
 
 
+class StoredLevels(Sequence[str]):
+    """Levels that are kept outside Python, and can be chosen from there."""
+
+    @abstractmethod
+    def take(self, places: Array) -> Sequence[str]: ...
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Text:
     """A column of strings, each stored once. A code of -1 is a missing value."""
@@ -72,6 +80,8 @@ class Text:
         if used.all():
             return self
         codes = np.append(np.cumsum(used) - 1, -1)[self.codes]
+        if isinstance(self.levels, StoredLevels):
+            return Text(codes, self.levels.take(np.flatnonzero(used)))
         return Text(codes, [self.levels[i] for i in np.flatnonzero(used).tolist()])
 
     def crossed(self, other: "Text", label: Callable[[str, str], str]) -> "Text":

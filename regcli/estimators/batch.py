@@ -31,7 +31,7 @@ class Batch:
 def estimate_batch(sample: Sample) -> Batch | None:
     """The numbers that one fit at a time would give. The groups that it leaves out need that."""
     spec, formula, stack = sample.job.spec, sample.plan.formulas[0], sample.r_factors
-    one_pass = choice.chosen(spec) is choice.LEAST_SQUARES and not choice.reads_again(spec)
+    one_pass = choice.chosen(spec, formula) is choice.LEAST_SQUARES and not choice.reads_again(spec, formula)
     ordinary = one_pass and formula.intercept and spec.baseline != "zero"
     if not ordinary or sample.states or stack is None or len(sample.places) < _FEWEST_GROUPS:
         return None

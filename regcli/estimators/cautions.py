@@ -1,7 +1,7 @@
 """What a user should know about a fit, in words."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -26,7 +26,8 @@ def about(fit: Estimates) -> list[Note]:
     notes, solution = list(_about_levels(fit.design)), fit.solution
     if solution is None:
         return notes
-    notes += _aliased(solution, fit.design.names)
+    if not fit.formula.absorbed:  # else the cause was found with the effects, and is among the fit's notes
+        notes += aliased_columns(solution, fit.design.names)
     notes += _about_robust_errors(fit, solution)
     if solution.error.df == 0:
         message = (
@@ -40,7 +41,7 @@ def about(fit: Estimates) -> list[Note]:
                 "perfect_fit", "The fit is perfect: every residual is 0, so there are no t, F or p-values."
             )
         )
-    if isinstance(solution, LeastSquares) and fit.baseline == "zero":
+    if (isinstance(solution, LeastSquares) or fit.formula.instruments) and fit.baseline == "zero":
         message = (
             "F and R² compare the model with zero, not with the mean, "
             "so they cannot be compared with a corrected model's."
@@ -109,7 +110,10 @@ def _about_levels(design: Design) -> Iterator[Note]:
             yield warning("similar_levels", message)
 
 
-def _aliased(fit: Solution, names: Sequence[str]) -> Iterator[Note]:
+def aliased_columns(
+    fit: Solution, names: Sequence[str], explained: Mapping[int, str] | None = None
+) -> Iterator[Note]:
+    """With absorbed effects, `explained` has the cause for each column that they leave nothing of."""
     aliased = fit.basis.aliased
     if not len(aliased):
         return
@@ -118,7 +122,14 @@ def _aliased(fit: Solution, names: Sequence[str]) -> Iterator[Note]:
     for j, weights in zip(aliased[:spelt], to_double(fit.basis.aliases).T):
         parts = [kept_names[i] for i in np.flatnonzero(weights)]
         name = printable(names[j])
-        if not parts:
+        if explained and j in explained:
+            cause = explained[j]
+        elif explained is not None:
+            cause = (
+                f"depends on earlier columns and the absorbed effects ({name} = "
+                f"{combination(weights, kept_names)} + effects)"
+            )
+        elif not parts:
             cause = "is 0 in every row"
         elif parts == [INTERCEPT]:
             cause = f"is constant ({name} = {weights[0]:.6g})"

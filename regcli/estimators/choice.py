@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from regcli.errors import ModelError, UsageError, attempt
 from regcli.estimators.estimates import Estimates
+from regcli.formula.terms import Formula
 from regcli.options.checks import flag
-from regcli.options.declaration import Option
-from regcli.options.shared import Spec
+from regcli.options.shared import Job, Spec
 from regcli.passes.groups import Group
 from regcli.sample.sample import GroupSample, Sample
 
@@ -19,7 +19,7 @@ Estimator = Callable[[Sample, Sequence[GroupSample]], Mapping[Group, Estimates |
 class Choice(NamedTuple):
     module: str
     name: str  # as a message words it
-    applies: Callable[[Spec], bool]
+    applies: Callable[[Spec, Formula | None], bool]  # before the data are opened, there is no formula
     reads_again: bool  # so that a pipe must be kept
     honours: tuple[str, ...]  # of the options that are declared `by_estimator`. Any other is refused
 
@@ -29,23 +29,37 @@ _CORRELATED = ("ar1", "error_covariance")
 LEAST_SQUARES = Choice(
     "regcli.estimators.least_squares",
     "least squares",
-    lambda spec: True,
+    lambda spec, _: True,
     reads_again=False,
     honours=("weights", "precision", *_OF_SUMS_OF_SQUARES),
 )
 # The first that applies is taken.
 CHOICES = [
     Choice(
+        "regcli.estimators.panel.estimating",
+        "instruments",
+        lambda _, formula: bool(formula and formula.instruments),
+        reads_again=True,
+        honours=("weights", "precision", "vcov", "sigma2"),
+    ),
+    Choice(
+        "regcli.estimators.panel.estimating",
+        "absorbed effects",
+        lambda _, formula: bool(formula and formula.absorbed),
+        reads_again=True,
+        honours=("weights", "precision", "vcov", "sigma2", "restricted"),
+    ),
+    Choice(
         "regcli.estimators.shrinkage",
         "--ridge and --pcr",
-        lambda spec: spec.shrunk,
+        lambda spec, _: spec.shrunk,
         reads_again=False,
         honours=("ridge", "pcr", "weights", "precision", *_CORRELATED),
     ),
     Choice(
         "regcli.estimators.gls",
         "generalized least squares",
-        lambda spec: spec.generalized,
+        lambda spec, _: spec.generalized,
         reads_again=True,
         honours=("precision", *_CORRELATED, *_OF_SUMS_OF_SQUARES),
     ),
@@ -53,21 +67,23 @@ CHOICES = [
 ]
 
 
-def check_honoured(spec: Spec, given: Iterable[Option]) -> None:
+def check_honoured(job: Job, formula: Formula | None = None) -> None:
     """An estimator must never pass over an option in silence."""
-    choice = chosen(spec)
-    for option in given:
-        if option.by_estimator and option.name not in choice.honours:
-            raise UsageError(f"{flag(option.name)} does not apply to {choice.name}.")
+    choice = chosen(job.spec, formula)
+    for name in job.for_estimator:
+        if name not in choice.honours:
+            raise UsageError(f"{flag(name)} does not apply to {choice.name}.")
+    if formula and formula.has_bar and job.spec.precision == "exact":
+        raise UsageError(f"--precision exact does not apply to {choice.name}, which are fitted in doubles.")
 
 
-def chosen(spec: Spec) -> Choice:
-    return next(choice for choice in CHOICES if choice.applies(spec))
+def chosen(spec: Spec, formula: Formula | None) -> Choice:
+    return next(choice for choice in CHOICES if choice.applies(spec, formula))
 
 
-def reads_again(spec: Spec) -> bool:
+def reads_again(spec: Spec, formula: Formula) -> bool:
     """Whether the estimates are sure to need more than the first pass."""
-    by_estimator = any(choice.reads_again for choice in CHOICES if choice.applies(spec))
+    by_estimator = any(choice.reads_again for choice in CHOICES if choice.applies(spec, formula))
     return by_estimator or spec.robust_errors or spec.precision == "exact"
 
 
@@ -77,12 +93,12 @@ def estimate(sample: Sample, groups: Iterable[Group] | None = None) -> dict[Grou
     samples = {
         group: attempt(sample.of_group, group) for group in (sample.places if groups is None else groups)
     }
-    estimator: Estimator = import_module(chosen(spec).module).estimate
+    estimator: Estimator = import_module(chosen(spec, sample.plan.formulas[0]).module).estimate
     fits = dict(estimator(sample, [one for one in samples.values() if isinstance(one, GroupSample)]))
     if spec.robust_errors:
         from regcli.estimators.covariance import with_robust_covariance
 
-        fits |= with_robust_covariance(
-            sample, {g: fit for g, fit in fits.items() if isinstance(fit, Estimates)}
-        )
+        # An estimator whose scores are of a special kind has seen to them itself.
+        plain = {g: fit for g, fit in fits.items() if isinstance(fit, Estimates) and fit.vcov != spec.vcov}
+        fits |= with_robust_covariance(sample, plain)
     return {group: one if isinstance(one, ModelError) else fits[group] for group, one in samples.items()}

@@ -1,88 +1,147 @@
 """Robust covariances, for any Estimates: one pass over the rows' scores."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Protocol, Self, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from regcli.core.algebra.arrays import (
-    Matrix,
-    norm,
-    to_double,
+from regcli.core.algebra.arrays import Matrix, Vector, norm, to_double
+from regcli.core.algebra.basis import leverages
+from regcli.core.inference.sandwich import (
+    Autocorrelated,
+    Heteroscedastic,
+    clustered_root,
+    lone_rows,
+    score_noise,
+    two_way_root,
 )
-from regcli.core.inference.sandwich import Autocorrelated, Clustered, Heteroscedastic, lone_rows, score_noise
-from regcli.core.inference.solution import Sandwich
+from regcli.core.inference.solution import Sandwich, Solution
+from regcli.data.block import Block
+from regcli.data.identifiers import Totals, combined
 from regcli.errors import ModelError, attempt, printable
 from regcli.estimators.estimates import Estimates
 from regcli.estimators.rows import FittedRows
+from regcli.notes import Note, warning
 from regcli.passes.groups import Group
 from regcli.sample.sample import Sample
 
 Fit = TypeVar("Fit", bound=Estimates)
 
 
-class Meat(Protocol):
-    def __add__(self, later: Self, /) -> Self: ...
-    def root_and_df(self, n: int, p: int) -> tuple[Matrix, int]: ...
+@dataclass(frozen=True)
+class Clustered:
+    """The total score of each cluster: for one factor, or for two and then for their combinations."""
+
+    totals: Sequence[Totals]
+
+    def __add__(self, later: "Clustered") -> "Clustered":
+        return Clustered([mine + theirs for mine, theirs in zip(self.totals, later.totals)])
 
 
 @dataclass(frozen=True)
-class _Scores:
-    meat: Meat
+class Scores:
+    """What a sandwich needs of some rows. `+` takes in those that follow."""
+
+    meat: Any  # Clustered, Heteroscedastic or Autocorrelated, each of which adds only its own kind
     lone: Matrix
 
-    def __add__(self, later: "_Scores") -> "_Scores":
-        return _Scores(self.meat + later.meat, np.vstack([self.lone, later.lone]))
+    def __add__(self, later: "Scores") -> "Scores":
+        return Scores(self.meat + later.meat, np.vstack([self.lone, later.lone]))
+
+    @property
+    def cluster_counts(self) -> tuple[int, ...]:
+        is_clustered = isinstance(self.meat, Clustered)
+        return tuple(len(totals.labels) for totals in self.meat.totals[:2]) if is_clustered else ()
 
 
-def _scores(vcov: str, cluster: str | None, rows: FittedRows) -> _Scores:
-    kind, _, lag = vcov.partition(":")
-    meat: Meat
-    if cluster:
-        clusters = rows.block.labels[cluster].compact()
-        meat = Clustered(clusters.levels, clusters.codes, rows.scores)
-    elif kind == "hac":
-        meat = Autocorrelated.of(int(lag), rows.scores)
-    else:
-        meat = Heteroscedastic.of(kind, rows.q, rows.weighted_residual)
-    return _Scores(meat, lone_rows(rows.q))
+class Robust(NamedTuple):
+    """What --vcov asks for."""
+
+    vcov: str
+    clusters: tuple[str, ...]
+
+    @staticmethod
+    def of(sample: Sample) -> "Robust":
+        return Robust(sample.job.spec.vcov, sample.binding.clusters)
+
+    def scores(self, block: Block, q: Matrix, residual: Vector, h: Vector) -> Scores:
+        """From the block's weighted rows of Q, their weighted residuals and their leverages."""
+        kind, _, lag = self.vcov.partition(":")
+        meat: Clustered | Heteroscedastic | Autocorrelated
+        if self.clusters:
+            factors, scores = [block.labels[name] for name in self.clusters], q * residual[:, None]
+            factors += [combined(factors)] if len(factors) > 1 else []
+            meat = Clustered([Totals.of(factor, scores) for factor in factors])
+        elif kind == "hac":
+            meat = Autocorrelated.of(int(lag), q * residual[:, None])
+        else:
+            meat = Heteroscedastic.of(kind, q, residual, h)
+        return Scores(meat, lone_rows(q, h))
+
+    def check(self, solution: Solution) -> None:
+        kind, _, lag = self.vcov.partition(":")
+        if has_scores(solution) and kind == "hac" and int(lag) >= solution.n:
+            raise ModelError(
+                f"--vcov {self.vcov} needs more than {int(lag)} rows, and there are {solution.n}.\n"
+                "Use a shorter lag."
+            )
+
+    def root(self, scores: Scores, solution: Solution, p: int) -> tuple[Matrix, int, list[Note]]:
+        """That of the meat, with its df. The small-sample factor counts p parameters."""
+        if not self.clusters:
+            root, df = scores.meat.root_and_df(solution.n, p)
+            return root, df, []
+        counts, totals = scores.cluster_counts, [part.sums for part in scores.meat.totals]
+        if 1 in counts:
+            name = printable(self.clusters[counts.index(1)])
+            raise ModelError(f"{name} has one value only, and --vcov cluster needs two or more.")
+        if len(counts) == 1:
+            return clustered_root(totals[0], solution.n, p), counts[0] - 1, []
+        root, was_indefinite = two_way_root(totals, solution.basis, solution.n, p)
+        message = (
+            "The two-way covariance had negative eigenvalues, which were set to 0. That happens with few "
+            "clusters, or little correlation within them: compare the errors with those of each one alone."
+        )
+        return root, min(counts) - 1, [warning("negative_eigenvalues", message)] if was_indefinite else []
+
+
+def has_scores(solution: Solution) -> bool:
+    return solution.rank > 0 and not solution.perfect
 
 
 def with_robust_covariance(
     sample: Sample, fits: Mapping[Group, Estimates]
 ) -> dict[Group, Estimates | ModelError]:
-    vcov, cluster = sample.job.spec.vcov, sample.binding.cluster
-    results = {group: attempt(partial(_named, vcov), fit) for group, fit in fits.items()}
+    robust = Robust.of(sample)
+    results = {group: attempt(partial(_named, robust), fit) for group, fit in fits.items()}
     # Clusters are counted in any case.
     pending = {
-        g: fit for g, fit in results.items() if isinstance(fit, Estimates) and (cluster or _has_scores(fit))
+        group: fit
+        for group, fit in results.items()
+        if isinstance(fit, Estimates) and (robust.clusters or has_scores(fit.for_tests()))
     }
-    totals: dict[Group, _Scores] = {}
+    totals: dict[Group, Scores] = {}
     for group, scores in _scores_by_block(sample, pending):
         totals[group] = totals[group] + scores if group in totals else scores
     return results | {
-        g: attempt(partial(_finished, cluster, scores), pending[g]) for g, scores in totals.items()
+        g: attempt(partial(_finished, robust, scores), pending[g]) for g, scores in totals.items()
     }
 
 
-def _has_scores(fit: Estimates) -> bool:
-    return fit.basis.rank > 0 and not fit.for_tests().perfect
+def _named(robust: Robust, fit: Estimates) -> Estimates:
+    robust.check(fit.for_tests())
+    return replace(fit, vcov=robust.vcov)
 
 
-def _named(vcov: str, fit: Estimates) -> Estimates:
-    kind, _, lag = vcov.partition(":")
-    if _has_scores(fit) and kind == "hac" and int(lag) >= fit.n:
-        raise ModelError(
-            f"--vcov {vcov} needs more than {int(lag)} rows, and there are {fit.n}.\nUse a shorter lag."
-        )
-    return replace(fit, vcov=vcov)
+def _scores(robust: Robust, rows: FittedRows) -> Scores:
+    return robust.scores(rows.block, rows.q, rows.weighted_residual, leverages(rows.q))
 
 
-def _scores_by_block(sample: Sample, fits: Mapping[Group, Estimates]) -> Iterator[tuple[Group, _Scores]]:
+def _scores_by_block(sample: Sample, fits: Mapping[Group, Estimates]) -> Iterator[tuple[Group, Scores]]:
     """Groups of one precision share a pass, but whitening needs each group's blocks by themselves."""
-    work = partial(_scores, sample.job.spec.vcov, sample.binding.cluster)
+    work = partial(_scores, Robust.of(sample))
     for exact in (False, True):
         sharing = {
             g: fit for g, fit in fits.items() if fit.sample.exact == exact and not fit.errors.correlated
@@ -94,20 +153,22 @@ def _scores_by_block(sample: Sample, fits: Mapping[Group, Estimates]) -> Iterato
             yield from ((group, scores) for _, scores in fit.map_rows(work))
 
 
-def _finished(cluster: str | None, scores: _Scores, fit: Estimates) -> Estimates:
-    if isinstance(scores.meat, Clustered):
-        fit = replace(fit, clusters=scores.meat.count)
-    if not _has_scores(fit):
+def _finished(robust: Robust, scores: Scores, fit: Estimates) -> Estimates:
+    fit, solution = replace(fit, cluster_counts=scores.cluster_counts), fit.for_tests()
+    if not has_scores(solution):
         return fit
-    if cluster and fit.clusters == 1:
-        raise ModelError(f"{printable(cluster)} has one value only, and --vcov cluster needs two or more.")
-    root, df = scores.meat.root_and_df(fit.n, fit.basis.rank)
-    return with_sandwich(fit, root, df, scores.lone)
+    root, df, notes = robust.root(scores, solution, solution.rank)
+    return with_sandwich(replace(fit, notes=(*fit.notes, *notes)), root, df, scores.lone)
 
 
 def with_sandwich(fit: Fit, root: Matrix, df: int, lone: Matrix) -> Fit:
-    solution = fit.for_tests()
     responses = fit.sample.r_factor.response_and_offsets(fit.formula)
-    noise = score_noise(solution, float(to_double(norm(responses, axis=0)).sum()))
-    sandwich = Sandwich(root, df, noise, lone, needs_every_row=fit.vcov in ("hc2", "hc3"))
-    return replace(fit, solution=replace(solution, sandwich=sandwich))
+    size = float(to_double(norm(responses, axis=0)).sum())
+    return replace(fit, solution=sandwiched(fit.for_tests(), fit.vcov, size, root, df, lone))
+
+
+def sandwiched(
+    solution: Solution, vcov: str, response_size: float, root: Matrix, df: int, lone: Matrix
+) -> Solution:
+    noise = score_noise(solution, response_size)
+    return replace(solution, sandwich=Sandwich(root, df, noise, lone, needs_every_row=vcov in ("hc2", "hc3")))

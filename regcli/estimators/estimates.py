@@ -1,11 +1,13 @@
 """What every estimator returns. `glh`, `predict` and the robust covariances know nothing else."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, TypeVar
+from typing import ClassVar, NamedTuple, TypeVar
 
 from regcli.core.algebra.basis import Basis
+from regcli.core.inference.hypotheses import FTest, f_test, sequential
 from regcli.core.inference.solution import Solution
 from regcli.core.inference.sums_of_squares import SumOfSquares
 from regcli.data.block import Block
@@ -37,6 +39,18 @@ class SavedFacts:
     pure_error: SumOfSquares | None
 
 
+class Measures(NamedTuple):
+    """Of how well a model fits. NaN where its kind has no such measure."""
+
+    r_squared: float = math.nan
+    adj_r_squared: float = math.nan
+    within_r_squared: float = math.nan
+    sigma: float = math.nan
+    log_likelihood: float = math.nan
+    aic: float = math.nan
+    bic: float = math.nan
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Estimates:
     """One group's fitted model. An estimator with more to say returns a subclass."""
@@ -51,7 +65,7 @@ class Estimates:
     solution: Solution | None  # their covariance and reference distribution; None if they have none
     errors: Errors  # which also says whether the variance of a new value is known
     vcov: str = "classical"
-    clusters: int | None = None
+    cluster_counts: tuple[int, ...] = ()  # one, or two for two-way clustering
     digits: int = 0  # those that have been checked, and are sure
     notes: tuple[Note, ...] = ()
     saved: SavedFacts | None = None
@@ -73,9 +87,31 @@ class Estimates:
         return self.sample.r_factor.n
 
     @property
+    def clusters(self) -> int | None:
+        return min(self.cluster_counts, default=None)
+
+    @property
+    def df_residual(self) -> int:
+        return self.n - self.basis.rank
+
+    @property
     def baseline(self) -> str:
         """The model that this one is measured against: "mean" or "zero"."""
-        return "mean" if self.formula.intercept else "zero"
+        return "mean" if self.formula.has_constant else "zero"
+
+    @property
+    def about_mean(self) -> bool:
+        return self.baseline == "mean"
+
+    @property
+    def overall_test(self) -> FTest:
+        """That every coefficient but the intercept is 0."""
+        slopes = range(self.formula.intercept, len(self.design.keys))
+        return f_test(self.for_tests(), sequential(self.for_tests(), slopes))
+
+    @property
+    def measures(self) -> Measures:
+        return Measures()
 
     @property
     def is_weighted(self) -> bool:

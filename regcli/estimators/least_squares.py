@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from regcli.core.inference import hypotheses
 from regcli.core.inference.hypotheses import FTest
 from regcli.core.inference.least_squares import LeastSquares, least_squares
+from regcli.core.inference.sums_of_squares import adjusted_r_squared, aic, bic, log_likelihood, r_squared
 from regcli.errors import ModelError, attempt
 from regcli.estimators import precision
-from regcli.estimators.estimates import Estimates
+from regcli.estimators.estimates import Estimates, Measures
 from regcli.estimators.rows import INDEPENDENT, Errors, LinearPredictor
 from regcli.formula.terms import Formula
 from regcli.passes.groups import Group
@@ -27,12 +28,21 @@ class LeastSquaresFit(Estimates):
         return self.baseline_asked or ("zero" if self.solution.constant is None else "mean")
 
     @property
-    def about_mean(self) -> bool:
-        return self.baseline == "mean"
-
-    @property
     def overall_test(self) -> FTest:
         return hypotheses.overall_test(self.solution, self.about_mean)
+
+    @property
+    def measures(self) -> Measures:
+        test, error, p = self.overall_test, self.solution.error, self.basis.rank
+        likelihood = log_likelihood(error, self.n, self.sample.r_factor.log_weights)
+        return Measures(
+            r_squared=r_squared(test.extra, error),
+            adj_r_squared=adjusted_r_squared(error, test.total),
+            sigma=error.sigma,
+            log_likelihood=likelihood,
+            aic=aic(likelihood, p),
+            bic=bic(likelihood, p, self.n),
+        )
 
     def with_baseline(self, baseline: str | None) -> "LeastSquaresFit":
         if baseline == "mean" and self.solution.constant is None:

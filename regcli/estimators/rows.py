@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from regcli.core.algebra.arrays import (
+    Array,
     Matrix,
     Vector,
     to_double,
@@ -15,6 +17,9 @@ from regcli.core.algebra.basis import Basis
 from regcli.data.block import Block
 from regcli.formula.design import Design
 from regcli.formula.expressions import Evaluator
+
+if TYPE_CHECKING:
+    from regcli.estimators.level_effects import LevelEffects
 
 Columns = Callable[["FittedRows"], Matrix]
 
@@ -42,6 +47,7 @@ class LinearPredictor:
     beta: Vector  # for the kept columns or, where aliased ones share in the fit too, for all
     link: Link = IDENTITY
     perfect: bool = False  # every residual is 0 but for rounding
+    absorbed: "LevelEffects | None" = None  # which act as a further offset
 
     @property
     def uses_every_column(self) -> bool:
@@ -55,8 +61,20 @@ class LinearPredictor:
     def __call__(self, x: Matrix, offset: Vector) -> Vector:
         return (x if self.uses_every_column else self.basis.kept_columns(x)) @ self.beta + offset
 
-    def rows(self, block: Block) -> "FittedRows":
+    def matrix(self, block: Block) -> tuple[Matrix, Vector]:
+        """The design's rows, and their offsets."""
         x, offset = self.design.matrix(block)
+        return x, offset + self.absorbed(block) if self.absorbed else offset
+
+    def coordinates(self, x: Matrix) -> Matrix:
+        """xR⁻¹. Absorbed effects leave x no origin but its mean."""
+        return self.basis.coordinates(x - self.absorbed.centre if self.absorbed else x)
+
+    def estimable(self, x: Matrix, block: Block) -> Array:
+        return self.absorbed.estimable(x, block) if self.absorbed else self.basis.estimable(x)
+
+    def rows(self, block: Block) -> "FittedRows":
+        x, offset = self.matrix(block)
         response = Evaluator(block, self.design.state)(self.design.formula.response.argument)
         return FittedRows(block, self, x, response, offset)
 
@@ -88,8 +106,7 @@ class FittedRows:
 
     @cached_property
     def coordinates(self) -> Matrix:
-        """xR⁻¹."""
-        return self.predictor.basis.coordinates(self.x)
+        return self.predictor.coordinates(self.x)
 
     @cached_property
     def q(self) -> Matrix:

@@ -116,8 +116,11 @@ def check_width(formula: Formula, level_counts: Mapping[str, int]) -> None:
     cause = "Use fewer terms."
     if factors := [v for v in formula.predictors if v.is_factor]:
         widest = max(factors, key=lambda v: sizes[v.key])
+        name = printable(widest.argument.text if widest.argument.kind == "name" else "COLUMN")
         cause = (
-            f"{printable(widest.name)} has at least {sizes[widest.key] + 1:,} levels. "
+            f"{printable(widest.name)} has at least {sizes[widest.key] + 1:,} levels. To control for it, "
+            "absorb "
+            f"its effects: 'y ~ x | {name}', or --absorb {name}. "
             "If it is an identifier, leave it out with --exclude; for a model of each level, use --by."
         )
     width = sum(prod(sizes[key] for key in term) for term in formula.terms)
@@ -151,7 +154,7 @@ class Design:
         As in R, a factor drops its reference level when the rest of the term is within an earlier term.
         """
         known, terms = self.formula.known, self.formula.terms
-        stands_for_intercept = not self.formula.intercept
+        stands_for_intercept = not self.formula.has_constant
         contrasts = []
         for place, term in enumerate(terms):
             of_term = []

@@ -10,10 +10,11 @@ from regcli.errors import FormulaError, nearest, printable
 from regcli.formula.checking import Schema, column_or_expression
 from regcli.formula.gaps import Required
 from regcli.formula.language import constants, functions
-from regcli.formula.language.syntax import Node, check_length, parse, split_list
+from regcli.formula.language.syntax import Node, check_length, name_literal, split_list
 from regcli.formula.variables import Variable, numeric, variable
 
 Term = tuple[str, ...]  # the keys of its variables, in the order of their first appearance
+Absorbed = tuple[str, ...]  # the columns whose combinations are the levels of one factor
 _Terms = dict[frozenset[str], None]  # an ordered set
 
 
@@ -23,7 +24,10 @@ class Formula:
     terms: tuple[Term, ...]
     intercept: bool
     offsets: tuple[Variable, ...]
-    known: Mapping[str, Variable]  # at least those of the terms
+    known: Mapping[str, Variable]  # at least those of the terms and the instruments
+    absorbed: tuple[Absorbed, ...] = ()  # their effects take the intercept's place
+    endogenous: tuple[Term, ...] = ()  # the last of the terms
+    instruments: tuple[Term, ...] = ()  # beside the other terms, which are their own
 
     @cached_property
     def predictors(self) -> list[Variable]:
@@ -36,17 +40,44 @@ class Formula:
 
     @property
     def variables(self) -> list[Variable]:
-        return [*self.right_side, self.response]
+        instruments = self.first_stage.predictors if self.instruments else []
+        return list({v.key: v for v in (*self.right_side, *instruments, self.response)}.values())
+
+    @property
+    def exogenous(self) -> tuple[Term, ...]:
+        return tuple(term for term in self.terms if term not in self.endogenous)
+
+    @cached_property
+    def first_stage(self) -> "Formula":
+        """With the instruments in place of the endogenous terms."""
+        return replace(self, terms=self.exogenous + self.instruments, endogenous=(), instruments=())
+
+    @property
+    def has_constant(self) -> bool:
+        return self.intercept or bool(self.absorbed)
+
+    @property
+    def has_bar(self) -> bool:
+        """Whether it has absorbed effects or instruments."""
+        return bool(self.absorbed or self.instruments)
+
+    @cached_property
+    def absorbed_columns(self) -> Request:
+        return Request(labels=tuple(dict.fromkeys(name for names in self.absorbed for name in names)))
 
     @cached_property
     def inputs(self) -> Request:
-        """What a prediction needs."""
+        """What the terms and the offsets are made of."""
         return Request.of(source.request for source in self.right_side)
+
+    @cached_property
+    def to_predict(self) -> Request:
+        return self.inputs | self.absorbed_columns
 
     @cached_property
     def required(self) -> Required:
         """What a row must have, to be predicted."""
-        return Required.of(source.expression for source in self.right_side)
+        return Required.of(source.expression for source in self.right_side) | Required(self.absorbed_columns)
 
     def label(self, term: Term) -> str:
         """A term's name in a table, with no backticks around a plain column."""
@@ -54,20 +85,29 @@ class Formula:
 
     def text(self, flagless: bool = True) -> str:
         """`flagless` spells out what --factor said, so that the text can be pasted."""
-        terms = [
-            ":".join(self.known[key].written if flagless else key for key in term) for term in self.terms
-        ]
-        terms += [f"offset({offset.key})" for offset in self.offsets]
-        if not self.intercept:
-            terms = ["0", *terms]
-        elif not terms:
-            terms = ["1"]
-        return f"{self.response.key} ~ {' + '.join(terms)}"
+
+        def written(terms: Iterable[Term]) -> list[str]:
+            return [":".join(self.known[key].written if flagless else key for key in term) for term in terms]
+
+        terms = written(self.exogenous) + [f"offset({offset.key})" for offset in self.offsets]
+        parts = [terms or ["1"] if self.has_constant else ["0", *terms]]
+        if self.absorbed:
+            parts.append([":".join(map(name_literal, names)) for names in self.absorbed])
+        if self.endogenous:
+            parts.append(written(self.endogenous))
+        text = f"{self.response.key} ~ {' | '.join(map(' + '.join, parts))}"
+        return f"{text} ~ {' + '.join(written(self.instruments))}" if self.endogenous else text
 
     def keeping(self, terms: Iterable[Term]) -> "Formula":
         """The formula with only these of its terms."""
         wanted = set(terms)
-        return replace(self, terms=tuple(term for term in self.terms if term in wanted))
+        endogenous = tuple(term for term in self.endogenous if term in wanted)
+        return replace(
+            self,
+            terms=tuple(term for term in self.terms if term in wanted),
+            endogenous=endogenous,
+            instruments=self.instruments if endogenous else (),
+        )
 
     def term_named(self, text: str, schema: Schema) -> list[Term]:
         """The terms that a value of --drop or --keep lists."""
@@ -96,16 +136,6 @@ class Formula:
         return named
 
 
-def sides(text: str, limited: bool = True) -> tuple[Node | None, Node]:
-    """The response, if there is one, and the terms."""
-    node = parse(text, limited=limited)
-    if node.kind == "unary" and node.text == "~":
-        return None, node.children[0]
-    if node.kind != "chain" or node.operators != ("~",):
-        raise node.error('A formula has one "~" between the response and the terms, as in y ~ a + b.')
-    return node.children[0], node.children[1]
-
-
 def listed_terms(values: Sequence[str], schema: Schema) -> list[Node]:
     """The items of a repeated or comma-separated option, such as -x."""
     check_length(",".join(values))
@@ -127,14 +157,17 @@ class Expander:
     offsets: dict[str, Variable] = field(default_factory=dict)
     removing: bool = False  # inside - ( ), where 1 takes the intercept away and 0 or -1 puts it back
 
-    def formula(self, response: Variable, nodes: Sequence[Node]) -> Formula:
-        """The formula whose right side is the sum of the nodes, with lower-order terms first."""
+    def terms(self, nodes: Sequence[Node]) -> list[Term]:
+        """Those of the nodes' sum, with lower-order terms first."""
         expanded: _Terms = {}
         for node in nodes:
             expanded = self.expand(node, expanded)
         order = {key: place for place, key in enumerate(self.known)}
-        terms = [tuple(sorted(term, key=lambda key: order[key])) for term in expanded]
-        terms.sort(key=len)
+        return sorted((tuple(sorted(term, key=lambda key: order[key])) for term in expanded), key=len)
+
+    def formula(self, response: Variable, nodes: Sequence[Node]) -> Formula:
+        """The formula whose right side is the sum of the nodes."""
+        terms = self.terms(nodes)
         if (response.key,) in terms:
             raise FormulaError(
                 f"{printable(response.name)} is the response, so it cannot be a predictor too."
@@ -255,12 +288,13 @@ def _check_stands_alone(node: Node, schema: Schema) -> None:
         if node.kind == "brackets":
             raise inner.error(
                 f"{printable(str(node)[:60])} is a random effect, and regcli fits no mixed models. For an "
-                f"intercept in each group, write + factor({group}); for errors that allow for the groups, "
+                f"intercept in each group, end the formula with | {group}; for errors that allow for the "
+                "groups, "
                 f"pass --vcov cluster:{group}."
             )
         raise inner.error(
-            "After |, other programs take fixed effects or instruments. For an intercept in each group, "
-            f"write + factor({group})."
+            "Absorbed effects come after all the terms of a formula, as in "
+            f"'y ~ x | {group}'. With -y and -x, pass --absorb {group}."
         )
     is_remainder = not functions.is_condition(inner)
     if node.kind != "brackets" and not is_remainder and any(map(_holds_terms, node.children)):
@@ -286,13 +320,14 @@ def _check_count(terms: _Terms) -> None:
     limits.check_design(len(terms), "The formula has too many terms: name fewer, or cross fewer of them.")
 
 
-def request_of(formulas: Iterable[Formula]) -> Request:
+def request_of(formulas: Sequence[Formula]) -> Request:
     """The columns that fitting all these formulas reads."""
-    variables = (v for formula in formulas for v in (formula.response, *formula.right_side))
-    return Request.of(variable.request_to_learn for variable in variables)
+    variables = (v for formula in formulas for v in (formula.response, *formula.variables))
+    return Request.of([*(v.request_to_learn for v in variables), *(f.absorbed_columns for f in formulas)])
 
 
-def required_by(formulas: Iterable[Formula]) -> Required:
+def required_by(formulas: Sequence[Formula]) -> Required:
     """What a row must have, to be fitted by all these formulas."""
-    variables = (v for formula in formulas for v in (formula.response, *formula.right_side))
-    return Required.of(variable.expression for variable in variables)
+    variables = (v for formula in formulas for v in (formula.response, *formula.variables))
+    absorbed = Request.of(formula.absorbed_columns for formula in formulas)
+    return Required.of(variable.expression for variable in variables) | Required(absorbed)

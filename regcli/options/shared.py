@@ -119,6 +119,18 @@ class Spec:
         Texts, Option("Numeric columns to treat as categories.", "COLS", group="Model", columns=True)
     ] = ()
     no_intercept: Annotated[bool, Option("Regression through the origin.", group="Model")] = False
+    absorb: Annotated[
+        Texts,
+        Option(
+            "Factors whose effects are fitted but not shown, as after | in a formula. a:b combines two.",
+            "COLS",
+            group="Model",
+            columns=True,
+        ),
+    ] = ()
+    keep_singletons: Annotated[
+        bool, Option("Keep the rows that are alone in an absorbed level.", group="Model")
+    ] = False
     baseline: Annotated[
         str | None,
         Option(
@@ -167,7 +179,7 @@ class Spec:
         str,
         Option(
             "The covariance for tests and intervals: classical, hc0 to hc3, robust (which is hc1), "
-            "cluster:COL or hac:LAG.",
+            "cluster:COL, cluster:A,B or hac:LAG.",
             "KIND",
             spelling=_vcov_spelling,
             group="Errors",
@@ -360,6 +372,7 @@ class Job:
     spec: Spec = field(default_factory=Spec)
     runtime: Runtime = field(default_factory=Runtime)
     display: Display = field(default_factory=Display)
+    for_estimator: Texts = ()  # the options that were given, and that an estimator must honour or refuse
 
     def __post_init__(self) -> None:
         if not (0 < self.level < 1 or 50 <= self.level < 100):

@@ -2,17 +2,19 @@
 
 import copy
 import pickle
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import IO, Protocol, TypeVar
 
-from regcli.data.block import Block
+import numpy as np
+
+from regcli.data.block import Block, CellError
 from regcli.data.source import Source
 from regcli.data.table import Table
-from regcli.errors import RegcliError, UsageError, listed, quoted
+from regcli.errors import DataError, RegcliError, UsageError, listed, quoted
 from regcli.notes import Note, warning
 from regcli.options.shared import Runtime
 from regcli.passes.executors import SINGLE_BLAS_THREAD, Executor, Threads
@@ -21,6 +23,7 @@ from regcli.passes.inspection import Inspection, Watch
 from regcli.passes.numbering import Numbering
 from regcli.passes.scan import Cache, Tally, Task, scan
 from regcli.passes.selection import Selection
+from regcli.passes.spool import Entry, Spool, with_packed
 
 Result = TypeVar("Result")
 _CACHED_BYTES = 12 * 2**20
@@ -62,6 +65,7 @@ class Dataset:
         self._executor = self._start_executor()
         self._cache: dict[tuple[int, bool], Cache] = {}
         self._partitions: dict[bool, _Partition] = {}
+        self._spool: Spool | None = None
         self._passes = 0
         self.tally = Tally()  # of the last whole pass
         self.counters: Mapping[str, float] = {}  # the first value of each column that counts the rows
@@ -70,7 +74,14 @@ class Dataset:
         """Other rows or columns of the same data, for passes that have nothing to add to the notes."""
         other = copy.copy(self)
         other.selection, other._inspection_notes, other._cache, other._partitions = selection, [], {}, {}
+        other._spool = None
         return other
+
+    def expect_many_passes(self) -> None:
+        """From here on, the selection may change only in its `sieve`."""
+        size = self.source.size
+        if not self._executor.remote and (size is None or size > _CACHED_BYTES):
+            self._spool = Spool(self._cleanup)
 
     def _start_executor(self) -> Executor:
         if self.runtime.scheduler is None:
@@ -102,7 +113,47 @@ class Dataset:
         self, work: Callable[[Block], Result], exact: bool = False, width: int = 1
     ) -> Iterator[tuple[int, Result]]:
         """`width` is that of the design which `work` builds: a wide one gets shorter blocks."""
+        if self._spool is None or self._spool.has_failed or exact:
+            return self._parsed(work, exact, width)
+        if self._spool.is_complete:
+            return self._replayed(self._spool, work, width)
+        return self._recorded(self._spool, work, width)
+
+    def _parsed(
+        self, work: Callable[[Block], Result], exact: bool, width: int
+    ) -> Iterator[tuple[int, Result]]:
         return self._checked_pass(partial(_on_rows_used, work), exact, width, every_row=False)
+
+    def _recorded(
+        self, spool: Spool, work: Callable[[Block], Result], width: int
+    ) -> Iterator[tuple[int, Result]]:
+        spool.restart()
+        for before, (result, packed) in self._parsed(partial(with_packed, work), False, width):
+            spool.add(before, packed)
+            yield before, result
+        spool.finish()
+
+    def _replayed(
+        self, spool: Spool, work: Callable[[Block], Result], width: int
+    ) -> Iterator[tuple[int, Result]]:
+        def of_entry(entry: Entry) -> list[Result]:
+            block, step = self.selection.sifted(spool.block(entry)), rows_at_once(width)
+            with np.errstate(all="ignore"):
+                if len(block) <= step:
+                    return [work(block)] if len(block) else []
+                return [work(block[start : start + step]) for start in range(0, len(block), step)]
+
+        self._passes += 1
+        try:
+            with SINGLE_BLAS_THREAD:
+                for count, (entry, results) in enumerate(self._executor.map(of_entry, spool.entries), 1):
+                    self._report_progress(count / len(spool.entries) * self.tally.bytes, self.source.size)
+                    yield from ((entry.rows_before, result) for result in results)
+        except CellError:
+            deque(self._parsed(work, False, width), maxlen=0)  # which meets it again, and knows its line
+            raise
+        except OSError as error:
+            raise DataError(f"A temporary file can no longer be read: {error}") from None
 
     def map_every_row(
         self, work: Callable[[Block, Block], Result], exact: bool = False, width: int = 1
@@ -178,7 +229,7 @@ class Dataset:
             return None
         return self._cache.setdefault((piece_bytes, exact), {})
 
-    def _report_progress(self, bytes_read: int, total_bytes: int | None) -> None:
+    def _report_progress(self, bytes_read: float, total_bytes: int | None) -> None:
         if self.runtime.progress:
             label = "Reading" if self._passes == 1 else f"Pass {self._passes}"
             self.runtime.progress(label, bytes_read, total_bytes)

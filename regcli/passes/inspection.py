@@ -13,7 +13,7 @@ from regcli.data.values import numbers
 from regcli.data.values.codes import Extremes
 from regcli.data.values.columns import NUMBER, Column
 from regcli.data.values.convert import composed
-from regcli.data.values.spellings import check_spellings, labels_of_cells
+from regcli.data.values.spellings import Spellings, check_spellings
 from regcli.errors import counted, printable, quoted
 from regcli.formula import comparisons
 from regcli.notes import Note, info, warning
@@ -29,7 +29,7 @@ class Sighting:
     """What one block showed, by column."""
 
     extremes: Mapping[str, Extremes]
-    labels: Mapping[str, Mapping[str, str]]  # of each different cell
+    spellings: Mapping[str, Spellings]
     lookalikes: Mapping[Sought, set[str]]  # the labels that equal a quoted value, or nearly do
     rows: int
     counting_from: Mapping[str, float]  # of the columns that go up by 1 from row to row
@@ -69,18 +69,18 @@ class Watch:
         return Request(cells=(*self.labels, *self.mentioned))
 
     def __call__(self, read: Block, used: Block) -> Sighting:
-        labels = {name: labels_of_cells(used.cells[name], used.labels[name]) for name in self.labels}
+        spellings = {name: Spellings.of(used.cells[name], used.labels[name]) for name in self.labels}
         for name, wanted in self.mentioned.items():
-            every = labels_of_cells(read.cells[name], read.labels[name])
-            labels.setdefault(name, {}).update(
-                {cell: label for cell, label in every.items() if label in wanted}
-            )
+            labels = read.labels[name]
+            rows = labels.lookup([label in wanted for label in labels.levels], False)
+            named = Spellings.of(read.cells[name][rows], labels[rows])
+            spellings[name] = spellings[name] + named if name in spellings else named
         present = {name: _without_gaps(used.numbers[name]) for name in self.numbers}
         extremes = {name: Extremes.of(values) for name, values in present.items() if len(values)}
         lookalikes = {(name, text): _lookalikes(text, read.labels[name]) for name, text in self.sought}
         counting = [name for name in self.numbers if _counts_up(read.numbers[name])]
         starts = {name: float(read.numbers[name][0]) for name in counting}
-        return Sighting(extremes, labels, lookalikes, len(read), starts)
+        return Sighting(extremes, spellings, lookalikes, len(read), starts)
 
 
 def _without_gaps(values: Vector) -> Vector:
@@ -109,7 +109,7 @@ class Inspection:
 
     def __init__(self) -> None:
         self._extremes: dict[str, Extremes] = defaultdict(Extremes)
-        self._labels: dict[str, dict[str, str]] = defaultdict(dict)
+        self._spellings: dict[str, Spellings] = {}
         self._lookalikes: dict[Sought, set[str]] = defaultdict(set)
         self._rows = 0
         self._counting_from: Mapping[str, float] = {}
@@ -131,15 +131,17 @@ class Inspection:
         self._rows += sighting.rows
         for name, extremes in sighting.extremes.items():
             self._extremes[name] += extremes
-        for name, labels in sighting.labels.items():
-            self._labels[name].update(labels)
+        for name, spellings in sighting.spellings.items():
+            self._spellings[name] = (
+                self._spellings[name] + spellings if name in self._spellings else spellings
+            )
         for sought, lookalikes in sighting.lookalikes.items():
             self._lookalikes[sought] |= lookalikes
 
     def notes(self, source: Source) -> list[Note]:
         notes = []
-        for name, labels in self._labels.items():
-            notes += check_spellings(labels, source.column(name))
+        for name, spellings in self._spellings.items():
+            notes += check_spellings(spellings, source.column(name))
         for name, extremes in self._extremes.items():
             if codes := extremes.codes():
                 notes.append(possible_missing_code(name, codes))

@@ -1,7 +1,7 @@
 """Which rows of a block a model uses: --where, missing values and weights."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -37,6 +37,9 @@ class Selection:
     where_state: State = field(default_factory=State)  # for mean() and its like
     weights_state: State = field(default_factory=State)
     alone: tuple[Required, ...] = ()  # what each of several models that share their rows would need by itself
+    sieve: Callable[[Block], Array] | None = (
+        None  # which of the remaining rows to keep, as an earlier pass found
+    )
 
     @cached_property
     def required(self) -> Required:
@@ -74,7 +77,10 @@ class Selection:
                 # A count of 0 keeps a group in sight that has no other rows.
                 dropped.update({(group, None): 0 for group, _ in self._count_by_group(block, weights == 0)})
                 block = block[weights > 0]
-        return block, dropped, spared
+        return self.sifted(block), dropped, spared
+
+    def sifted(self, block: Block) -> Block:
+        return block[self.sieve(block)] if self.sieve and len(block) else block
 
     def _spared(self, lost: Block) -> Spared:
         spared: Spared = Counter()

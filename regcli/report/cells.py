@@ -40,6 +40,7 @@ HEADINGS = {
     "df_residual": "Error df",
     "r_squared": "R²",
     "adj_r_squared": "Adj. R²",
+    "within_r_squared": "Within R²",
     "partial_r_squared": "Partial R²",
     "predicted_r_squared": "Predicted R²",
     "r_squared_uncorrected": "Uncorrected R²",
@@ -67,6 +68,9 @@ _WORDS = {
     "jarque_bera": "Normality (Jarque-Bera)",
     "breusch_pagan": "Constant variance (Breusch-Pagan)",
     "durbin_watson": "Independence (Durbin-Watson)",
+    "absorbed": "Absorbed effects",
+    "wu_hausman": "Exogeneity (Wu-Hausman)",
+    "sargan": "Valid instruments (Sargan)",
     "reset": "Linearity (RESET)",
     "outlier": "Largest outlier (Bonferroni)",
 }
@@ -277,12 +281,22 @@ def findings(table: Table) -> list[tuple[str, str]]:
     return [(str(message), str(suggestion)) for message, suggestion in zip(messages, suggestions)]
 
 
+def levels_text(levels: Sequence[tuple[str, int]]) -> str:
+    return " + ".join(f"{name} ({counted(count, 'level')})" for name, count in levels)
+
+
+def clusters_text(counts: Sequence[int]) -> str:
+    return " and ".join([*(f"{count:,}" for count in counts[:-1]), counted(counts[-1], "cluster")])
+
+
 def model_line(report: Report) -> tuple[str, str]:
     """The formula, and what else a reader must know about the fit."""
     if not report.model:
         return "", ""
     model = report.model
     facts = [counted(cast(int, model["n"]), "row")]
+    if levels := report.counts.levels:
+        facts.append(f"effects of {levels_text(levels)}")
     if model.get("weights"):
         facts.append(f"weights {model['weights']}")
     method = str(model.get("method", "ols"))
@@ -292,6 +306,6 @@ def model_line(report: Report) -> tuple[str, str]:
         facts.append(f"ρ = {model['rho']:.4g}")
     if model.get("vcov", "classical") != "classical":
         facts.append(f"{model['vcov']} errors")
-    if clusters := model.get("clusters"):
-        facts.append(counted(cast(int, clusters), "cluster"))
+    if report.counts.clusters:
+        facts.append(clusters_text(report.counts.clusters))
     return printable(str(model["formula"])), printable(", ".join(facts))

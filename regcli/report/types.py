@@ -143,6 +143,14 @@ class ColumnsUsed(NamedTuple):
 
     dot: tuple[str, ...]  # the columns that "." stood for
     places: Sequence[Mapping[int, str]]  # for each table, the names of those that were needed
+    clusters: tuple[str, ...]
+
+
+class Counts(NamedTuple):
+    """What a heading tells people of a model, beside its record."""
+
+    levels: tuple[tuple[str, int], ...] = ()  # of each absorbed factor
+    clusters: tuple[int, ...] = ()
 
 
 @dataclass(eq=False, repr=False)
@@ -156,6 +164,7 @@ class Report:
     by: tuple[str, ...] = ()
     groups: dict[Levels, "Report"] = field(default_factory=dict)
     columns_used: ColumnsUsed | None = None  # shown in no format
+    counts: Counts = Counts()  # noqa: RUF009
 
     def parts(self) -> Iterable[tuple[Levels | None, "Report"]]:
         """Each group's report, or the report itself."""
@@ -232,7 +241,7 @@ class Report:
             sections = [Record("model", "Model", self.model)]
         else:
             sections = [_in_full(section) for section in self.without_plots() if section.name == name]
-        return Report(self.command, sections, self.notes, self.model)
+        return Report(self.command, sections, self.notes, self.model, counts=self.counts)
 
 
 def _in_full(section: Table | Record | Matrix) -> Section:

@@ -12,7 +12,8 @@ from regcli.formula.gaps import Required
 from regcli.formula.language import functions
 from regcli.formula.language.syntax import Node, column_node, parse, split_list
 from regcli.formula.needs import needs, statistic_of
-from regcli.formula.terms import Expander, Formula, listed_terms, sides
+from regcli.formula.parts import Parts, absorbed_factors, expanded, parts_of
+from regcli.formula.terms import Expander, Formula, listed_terms, request_of
 from regcli.formula.variables import Variable, numeric
 from regcli.notes import Note, warning
 from regcli.options.rows import ranges_of
@@ -28,7 +29,7 @@ class Binding:
     source: Source
     formula: Formula
     selection: Selection  # of the rows, before the formula's own needs
-    cluster: str | None
+    clusters: tuple[str, ...]  # none, one, or two for two-way clustering
     label: str | None  # a column to pass on as written
     order: str | None  # a column of numbers or dates that every row must have
     factors: list[str]  # the columns of --factor
@@ -48,20 +49,23 @@ def bind_all(
     bindings = [_bound(source, spec, label, order) for spec in specs]
     if specs[0].exclude and all(binding.dot is None for binding in bindings):
         raise UsageError("--exclude removes columns from the default predictors, but here they are named.")
-    first, labels = bindings[0], {name for binding in bindings for name in binding.formula.inputs.labels}
-    if idle := set(first.factors) - labels - {*first.selection.by, first.cluster}:
+    first, labels = bindings[0], request_of([binding.formula for binding in bindings]).labels
+    if idle := set(first.factors) - {*labels, *first.selection.by, *first.clusters}:
         raise UsageError(
             f"--factor names {listed(sorted(idle))}, which the model does not have as a plain term."
         )
+    if specs[0].keep_singletons and not any(binding.formula.absorbed for binding in bindings):
+        raise UsageError("--keep-singletons goes with absorbed effects, as in 'y ~ x | firm'.")
     return bindings
 
 
 def _bound(source: Source, spec: Spec, label: str | None, order: str | None) -> Binding:
     label, order = (source.resolve(name) if name else None for name in (label, order))
     selection = select_rows(source, spec)
-    cluster = source.resolve(spec.vcov.partition(":")[2]) if spec.vcov.startswith("cluster:") else None
-    left, right = _sides(source, spec)
-    _settle_named([left, *right], source)
+    clusters = cluster_columns(spec.vcov, source)
+    left, parts = _parts(source, spec)
+    right = parts.terms
+    _settle_named([left, *right, *parts.after_bar], source)
     response = _response(left, source)
 
     # Columns that serve in other ways are no predictors by default.
@@ -70,7 +74,7 @@ def _bound(source: Source, spec: Spec, label: str | None, order: str | None) -> 
         "gives the order": [order],
         "gives the weights": needs(selection.weights).names if selection.weights else (),
         "gives the groups": selection.by,
-        "gives the clusters": [cluster],
+        "gives the clusters": clusters,
         "is an offset": _offset_columns(right, source),
     }
     roles = {name: role for role, names in serving.items() for name in names if name}
@@ -81,25 +85,30 @@ def _bound(source: Source, spec: Spec, label: str | None, order: str | None) -> 
     def dot() -> list[Node]:
         if spec.dot is not None:
             return list(map(column_node, spec.dot))
-        taken = [*response.request.names, *column_list(spec.exclude, source)]
+        after_bar = (part.text for node in parts.after_bar for part in node.walk() if part.kind == "name")
+        taken = [
+            *response.request.names,
+            *column_list(spec.exclude, source),
+            *filter(None, map(source.find, after_bar)),
+        ]
         usable, notes[:] = usable_columns(source, taken, roles, factors)
         by_default[:] = [column.name for column in usable]
         return list(map(column_node, by_default))
 
-    formula = Expander(source, factors, dot).formula(response, right)
+    formula = expanded(parts, response, Expander(source, factors, dot))
+    if formula.absorbed and spec.no_intercept:
+        raise UsageError("--no-intercept does not apply to absorbed effects, which give each level its own.")
     has_dot = any(part.kind == "dot" for node in right for part in node.walk())
     formula = replace(formula, intercept=formula.intercept and not spec.no_intercept)
-    selection = replace(
-        selection, used=Required(Request((order,) if order else (), (cluster,) if cluster else ()))
-    )
-    notes += columns_named_pi([left, *right], spec, source)
+    selection = replace(selection, used=Required(Request((order,) if order else (), clusters)))
+    notes += columns_named_pi([left, *right, *parts.after_bar], spec, source)
     inputs = set(formula.inputs.names)
     used = [name for name in by_default if name in inputs]
     return Binding(
         source,
         formula,
         selection,
-        cluster,
+        clusters,
         label,
         order,
         factors,
@@ -152,6 +161,16 @@ def group_columns(spec: Spec, schema: Schema) -> tuple[str, ...]:
     return by
 
 
+def cluster_columns(vcov: str, schema: Schema) -> tuple[str, ...]:
+    kind, _, names = vcov.partition(":")
+    if kind != "cluster":
+        return ()
+    clusters = tuple(dict.fromkeys(map(schema.resolve, column_list([names], schema))))
+    if not 1 <= len(clusters) <= 2:
+        raise UsageError("--vcov cluster takes one column, or two as in cluster:firm,year.")
+    return clusters
+
+
 def _all_of(conditions: Sequence[Node]) -> Node:
     if len(conditions) == 1:
         return conditions[0]
@@ -167,18 +186,23 @@ def stateless(node: Node, schema: Schema) -> Node:
     return node
 
 
-def _sides(source: Source, spec: Spec) -> tuple[Node, list[Node]]:
+def _parts(source: Source, spec: Spec) -> tuple[Node, Parts]:
+    """With the response."""
     if spec.formula is not None:
-        left, right = sides(spec.formula)
-        if left is None:
-            raise right.error('The response is missing before "~".')
-        return left, [right]
-    if spec.y is None:
+        parts = parts_of(spec.formula)
+    elif spec.y is not None:
+        parts = Parts(column_or_expression(spec.y, source), listed_terms(spec.x or ["."], source))
+    else:
         raise UsageError(
             "Name the response with -y, or give a formula with -f.\n"
             f"The columns are: {listed(source.names, 20)}."
         )
-    return column_or_expression(spec.y, source), listed_terms(spec.x or ["."], source)
+    if parts.response is None:
+        raise parts.terms[0].error('The response is missing before "~".')
+    absorbed = listed_terms(spec.absorb, source)
+    if spec.absorb and not absorbed_factors(absorbed, source):
+        raise UsageError("--absorb needs one or more columns.")
+    return parts.response, parts._replace(absorbed=[*parts.absorbed, *absorbed])
 
 
 def _response(node: Node, source: Source) -> Variable:
@@ -206,9 +230,13 @@ def column_list(values: Sequence[str], source: Schema) -> list[str]:
     return [find(item) or source.resolve(item.strip("`")) for item in items]
 
 
-def smaller_formula(text: str, full: Formula, schema: Schema) -> Formula:
-    """A formula to compare with a full one, whose response and terms "." stands for."""
-    left, right = sides(text if "~" in text else f"~ {text}")
+def smaller_formula(text: str, full: Formula, schema: Schema, absorb: Sequence[str] = ()) -> Formula:
+    """A formula to compare with a full one, whose response and terms "." stands for.
+
+    With "." and no bar, it also has the full one's absorbed effects. It always has those of --absorb.
+    """
+    parts = parts_of(text if "~" in text else f"~ {text}")
+    left = parts.response
     if left is not None and left.kind != "dot" and numeric(left, schema).key != full.response.key:
         raise FormulaError(
             f"The models are not nested: their responses differ ({printable(str(left))} and "
@@ -216,6 +244,10 @@ def smaller_formula(text: str, full: Formula, schema: Schema) -> Formula:
         )
     forced = [variable.name for variable in full.predictors if variable.forced]
     expander = Expander(schema, forced, lambda: full.terms, known=dict(full.known))
-    if any(part.kind == "dot" for part in right.walk()):
-        expander.intercept, expander.offsets = full.intercept, {offset.key: offset for offset in full.offsets}
-    return expander.formula(full.response, [right])
+    has_dot = any(part.kind == "dot" for node in parts.terms for part in node.walk())
+    if has_dot:
+        expander.intercept, expander.offsets = full.has_constant, {o.key: o for o in full.offsets}
+    inherits = has_dot and not parts.absorbed and bool(full.absorbed)
+    parts = parts._replace(absorbed=[*parts.absorbed, *listed_terms(absorb, schema)])
+    smaller = expanded(parts, full.response, expander)
+    return replace(smaller, absorbed=full.absorbed, intercept=False) if inherits else smaller

@@ -11,7 +11,7 @@ import numpy as np
 from regcli import limits
 from regcli.core.algebra.partial import Merger, Partial, spread, summarize
 from regcli.data.block import Block, CellError, Text
-from regcli.errors import LimitError, printable
+from regcli.errors import printable
 from regcli.formula.design import Key, Values, build, cells_of, evaluated, keys_in
 from regcli.formula.state import State
 from regcli.formula.variables import Variable
@@ -40,7 +40,7 @@ def first_pass(dataset: Dataset, plan: Plan, states: Mapping[Group, State] | Non
     merger, sensitivity, width = Merger(), dict[str, float](), 0
     for part, in_block in results:
         merger.add(part)
-        _check_groups(len(merger.groups) // (plan.folds or 1))
+        limits.check_groups(len(merger.groups) // (plan.folds or 1))
         if len(merger.keys) > width:
             width = len(merger.keys)
             plan.check(Counter(variable for variable, _ in main_effects(cast(Sequence[Key], merger.keys))))
@@ -57,14 +57,6 @@ def first_pass(dataset: Dataset, plan: Plan, states: Mapping[Group, State] | Non
     return FirstPass(r_factors, labels if by else [None] * len(labels), sensitivity)
 
 
-def _check_groups(count: int) -> None:
-    if count > limits.GROUPS:
-        raise LimitError(
-            f"--by finds more than {limits.GROUPS:,} groups, the limit.\n"
-            "Group by a coarser column, or take part of them with --where."
-        )
-
-
 def survey(dataset: Dataset, plan: Plan) -> list[Group]:
     """The groups. Counting levels on the way refuses an identifier before any wide block is factored."""
     factors = [v for v in plan.variables if v.is_factor and v.argument.kind == "name"]
@@ -72,7 +64,7 @@ def survey(dataset: Dataset, plan: Plan) -> list[Group]:
     groups: dict[Group, None] = {}
     for _, (block_levels, block_groups) in dataset.map(partial(_survey_block, factors)):
         groups.update(dict.fromkeys(block_groups))
-        _check_groups(len(groups))
+        limits.check_groups(len(groups))
         for key, names in block_levels.items():
             levels[key].update(names)
         plan.check({key: len(names) for key, names in levels.items()})

@@ -45,7 +45,12 @@ def _ways_without(costly: Sequence[str], binding: Binding) -> str:
         for term in formula.terms
         if not any(name in costly for key in term for name in formula.known[key].request.names)
     ]
-    if kept and not formula.offsets and formula.intercept and (len(kept) <= _MOST_TERMS_SHOWN or not ways):
+    if (
+        kept
+        and not (formula.offsets or formula.instruments)
+        and formula.intercept
+        and (len(kept) <= _MOST_TERMS_SHOWN or not ways)
+    ):
         ways.append(f"-x {_as_one_value(kept)}")
     them = "it" if len(costly) == 1 else "them"
     return (

@@ -7,7 +7,7 @@ from math import prod
 
 from regcli.formula.checking import Schema
 from regcli.formula.design import check_width
-from regcli.formula.terms import Formula, Term
+from regcli.formula.terms import Absorbed, Formula, Term
 from regcli.formula.variables import Variable
 
 
@@ -26,14 +26,20 @@ class Plan:
     @cached_property
     def terms(self) -> list[Term]:
         """Each factor stands alone too, which records the levels that occur."""
-        terms = [term for formula in self.formulas for term in formula.terms]
+        terms = [term for formula in self.formulas for term in (*formula.terms, *formula.instruments)]
         alone = [(v.key,) for v in self.variables if v.is_factor]
         rest = [(v.key,) for formula in self.formulas for v in (*formula.offsets, formula.response)]
         return list(dict.fromkeys([*terms, *alone, *rest]))
 
+    @cached_property
+    def absorbed(self) -> list[Absorbed]:
+        return list(dict.fromkeys(factor for formula in self.formulas for factor in formula.absorbed))
+
     def check(self, level_counts: Mapping[str, int]) -> None:
         for formula in self.formulas:
             check_width(formula, level_counts)
+            if formula.instruments:
+                check_width(formula.first_stage, level_counts)
 
     def likely_width(self, schema: Schema) -> int:
         """From the levels in the head of the file."""

@@ -1,10 +1,10 @@
 """The rows that a model uses, bound to its formula, with one pass that estimators can repeat."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Protocol, Self, TypeVar
+from typing import TYPE_CHECKING, Protocol, Self, TypeVar
 
 from regcli.core.algebra.arrays import (
     Matrix,
@@ -33,6 +33,9 @@ from regcli.sample.plan import Plan
 from regcli.sample.r_factor import KeyedColumns, RFactor, RFactorStack
 from regcli.sample.transforms import learn, learn_conditions, sampling_notes, statistics_of
 
+if TYPE_CHECKING:
+    from regcli.sample.levels import Levels
+
 FEW_ROWS = 100_000  # a pipe keeps so many in any case, so that a further pass needs no planning
 _WIDE = 300  # columns, above which the levels are counted before any block is factored
 
@@ -44,8 +47,9 @@ class Mergeable(Protocol):
 
 
 Part = TypeVar("Part", bound=Mergeable)
+Result = TypeVar("Result")
 # What an estimator does to a block and its weighted rows [1 | X | y]. It may run on another machine.
-Change = Callable[[Block, KeyedColumns], Part]
+Change = Callable[[Block, KeyedColumns], Result]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +65,7 @@ class GroupSample:
     rows: Mappable | None = None  # a saved model has none
     label: Group = None  # of its group
     weights_state: State = field(default_factory=State)
+    within: RFactor | None = None  # of what absorbed effects leave of the columns, once they are fitted
 
     @property
     def formula(self) -> Formula:
@@ -99,6 +104,11 @@ class Sample:
     places: Mapping[Group, Sequence[int]]  # in the stack, in level order. A group that lost all rows has none
     dropped: Mapping[Group, Mapping[str | None, int]]
     sensitivity: Mapping[str, float]
+    levels: Mapping[Group, "Levels"]  # of the absorbed factors, if there are any
+
+    def for_formula(self, formula: Formula) -> "Sample":
+        """The same rows, to fit another of the plan's formulas."""
+        return replace(self, plan=replace(self.plan, formulas=[formula, *self.plan.formulas]))
 
     @property
     def by(self) -> tuple[str, ...]:
@@ -144,7 +154,10 @@ class Sample:
         state, dropped = self.states.get(group, State()), self.dropped.get(group, {})
         if isinstance(state, ModelError):
             raise state
+        levels = self.levels.get(group)
         if self.r_factors is None or not self.places[group]:
+            if levels:
+                raise levels.nothing_left
             raise missing.no_rows_in_group(dropped.get(None, 0), self.job.spec.weights is not None)
         r_factor, formula = self.r_factors.merged(self.places[group]), self.plan.formulas[0]
         design = Design(formula, state, r_factor.levels(formula.predictors, self.binding.source))
@@ -156,7 +169,11 @@ class Sample:
             self.binding.source,
             self.dataset.selection.weights,
             dropped.get(None, 0),
-            (*missing.rows_dropped(dropped, self.dataset.marks), *sampling_notes(state)),
+            (
+                *missing.rows_dropped(dropped, self.dataset.marks),
+                *sampling_notes(state),
+                *(levels.notes if levels else ()),
+            ),
             self.dataset.only(group),
             group,
             self.dataset.selection.weights_state,
@@ -176,22 +193,28 @@ class Sample:
 
         A change that makes its rows several times as wide says so in `widening`, and gets shorter blocks.
         """
-        samples = {sample.label: sample for sample in changes}
-        steps = {
-            group: partial(_changed, changes[s], self.plan.variables, s.design.state, s.r_factor.keys)
-            for group, s in samples.items()
-        }
-        width = widening * max((len(sample.r_factor.keys) for sample in changes), default=1)
         totals: dict[GroupSample, Part] = {}
-        for group, part in self.dataset.each(steps, exact, width):
-            sample = samples[group]
+        for sample, part in self.each_block(changes, exact, widening):
             totals[sample] = totals[sample] + part if sample in totals else part
         return totals
 
+    def each_block(
+        self, changes: Mapping[GroupSample, Change[Result]], exact: bool = False, widening: int = 1
+    ) -> Iterator[tuple[GroupSample, Result]]:
+        """That pass, for a caller who adds the parts up."""
+        samples = {sample.label: sample for sample in changes}
+        steps = {sample.label: self.after(change, sample) for sample, change in changes.items()}
+        width = widening * max((len(sample.r_factor.keys) for sample in changes), default=1)
+        return ((samples[group], part) for group, part in self.dataset.each(steps, exact, width))
+
+    def after(self, change: Change[Result], group: GroupSample) -> Callable[[Block], Result]:
+        """What that pass does to one of the group's blocks."""
+        return partial(_changed, change, self.plan.variables, group.design.state, group.r_factor.keys)
+
 
 def _changed(
-    change: Change[Part], variables: Sequence[Variable], state: State, keys: Sequence[Key], block: Block
-) -> Part:
+    change: Change[Result], variables: Sequence[Variable], state: State, keys: Sequence[Key], block: Block
+) -> Result:
     rows = build(keys, evaluated(variables, block, state), block)
     if block.weights is not None:
         rows = rows * (block.weights**0.5)[:, None]
@@ -219,6 +242,14 @@ def read_sample(
     )
     dataset = Dataset(source, selection, job.runtime, cleanup)
     dataset.selection = learn_conditions(dataset)
+    if any(formula.has_bar for formula in plan.formulas):
+        dataset.expect_many_passes()
+    levels: Mapping[Group, Levels] = {}
+    if plan.absorbed:
+        from regcli.sample.levels import number_levels
+
+        width = len(plan.terms) + plan.likely_width(source)
+        levels = number_levels(dataset, plan.absorbed, width, job.spec.keep_singletons)
 
     stateful = bool(statistics_of(plan.variables))
     groups: list[Group] = [None]
@@ -230,15 +261,19 @@ def read_sample(
     usable = {group: state for group, state in states.items() if isinstance(state, State)}
     first = first_pass(dataset, plan, usable if stateful else None)
     if first.r_factors is None and len(usable) == len(states):
-        raise missing.no_rows(dataset)
+        raise next(iter(levels.values())).nothing_left if levels else missing.no_rows(dataset)
 
     dropped = dataset.tally.dropped_by_group()
-    places: dict[Group, list[int]] = {group: [] for group in [*states, *(dropped if selection.by else ())]}
+    places: dict[Group, list[int]] = {
+        group: [] for group in [*states, *levels, *(dropped if selection.by else ())]
+    }
     for place, group in enumerate(first.groups):
         places.setdefault(group, []).append(place)
     if selection.by:
         places = {group: places[group] for group in sorted_groups(places, selection.by, source)}
-    return Sample(job, binding, plan, dataset, states, first.r_factors, places, dropped, first.sensitivity)
+    return Sample(
+        job, binding, plan, dataset, states, first.r_factors, places, dropped, first.sensitivity, levels
+    )
 
 
 def _check_not_numbers(name: str, levels: Sequence[str]) -> None:

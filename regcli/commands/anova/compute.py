@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from regcli.commands.anova.means import Means, least_squares_means, notes_on
 from regcli.commands.anova.options import AnovaOptions
 from regcli.commands.anova.terms import hypotheses_by_term, uncentred_covariates
-from regcli.commands.common.analysis import Analysis, Outcome, for_each_model, of_fit
+from regcli.commands.common.analysis import Analysis, Outcome, for_each_model, of_fit, refuse_bar
 from regcli.commands.common.anova_table import AnovaTable, Sources, anova_of
 from regcli.commands.common.f_tests import NamedTest, without_test
 from regcli.commands.common.sentences import overall_claim
@@ -19,6 +19,7 @@ from regcli.estimators.cautions import without_variance
 from regcli.estimators.least_squares import LeastSquaresFit, least_squares_only
 from regcli.estimators.replicates import pure_error
 from regcli.formula.indicators import tested_otherwise
+from regcli.formula.terms import Formula
 from regcli.notes import info
 from regcli.options.shared import Job
 
@@ -43,8 +44,12 @@ class AnovaResult:
 def compute(job: Job, options: AnovaOptions, cleanup: ExitStack) -> Analysis[AnovaResult]:
     rows_again = options.lack_of_fit or options.pairwise is not None or job.display.plots
     return for_each_model(
-        job, cleanup, lambda fit: _of_fit(least_squares_only(fit), options, job), rows_again
+        job, cleanup, lambda fit: _of_fit(least_squares_only(fit), options, job), rows_again, _check
     )
+
+
+def _check(formula: Formula) -> None:
+    refuse_bar(formula, "anova", "a column for every term and level", "test terms with ftest --drop")
 
 
 def _of_fit(fit: LeastSquaresFit, options: AnovaOptions, job: Job) -> Outcome[AnovaResult]:

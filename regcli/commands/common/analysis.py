@@ -7,16 +7,17 @@ from typing import Generic, NamedTuple, TypeVar
 
 from regcli.data.source import Source
 from regcli.data.values.columns import Column
-from regcli.errors import ModelError, attempt
+from regcli.errors import ModelError, UsageError, attempt, printable
 from regcli.estimators import cautions
-from regcli.estimators.choice import estimate, reads_again
+from regcli.estimators.choice import check_honoured, estimate, reads_again
 from regcli.estimators.estimates import Estimates
 from regcli.estimators.least_squares import LeastSquaresFit
+from regcli.formula.terms import Formula
 from regcli.notes import Note, warning
 from regcli.options.checks import refuse
 from regcli.options.shared import READING, Job
 from regcli.passes.groups import Group
-from regcli.report.types import ColumnsUsed
+from regcli.report.types import ColumnsUsed, Counts
 from regcli.sample.binding import Binding, bind
 from regcli.sample.plan import Plan
 from regcli.sample.sample import Sample, read_sample
@@ -39,6 +40,7 @@ class ModelRecord(NamedTuple):
     method: str
     weights: str | None
     rho: float | None
+    counts: Counts  # for the heading alone
 
 
 class CurveRecord(NamedTuple):
@@ -70,14 +72,14 @@ class Analysis(Generic[Result]):
 
 
 def model_record(fit: Estimates) -> ModelRecord:
-    sample = fit.sample
+    sample, effects = fit.sample, fit.linear_predictor.absorbed
     return ModelRecord(
         formula=fit.formula.text(),
         response=fit.formula.response.name,
         n=fit.n,
         n_dropped=sample.n_dropped,
         rank=fit.basis.rank,
-        df_residual=fit.n - fit.basis.rank,
+        df_residual=fit.df_residual,
         baseline=fit.baseline,
         vcov=fit.vcov,
         clusters=fit.clusters,
@@ -86,6 +88,7 @@ def model_record(fit: Estimates) -> ModelRecord:
         method=fit.method,
         weights=str(sample.weights) if sample.weights else None,
         rho=fit.errors.rho,
+        counts=Counts(effects.counts if effects else (), fit.cluster_counts),
     )
 
 
@@ -110,6 +113,21 @@ def read_job(job: Job, cleanup: ExitStack, label: str | None = None, order: str 
     return bind(Source(job.data, job.reading, cleanup), job.spec, label, order)
 
 
+def refuse_bar(formula: Formula, command: str, needs: str, instead: str) -> None:
+    """For a command that has no meaning with instruments, and `needs` what absorbing does not give."""
+    if formula.instruments:
+        raise UsageError(
+            f"{command} does not apply to instruments: it rests on least squares, whose sums of squares and "
+            "residuals two stages do not have.\nUse ftest, glh or compare; fit tests the instruments."
+        )
+    if formula.absorbed:
+        raise UsageError(
+            f"{command} does not apply to absorbed effects: it needs {needs}.\n"
+            f"Write the factors among the terms, as in y ~ x + C({printable(formula.absorbed[0][0])}), or "
+            f"{instead}."
+        )
+
+
 def sample_of(
     job: Job,
     binding: Binding,
@@ -119,7 +137,9 @@ def sample_of(
     all_cells: bool = False,
 ) -> Sample:
     """`rows_again` says that the command itself will make a further pass."""
-    rows_again = rows_again or job.save is not None or reads_again(job.spec)
+    for formula in plan.formulas if plan else [binding.formula]:
+        check_honoured(job, formula)
+        rows_again = rows_again or job.save is not None or reads_again(job.spec, formula)
     return read_sample(job, binding, cleanup, plan, rows_again, all_cells)
 
 
@@ -141,7 +161,8 @@ def _columns_used(sample: Sample) -> ColumnsUsed:
         return column.name in names or column.by_text_option or bool(reading.level_order and column.declared)
 
     tables = sample.binding.source.tables
-    return ColumnsUsed(dot, [{c.position: c.name for c in t.columns if is_used(c)} for t in tables])
+    places = [{c.position: c.name for c in t.columns if is_used(c)} for t in tables]
+    return ColumnsUsed(dot, places, sample.binding.clusters)
 
 
 def saved_fit(job: Job, reads_rows: bool = False) -> Estimates:
@@ -153,13 +174,22 @@ def saved_fit(job: Job, reads_rows: bool = False) -> Estimates:
         refuse("has no file to apply to", **given)
     assert job.model is not None
     fit = load(job.model)
+    check_honoured(job, fit.formula)
     return fit.with_baseline(job.spec.baseline) if isinstance(fit, LeastSquaresFit) else fit
 
 
 def for_each_model(
-    job: Job, cleanup: ExitStack, compute: Callable[[Estimates], Outcome[Result]], rows_again: bool = False
+    job: Job,
+    cleanup: ExitStack,
+    compute: Callable[[Estimates], Outcome[Result]],
+    rows_again: bool = False,
+    check: Callable[[Formula], None] = lambda _: None,
 ) -> Analysis[Result]:
-    """For the saved model, or else for that of each group in the data."""
+    """For the saved model, or else for that of each group in the data. `check` comes before any fitting."""
     if job.model is not None:
-        return Analysis([(None, compute(saved_fit(job)))])
-    return for_each_fit(sample_of(job, read_job(job, cleanup), cleanup, rows_again=rows_again), compute)
+        fit = saved_fit(job)
+        check(fit.formula)
+        return Analysis([(None, compute(fit))])
+    binding = read_job(job, cleanup)
+    check(binding.formula)
+    return for_each_fit(sample_of(job, binding, cleanup, rows_again=rows_again), compute)

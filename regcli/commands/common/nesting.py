@@ -1,33 +1,51 @@
 """The test of a model against a smaller one whose columns are in its R factor."""
 
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple, cast
+
 import numpy as np
 
+from regcli.core.algebra.arrays import Array, Matrix, Vector, norm
+from regcli.core.algebra.basis import decompose
 from regcli.core.inference import hypotheses
 from regcli.core.inference.hypotheses import FTest
 from regcli.errors import ModelError, listed, printable
-from regcli.estimators.least_squares import LeastSquaresFit
+from regcli.estimators.estimates import Estimates
+from regcli.estimators.least_squares import LeastSquaresFit, least_squares_only, solve
 from regcli.formula.terms import Formula
 
+if TYPE_CHECKING:
+    from regcli.estimators.panel.fit import PanelFit
 
-def nested_test(full: LeastSquaresFit, formula: Formula) -> FTest:
-    reduced = full.refitted(formula)
-    # The reduced model's offsets, less the full one's, are where its means start from.
-    origin = full.sample.y - reduced.sample.y
-    others = np.column_stack([reduced.sample.x, origin])
-    inside, spanned = hypotheses.project(full.sample.x, full.design.product_degrees, others)
+Refit = Callable[[Formula], Estimates]  # to the same rows
+
+
+class _Projection(NamedTuple):
+    """The smaller model's columns, and then where its means start from, in the full one's basis."""
+
+    inside: Matrix
+    spanned: Array
+    kept: Array  # its independent columns
+
+
+def nested_test(full: Estimates, formula: Formula, refit: Refit | None = None) -> FTest:
+    """`refit` serves a smaller model that absorbs some of the full one's effects, but not all."""
+    _check_bars(full.formula, formula)
+    project = _after_effects(cast("PanelFit", full), formula) if full.formula.has_bar else None
+    inside, spanned, kept = project or _as_they_are(least_squares_only(full), formula)
     if not spanned.all():
-        outside = [name for name, within in zip([*reduced.design.names, "its offset"], spanned) if not within]
-        if reduced.basis.rank > full.basis.rank:
+        names = [*full.sample.with_formula(formula).design.names, "its offset"]
+        outside = [name for name, within in zip(names, spanned) if not within]
+        if len(kept) > full.basis.rank:
             remedy = "The larger model goes in -f, the smaller in --reduced."
         else:
             remedy = "Add that to the full model, or compare the two by their AIC, with regcli compare."
-        raise ModelError(
-            f"{printable(formula.text())} is not nested in the full model, "
-            f"whose columns cannot make {listed(outside)}.\n{remedy}"
-        )
-    kept = reduced.basis.kept
-    hypothesis = hypotheses.nested(full.solution, inside[:, kept], np.zeros(len(kept)), inside[:, -1])
-    test = hypotheses.f_test(full.solution, hypothesis)
+        raise _not_nested(formula, f"whose columns cannot make {listed(outside)}.\n{remedy}")
+    if _factors(formula) == _factors(full.formula):
+        hypothesis = hypotheses.nested(full.for_tests(), inside[:, kept], np.zeros(len(kept)), inside[:, -1])
+        test = hypotheses.f_test(full.for_tests(), hypothesis)
+    else:
+        test = _of_effects(full, formula, refit)
     if not test.df:
         raise ModelError(
             f"{printable(formula.text())} spans the same columns as the full model, "
@@ -35,3 +53,59 @@ def nested_test(full: LeastSquaresFit, formula: Formula) -> FTest:
             "What it leaves out is aliased, or is implied by an interaction that stays: drop that too."
         )
     return test
+
+
+def _not_nested(formula: Formula, why: str) -> ModelError:
+    return ModelError(f"{printable(formula.text())} is not nested in the full model, {why}")
+
+
+def _factors(formula: Formula) -> set[frozenset[str]]:
+    return set(map(frozenset, formula.absorbed))
+
+
+def _check_bars(full: Formula, formula: Formula) -> None:
+    if formula.instruments and not full.instruments:
+        raise _not_nested(formula, "which has no instruments.\nGive it some, or leave these out.")
+    for factor in formula.absorbed:
+        if not any(set(factor) <= finer for finer in _factors(full)):
+            name = printable(":".join(factor))
+            raise _not_nested(formula, f"which does not absorb {name}.\nAbsorb it in both.")
+
+
+def _as_they_are(full: LeastSquaresFit, formula: Formula) -> _Projection:
+    reduced = full.refitted(formula)
+    # The reduced model's offsets, less the full one's, are where its means start from.
+    others = np.column_stack([reduced.sample.x, full.sample.y - reduced.sample.y])
+    inside, spanned = hypotheses.project(full.sample.x, full.design.product_degrees, others)
+    return _Projection(inside, spanned, reduced.basis.kept)
+
+
+def _after_effects(full: "PanelFit", formula: Formula) -> _Projection:
+    """As combinations of the full model's columns, which hold for their projections on instruments too."""
+    from regcli.estimators.panel.fit import picks
+
+    space, columns = full.space, picks(full.sample)
+    origin: Vector = columns.response(full.formula) - columns.response(formula)
+    others = np.column_stack([columns.columns(full.sample.with_formula(formula).design.keys), origin])
+    x, floors = columns.columns(full.design.keys)[:, full.basis.kept], space.floors(others)
+    basis = decompose(space.of(x), np.zeros(x.shape[1]), space.of(others))
+    weights = basis.inverse @ basis.inside
+    spanned = norm(basis.outside, axis=0) <= floors + space.floors(x) @ abs(weights)
+    kept = decompose(space.of(others[:, :-1]), floors).kept
+    return _Projection(full.basis.r[:, full.basis.kept] @ weights, spanned, kept)
+
+
+def _of_effects(full: Estimates, formula: Formula, refit: Refit | None) -> FTest:
+    """The effects have no covariance here, so only their sum of squares can test them."""
+    way_out = "Give the smaller model the same ones after its |"
+    if full.formula.instruments or full.vcov != "classical":
+        under = "with instruments" if full.formula.instruments else f"under --vcov {printable(full.vcov)}"
+        raise ModelError(
+            f"Absorbed effects cannot be tested {under}.\n{way_out}, or write them among the terms."
+        )
+    if formula.absorbed and refit is None:
+        raise ModelError(
+            f"A saved model can test its effects only all together.\n{way_out}, or use the data."
+        )
+    reduced = refit(formula) if formula.absorbed and refit else solve(full.sample.with_formula(formula))
+    return hypotheses.extra_sum_test(reduced.for_tests().error, full.for_tests().error)

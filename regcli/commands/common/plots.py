@@ -79,6 +79,7 @@ def _line_plot(predictor: Predictor, new: Mappable | None) -> list[Plot]:
     plain_factors = plain_factors and all(factor.argument.kind == "name" for factor in factors)
     if (
         len(inputs.numbers) != 1
+        or fit.formula.absorbed
         or not plain_factors
         or len(levels) > _MOST_LINES
         or inputs.numbers == inputs.labels

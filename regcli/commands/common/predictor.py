@@ -44,6 +44,11 @@ class Predictor:
     mean_of: int = 1
     undo: Step | None = None  # the inverse of the response's transform
 
+    @property
+    def has_intervals(self) -> bool:
+        """Absorbed effects have no standard errors to add."""
+        return self.estimates.solution is not None and not self.estimates.formula.absorbed
+
     def __call__(self, block: Block) -> Predictions:
         complete = self.estimates.formula.required.complete(block)
         if complete.all():
@@ -55,10 +60,10 @@ class Predictor:
 
     def _of_complete_rows(self, block: Block) -> Predictions:
         estimates, predictor = self.estimates, self.estimates.linear_predictor
-        x, offset = estimates.design.matrix(block)
+        x, offset = predictor.matrix(block)
         eta, coordinates, weights = (
             to_double(predictor(x, offset)),
-            predictor.basis.coordinates(x),
+            predictor.coordinates(x),
             self._weights(block),
         )
         std_error, mean_margin, margin = self._errors(coordinates, weights)
@@ -68,9 +73,11 @@ class Predictor:
             fit, std_error = self.undo(fit), np.full(len(block), np.nan)
         bounds = [*self._interval(eta, mean_margin), *self._interval(eta, margin)]
 
-        within_span = predictor.basis.estimable(x)
+        within_span = predictor.estimable(x, block)
         distance = np.where(within_span, np.einsum("ij,ij->i", coordinates, coordinates), np.inf)
         leverage = distance if estimates.errors.correlated else distance * weights
+        if estimates.formula.has_bar:  # the distance is then no hat value
+            leverage = np.full(len(block), np.nan)
         # Coordinates lose as many digits as the fit did.
         beyond = distance > self.max_leverage * (1 + max(1e-9, 10.0 ** (1 - max(estimates.digits, 4))))
         known = np.where(within_span | predictor.uses_every_column, 1, np.nan)
@@ -81,7 +88,7 @@ class Predictor:
     def _errors(self, coordinates: Matrix, weights: Vector) -> tuple[Vector, Vector, Vector]:
         """The linear predictor's standard error, and the margins for a mean and for new values."""
         solution = self.estimates.solution
-        if solution is None:
+        if solution is None or not self.has_intervals:
             nothing = np.full(len(coordinates), np.nan)
             return nothing, nothing, nothing
         std_error = solution.std_errors(coordinates)

@@ -71,7 +71,7 @@ def verdict(claim: str, test: FTest, alpha: float) -> str:
 def overall_claim(fit: Estimates) -> str:
     if fit.baseline == "zero":
         return "all coefficients = 0"
-    return "all slopes = 0" if fit.formula.intercept else "one mean for all rows"
+    return "all slopes = 0" if fit.formula.has_constant else "one mean for all rows"
 
 
 def first_of(most: int, count: int, rest: str = "") -> list[str]:

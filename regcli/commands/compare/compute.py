@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 from regcli.commands.common.analysis import Analysis, Outcome, of_fit
 from regcli.commands.common.coefficients import Coefficients, coefficients_of
@@ -14,25 +13,15 @@ from regcli.commands.compare.fitting import fitted
 from regcli.commands.compare.options import CompareOptions
 from regcli.core.inference.hypotheses import FTest
 from regcli.core.inference.intervals import Coverage
-from regcli.core.inference.sums_of_squares import adjusted_r_squared, aic, bic, log_likelihood, r_squared
 from regcli.errors import ModelError, UsageError, counted, listed
 from regcli.estimators.cautions import without_variance
-from regcli.estimators.estimates import Estimates
+from regcli.estimators.estimates import Estimates, Measures
 from regcli.estimators.extent import extent_of
-from regcli.estimators.least_squares import LeastSquaresFit
 from regcli.notes import Note, info, warning
 from regcli.options.shared import Job
 from regcli.passes.groups import Group
 
-
-class Measures(NamedTuple):
-    """NaN for a model that has no sums of squares."""
-
-    r_squared: float = math.nan
-    adj_r_squared: float = math.nan
-    sigma: float = math.nan
-    aic: float = math.nan
-    bic: float = math.nan
+MEASURES = tuple(name for name in Measures._fields if name != "log_likelihood")
 
 
 @dataclass(frozen=True)
@@ -82,27 +71,13 @@ def _models(names: Sequence[str], fits: Sequence[Estimates], job: Job, share_row
     for name, fit in zip(names, fits):
         test = _test(fit, models[-1].fit, share_rows) if models else None
         named = NamedTest(f"{name} against {models[-1].name}", test) if test else None
-        models.append(Model(name, fit, coefficients_of(fit, Coverage(job.confidence)), _measures(fit), named))
+        models.append(Model(name, fit, coefficients_of(fit, Coverage(job.confidence)), fit.measures, named))
     return models
-
-
-def _measures(fit: Estimates) -> Measures:
-    if not isinstance(fit, LeastSquaresFit):
-        return Measures()
-    test, error, p = fit.overall_test, fit.solution.error, fit.basis.rank
-    likelihood = log_likelihood(error, fit.n, fit.sample.r_factor.log_weights)
-    return Measures(
-        r_squared(test.extra, error),
-        adjusted_r_squared(error, test.total),
-        error.sigma,
-        aic(likelihood, p),
-        bic(likelihood, p, fit.n),
-    )
 
 
 def _test(full: Estimates, reduced: Estimates, share_rows: bool) -> FTest | None:
     """None unless the reduced model is nested in the full one, on the same rows."""
-    if not (isinstance(full, LeastSquaresFit) and isinstance(reduced, LeastSquaresFit)):
+    if full.solution is None or reduced.solution is None:
         return None
     if full.formula.response.key != reduced.formula.response.key or full.n != reduced.n:
         return None
@@ -111,7 +86,7 @@ def _test(full: Estimates, reduced: Estimates, share_rows: bool) -> FTest | None
             from regcli.estimators.saved.nesting import with_columns_of
 
             full = replace(full, sample=with_columns_of(reduced.formula, full.sample, extent_of(full)))
-        test = nested_test(full, reduced.formula)
+        test = nested_test(full, reduced.formula, (lambda _: reduced) if share_rows else None)
     except ModelError:
         return None
     if share_rows:  # though under --ar1 auto each has its own ρ, and the test takes the full model's

@@ -6,7 +6,7 @@ import numpy as np
 
 from regcli.commands.common.f_tests import test_columns
 from regcli.commands.common.sentences import first_of, percent, verdict
-from regcli.commands.compare.compute import CompareResult, Measures, Model
+from regcli.commands.compare.compute import MEASURES, CompareResult, Model
 from regcli.commands.compare.side_by_side import side_by_side
 from regcli.commands.compare.terms import Row, rows_of
 from regcli.options.shared import Job
@@ -56,7 +56,7 @@ def _models(models: Sequence[Model]) -> Chunk:
         "name": [model.name for model in models],
         "formula": [model.fit.formula.text() for model in models],
         "n": [model.fit.n for model in models],
-        **{name: [plain(getattr(model.measures, name)) for model in models] for name in Measures._fields},
+        **{name: [plain(getattr(model.measures, name)) for model in models] for name in MEASURES},
         "vcov": [model.fit.vcov for model in models],
     }
 

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from regcli.commands.compare.compute import CompareResult, Model
+from regcli.commands.compare.compute import MEASURES, CompareResult, Model
 from regcli.commands.compare.terms import Row
-from regcli.errors import counted, listed
+from regcli.errors import listed
 from regcli.report import cells
 from regcli.report.types import Cells, Table, Written, written
 
@@ -16,13 +16,22 @@ _BLANK = Written("")
 def side_by_side(result: CompareResult, rows: Sequence[Row], digits: int) -> Table:
     models, responses = result.models, [model.fit.formula.response.name for model in result.models]
     places, stars = _decimals(models, rows, digits), not result.options.no_stars
-    measures = [name for name in models[0].measures._fields if any(_has(model, name) for model in models)]
+    measures = [name for name in MEASURES if any(_has(model, name) for model in models)]
     labels = [text for row in rows for text in (row.label, "")]
-    columns: dict[str, Cells] = {"term": [*labels, "Rows", *(cells.heading(name, {}) for name in measures)]}
+    absorbed = list(dict.fromkeys(name for model in models for name in _absorbed(model)))
+    columns: dict[str, Cells] = {
+        "term": [
+            *labels,
+            *(f"Effects of {name}" for name in absorbed),
+            "Rows",
+            *(cells.heading(name, {}) for name in measures),
+        ]
+    }
     headings = {"term": ""}
     for number, model in enumerate(models):
         column = [cell for row in rows for cell in _pair(model, row.places.get(number), places[row], stars)]
         column += [
+            *(Written("yes" if name in _absorbed(model) else "no") for name in absorbed),
             Written(str(model.fit.n), model.fit.n),
             *(_measure(model, name, digits) for name in measures),
         ]
@@ -34,6 +43,10 @@ def side_by_side(result: CompareResult, rows: Sequence[Row], digits: int) -> Tab
     title = f"Models of {listed(dict.fromkeys(responses), 4)}"
     remarks = list(_remarks(result, rows))
     return Table("comparison", title, columns, headings=headings, remarks=remarks, rules=[len(labels)])
+
+
+def _absorbed(model: Model) -> list[str]:
+    return [":".join(factor) for factor in model.fit.formula.absorbed]
 
 
 def _has(model: Model, measure: str) -> bool:
@@ -119,11 +132,16 @@ def _how_fitted(model: Model) -> str:
     fit, facts = model.fit, []
     if fit.method not in ("ols", "wls"):
         facts.append(f"Fitted by {'ridge' if fit.method == 'ridge' else fit.method.upper()}")
+    if instruments := fit.formula.instruments:
+        terms = [listed(map(fit.formula.label, own)) for own in (fit.formula.endogenous, instruments)]
+        facts[-1] += ", with {} instrumented by {}".format(*terms)
     if fit.sample.weights:
         facts.append(f"Weighted by {fit.sample.weights}")
     facts += [f"Offset {offset.name}" for offset in fit.formula.offsets]
     if fit.clusters:
-        facts.append(f"Errors clustered by {fit.vcov.partition(':')[2]} ({counted(fit.clusters, 'cluster')})")
+        facts.append(
+            f"Errors clustered by {fit.vcov.partition(':')[2]} ({cells.clusters_text(fit.cluster_counts)})"
+        )
     elif fit.vcov != "classical":
         facts.append(f"Robust errors ({fit.vcov.upper()})")
     if fit.baseline == "zero":

@@ -8,7 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from regcli.commands.common import row_sample
-from regcli.commands.common.analysis import Analysis, Outcome, for_each_fit, of_fit, read_job, sample_of
+from regcli.commands.common.analysis import (
+    Analysis,
+    Outcome,
+    for_each_fit,
+    of_fit,
+    read_job,
+    refuse_bar,
+    sample_of,
+)
 from regcli.commands.diagnose import advice
 from regcli.commands.diagnose.advice.case import Case, Finding
 from regcli.commands.diagnose.advice.commands import Suggester
@@ -66,7 +74,11 @@ class DiagnoseResult:
 def compute(job: Job, options: DiagnoseOptions, cleanup: ExitStack) -> Analysis[DiagnoseResult]:
     if options.all_plots and not job.display.plots:
         raise UsageError("--all-plots needs somewhere to draw. Pass --plot FILE, or -o FILE.html.")
-    sample = sample_of(job, read_job(job, cleanup, options.id, options.order), cleanup, rows_again=True)
+    binding = read_job(job, cleanup, options.id, options.order)
+    refuse_bar(
+        binding.formula, "diagnose", "each row's leverage on every effect", "look at predict --residuals"
+    )
+    sample = sample_of(job, binding, cleanup, rows_again=True)
     return for_each_fit(sample, lambda fit: _of_fit(least_squares_only(fit), sample, options))
 
 

@@ -55,6 +55,9 @@ def changes_of(fit: Estimates, wanted: Sequence[str]) -> tuple[list[Change], lis
         if _only_jumps(variable, formula.inputs.labels):
             for change in _of_jumps(fit, variable, variables):
                 changes.setdefault(change.name, change)
+    # A change in one of these would move its absorbed effect too.
+    absorbed = set(formula.absorbed_columns.names)
+    changes = {name: change for name, change in changes.items() if absorbed.isdisjoint(change.columns)}
     if wanted:
         return _chosen(list(changes.values()), wanted, fit), []
     covered = {name for change in changes.values() for name in change.columns}
@@ -65,6 +68,8 @@ def changes_of(fit: Estimates, wanted: Sequence[str]) -> tuple[list[Change], lis
 
 def _why_none(fit: Estimates) -> str:
     jumps = "it only switches other terms"
+    if fit.formula.absorbed:
+        jumps = f"its effects are absorbed, or {jumps}"
     return jumps if fit.sample.rows else f"{jumps}, or the saved model does not list its levels"
 
 

@@ -16,6 +16,7 @@ from regcli.data.block import CellError
 from regcli.data.values.columns import DATE
 from regcli.estimators.estimates import Estimates
 from regcli.estimators.extent import extent_of
+from regcli.formula.design import key_of
 from regcli.report.types import Layer, Plot
 
 _MOST_PLOTS, _MOST_LINES, _GRID_POINTS, _MOST_LEVELS = 12, 8, 50, 60
@@ -56,7 +57,14 @@ def _groups(result: EffectsResult) -> tuple[dict[str, Rows], list[str]]:
     return {level: Rows(fit, parts[level]) for level in levels[:_MOST_LINES] if level in parts}, remarks
 
 
+def _predicted(fit: Estimates) -> str:
+    return "Difference from the mean" if fit.formula.absorbed else "Predicted"
+
+
 def _with_interval(fit: Estimates, means: Matrix, level: float) -> tuple[Vector, Vector, Vector]:
+    if fit.formula.absorbed:  # which leave only differences with a standard error
+        columns = fit.sample.r_factor.columns([*fit.design.keys, *map(key_of, fit.formula.offsets)])
+        means = means - columns[0] / fit.sample.r_factor.constant_norm
     estimate, std_error = estimated(fit, means)
     margin = Coverage(level).multiplier(fit.solution.df, 1, 1) * std_error if fit.solution else np.nan
     return estimate, estimate - margin, estimate + margin
@@ -79,7 +87,7 @@ def _along(
     response, is_date = fit.formula.response.name, fit.sample.schema.column(name).kind == DATE
     across = f"{name}, in days since 1970" if is_date else name
     return Plot(
-        "effect", f"{response} along {name}", across, f"Predicted, with {percent(level)} band", layers
+        "effect", f"{response} along {name}", across, f"{_predicted(fit)}, with {percent(level)} band", layers
     )
 
 
@@ -93,7 +101,7 @@ def _means_along(rows: Rows, name: str, grid: Vector) -> Iterator[Vector]:
 
 def _by_level(fit: Estimates, change: Change, groups: dict[str, Rows], level: float) -> list[Plot]:
     levels, response = change.levels[:_MOST_LEVELS], fit.formula.response.name
-    title, across = f"{response} by {change.name}", f"Predicted, with {percent(level)} interval"
+    title, across = f"{response} by {change.name}", f"{_predicted(fit)}, with {percent(level)} interval"
     remarks = first_of(_MOST_LEVELS, len(change.levels), " levels")
     layers = []
     for colour, (label, rows) in enumerate(groups.items()):

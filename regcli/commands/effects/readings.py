@@ -37,7 +37,7 @@ def reading(result: EffectsResult, place: int, level: float, digits: int) -> str
     openings = [f"where {result.within} is {effect.within}"] if effect.within is not None else []
     if averaged:
         openings.append("on average" if fit.sample.rows else "at the means")
-    has_others = len(fit.formula.inputs.names) > 1 or len(effect.change.variables) < len(
+    has_others = len(fit.formula.to_predict.names) > 1 or len(effect.change.variables) < len(
         fit.formula.predictors
     )
     closing = ", other terms held fixed" if has_others else ""

@@ -14,6 +14,7 @@ from regcli.core.inference import distributions
 from regcli.core.inference.hypotheses import FTest
 from regcli.core.inference.intervals import TInference
 from regcli.core.inference.sums_of_squares import (
+    SumOfSquares,
     Variation,
     adjusted_r_squared,
     aic,
@@ -29,7 +30,7 @@ from regcli.sample.sample import Sample
 if TYPE_CHECKING:
     from regcli.estimators.batch import Batch
 
-_MINOR = (
+MINOR = (
     "r_squared_uncorrected",
     "f",
     "df_model",
@@ -115,7 +116,7 @@ def _anova(test: FTest, alpha: float) -> AnovaTable:
 
 def _summary(variation: Variation, test: FTest, log_weights: Number, alpha: float) -> Summary:
     error, n, p = variation.error, variation.n, variation.rank
-    likelihood, df = log_likelihood(error, n, log_weights), np.where(error.df > 0, error.df, np.nan)
+    likelihood = log_likelihood(error, n, log_weights)
     return Summary(
         r_squared=r_squared(test.extra, error),
         adj_r_squared=adjusted_r_squared(error, test.total),
@@ -127,10 +128,17 @@ def _summary(variation: Variation, test: FTest, log_weights: Number, alpha: floa
         log_likelihood=likelihood,
         aic=aic(likelihood, p),
         bic=bic(likelihood, p, n),
-        sigma2_mle=error.ss / n,
-        sigma2_lower=error.ss / distributions.chi2_critical(alpha / 2, df),
-        sigma2_upper=error.ss / distributions.chi2_critical(1 - alpha / 2, df),
+        **variance_estimates(error, n, alpha),
     )
+
+
+def variance_estimates(error: SumOfSquares, n: Number, alpha: float) -> dict[str, Number]:
+    df = np.where(error.df > 0, error.df, np.nan)
+    return {
+        "sigma2_mle": error.ss / n,
+        "sigma2_lower": error.ss / distributions.chi2_critical(alpha / 2, df),
+        "sigma2_upper": error.ss / distributions.chi2_critical(1 - alpha / 2, df),
+    }
 
 
 def _quartiles(fit: LeastSquaresFit) -> Quartiles:
@@ -154,14 +162,14 @@ def sections_of(details: Details | None, job: Job) -> list[Section]:
     )
     anova, summary = anova_section("anova", "Analysis of variance", details.anova), details.summary._asdict()
     if details.residuals is None:
-        return [anova, Record("summary", "Summary", summary, remarks=verdicts, minor=_MINOR)]
+        return [anova, Record("summary", "Summary", summary, remarks=verdicts, minor=MINOR)]
     title, headings = (
         "Weighted residuals" if details.weighted else "Residuals",
         {name: name for name in Quartiles._fields},
     )
     return [
         anova,
-        Record("summary", "Summary", summary, minor=_MINOR),
+        Record("summary", "Summary", summary, minor=MINOR),
         Record("residuals", title, details.residuals._asdict(), headings, verdicts),
     ]
 

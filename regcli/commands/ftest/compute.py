@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from regcli.commands.common.analysis import (
     saved_fit,
 )
 from regcli.commands.common.f_tests import without_test
-from regcli.commands.common.nesting import nested_test
+from regcli.commands.common.nesting import Refit, nested_test
 from regcli.commands.common.sentences import overall_claim
 from regcli.commands.ftest.options import FtestOptions
 from regcli.core.algebra.arrays import Vector, norm, to_double
@@ -24,12 +25,14 @@ from regcli.core.inference.hypotheses import FTest
 from regcli.core.inference.sums_of_squares import SumOfSquares
 from regcli.errors import ModelError, printable
 from regcli.estimators.cautions import without_variance
+from regcli.estimators.choice import estimate
+from regcli.estimators.estimates import Estimates
 from regcli.estimators.extent import extent_of
-from regcli.estimators.least_squares import LeastSquaresFit, least_squares_only
 from regcli.formula.checking import Schema, column_or_expression
 from regcli.formula.terms import Formula
 from regcli.formula.variables import variable
 from regcli.options.shared import Job
+from regcli.passes.groups import Group
 from regcli.sample.binding import smaller_formula
 from regcli.sample.plan import Plan
 
@@ -52,18 +55,26 @@ class FtestResult:
 
 def compute(job: Job, options: FtestOptions, cleanup: ExitStack) -> Analysis[FtestResult]:
     if job.model is not None:
-        return Analysis([(None, _of_saved(least_squares_only(saved_fit(job)), options))])
+        return Analysis([(None, _of_saved(saved_fit(job), options))])
     binding = read_job(job, cleanup)
-    full, comparisons = _comparisons(binding.formula, options, binding.source)
+    full, comparisons = _comparisons(binding.formula, options, binding.source, job.spec.absorb)
     sample = sample_of(
         job, binding, cleanup, Plan([full, *(comparison.reduced for comparison in comparisons)])
     )
-    return for_each_fit(sample, lambda fit: _of_fit(least_squares_only(fit), comparisons))
+    refitted = cache(lambda formula: estimate(sample.for_formula(formula)))  # for all the groups at once
+
+    def refit(group: Group, formula: Formula) -> Estimates:
+        if isinstance(fit := refitted(formula)[group], ModelError):
+            raise fit
+        return fit
+
+    return for_each_fit(sample, lambda fit: _of_fit(fit, comparisons, partial(refit, fit.sample.label)))
 
 
-def _of_saved(fit: LeastSquaresFit, options: FtestOptions) -> Outcome[FtestResult]:
+def _of_saved(fit: Estimates, options: FtestOptions) -> Outcome[FtestResult]:
     from regcli.estimators.saved.nesting import with_columns_of
 
+    fit.for_tests()
     full, comparisons = _comparisons(fit.formula, options, fit.sample.schema)
     if set(map(frozenset, full.terms)) != set(map(frozenset, fit.formula.terms)):
         raise ModelError(
@@ -74,7 +85,9 @@ def _of_saved(fit: LeastSquaresFit, options: FtestOptions) -> Outcome[FtestResul
     return _of_fit(fit, comparisons)
 
 
-def _comparisons(given: Formula, options: FtestOptions, schema: Schema) -> tuple[Formula, list[Comparison]]:
+def _comparisons(
+    given: Formula, options: FtestOptions, schema: Schema, absorb: Sequence[str] = ()
+) -> tuple[Formula, list[Comparison]]:
     """With the full model, which for --lines is larger than the one given."""
     full, comparisons = (given, []) if options.lines is None else _lines(given, options.lines, schema)
     for text in options.drop:
@@ -82,7 +95,7 @@ def _comparisons(given: Formula, options: FtestOptions, schema: Schema) -> tuple
         claim = " = ".join([*map(full.label, gone), "0"])
         comparisons.append(Comparison(claim, claim, full.keeping(set(full.terms) - set(gone))))
     for text in options.reduced:
-        smaller = smaller_formula(text, full, schema)
+        smaller = smaller_formula(text, full, schema, absorb)
         comparisons.append(Comparison(smaller.text(), f"the reduced model {smaller.text()}", smaller))
     return full, comparisons
 
@@ -94,7 +107,11 @@ def _lines(given: Formula, name: str, schema: Schema) -> tuple[Formula, list[Com
     same = [other for other in given.predictors if other.name == factor.name]
     factor = next((other for other in same if other.is_factor), factor)
     slopes = tuple(term for term in given.terms if not any(other.key in term for other in same))
-    if not (slopes and given.intercept and factor.is_factor):
+    if given.instruments:
+        raise ModelError(
+            "--lines does not apply to instruments.\nWrite the interactions, and test them with --drop."
+        )
+    if not (slopes and given.has_constant and factor.is_factor):
         raise ModelError("--lines needs a factor, and a model with an intercept and at least one other term.")
     known = {**{key: other for key, other in given.known.items() if key != factor.key}, factor.key: factor}
     shifts, crossed = ((factor.key,),), tuple((*term, factor.key) for term in slopes)
@@ -109,17 +126,20 @@ def _lines(given: Formula, name: str, schema: Schema) -> tuple[Formula, list[Com
     ]
 
 
-def _of_fit(fit: LeastSquaresFit, comparisons: Sequence[Comparison]) -> Outcome[FtestResult]:
-    tests = [nested_test(fit, comparison.reduced) for comparison in comparisons]
+def _of_fit(
+    fit: Estimates, comparisons: Sequence[Comparison], refit: Refit | None = None
+) -> Outcome[FtestResult]:
+    tests = [nested_test(fit, comparison.reduced, refit) for comparison in comparisons]
     if not comparisons:
         claim, tests = overall_claim(fit), [fit.overall_test]
-        comparisons = [Comparison(claim, claim, replace(fit.formula, terms=(), intercept=fit.about_mean))]
+        baseline = replace(fit.formula.keeping([]), intercept=fit.about_mean and not fit.formula.absorbed)
+        comparisons = [Comparison(claim, claim, baseline)]
         if not tests[0].df:
             raise ModelError(
                 "The model is its own baseline, so there is nothing to test.\n"
                 "Add a term, or use --baseline zero."
             )
-    errors = [*(test.total for test in tests), fit.solution.error]
+    errors = [*(test.total for test in tests), fit.for_tests().error]
     total = to_double(norm(fit.sample.y[1:] if fit.about_mean else fit.sample.y))
     explained = np.array([1 - np.square(error.norm / total) for error in errors])
     result = FtestResult(

@@ -108,7 +108,7 @@ def _power(
             "The values of --effect are contradictory: a redundant row's must follow from the others."
         )
     test, alpha = hypotheses.f_test(solution, system.hypothesis(effect)), 1 - coverage.level
-    if solution.sandwich:
+    if test.wald:
         noncentrality = test.statistic * test.df * np.square(solution.error.sigma / sigma if sigma else 1)
     else:
         noncentrality = np.square(test.extra.norm / (sigma or solution.error.sigma))

@@ -15,8 +15,9 @@ from regcli.formula.gaps import Required
 from regcli.passes.groups import GROUP, Group, shown, with_groups
 
 RESIDUALS = ("fit", "residual")
-EVERY_FAULT = ("bad_value", "unseen_level", "unseen_group", "outside_levels")
-_NOT_ESTIMABLE = "the mean here is not estimable, because of the aliased columns."
+NO_FAULT = ("outside_levels", "unseen_effect")  # which cost a row its answer, and never stop the rest
+EVERY_FAULT = ("bad_value", "unseen_level", "unseen_group", *NO_FAULT)
+_NOT_ESTIMABLE = "the mean here is not estimable, because of {}."
 
 
 @dataclass(eq=False, repr=False)
@@ -130,15 +131,25 @@ class Answerer:
         answers.give(block.rows, values)
         if not complete.all():
             _explain_gaps(fit, block[~complete], group, answers)
-        answers.withhold(block.rows[complete & ~answered], group, "not_estimable", _NOT_ESTIMABLE)
+        answers.withhold(
+            block.rows[complete & ~answered],
+            group,
+            "not_estimable",
+            _NOT_ESTIMABLE.format(why_not_estimable(fit)),
+        )
         answers.count(group, extrapolation=answered & (predictions.extrapolation == 1))
-        if not self.residuals:
+        if not self.residuals and not fit.formula.absorbed:
             has_interval = ~np.isnan(predictions.mean_lower)
             answers.count(
                 group,
                 no_prediction_interval=has_interval & np.isnan(predictions.lower),
                 without_variance=answered & ~has_interval,
             )
+
+
+def why_not_estimable(fit: Estimates) -> str:
+    causes = ["the aliased columns"] if len(fit.basis.aliased) else []
+    return " or ".join(causes + ["levels that no fitted rows link"] * (len(fit.formula.absorbed) > 1))
 
 
 def _split(block: Block, by: Sequence[str]) -> list[tuple[Group, Block]]:
@@ -162,7 +173,7 @@ def _residuals(fit: Estimates, block: Block, answered: Array) -> Vector:
 
 def _explain_gaps(fit: Estimates, block: Block, group: Group, answers: Answers) -> None:
     """A row lacks a cell, or else its cells lie outside the breaks or the listed levels of a term."""
-    open_rows, columns = np.ones(len(block), dtype=bool), fit.formula.inputs.names
+    open_rows, columns = np.ones(len(block), dtype=bool), fit.formula.to_predict.names
     for name, gap in fit.formula.required.gaps(block).items():
         code, lacks = (
             ("missing_values", "is missing") if name in columns else ("outside_levels", "has no value")

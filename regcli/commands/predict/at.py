@@ -45,7 +45,7 @@ def rows_at(at: Sequence[Point], fit: Estimates, extent: Extent) -> TypedRows:
         name = unknown[0]
         raise DataError(
             f"--at names {quoted(name)}, which the model does not use, and leaves out {listed(held)}.\n"
-            + nearest(name, inputs.names, "model's columns")
+            + nearest(name, formula.to_predict.names, "model's columns")
         )
     means = listed(f"{name} = {mean}" for name, mean in held.items())
     return TypedRows(rows, numbers, [info("held_at_mean", f"Held at the mean of the fitted rows: {means}.")])

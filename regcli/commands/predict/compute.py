@@ -18,7 +18,7 @@ from regcli.commands.common.analysis import (
     saved_fit,
 )
 from regcli.commands.common.predictor import Predictor
-from regcli.commands.predict.answers import EVERY_FAULT, Answerer, Answers
+from regcli.commands.predict.answers import EVERY_FAULT, NO_FAULT, Answerer, Answers
 from regcli.commands.predict.at import rows_at
 from regcli.commands.predict.live import LiveRows
 from regcli.commands.predict.new_rows import NewRows, Rows, fitted_rows
@@ -34,6 +34,7 @@ from regcli.estimators.extent import extent_of
 from regcli.formula.inverse import has_even_power, inverse
 from regcli.formula.variables import Variable
 from regcli.notes import Note, info, warning
+from regcli.options.checks import refuse
 from regcli.options.shared import Job
 from regcli.passes.dataset import Dataset
 from regcli.passes.groups import Group, heading
@@ -68,7 +69,7 @@ class _Run:
         """A level may be new to one group alone, and then that is no fault of the row."""
         if self.options.bad_rows == "null":
             return EVERY_FAULT
-        return ("outside_levels", "unseen_level") if self.by else ("outside_levels",)
+        return (*NO_FAULT, "unseen_level") if self.by else NO_FAULT
 
 
 def compute(job: Job, options: PredictOptions, cleanup: ExitStack) -> Analysis[PredictResult]:
@@ -172,6 +173,14 @@ def _fits(run: _Run) -> Iterable[tuple[Group, Outcome[Predictor] | ModelError]]:
 def _predictor(run: _Run, fit: Estimates, extent: Extent) -> Outcome[Predictor]:
     coverage = Coverage(run.job.confidence, simultaneous=run.options.simultaneous)
     predictor = Predictor(fit, extent.max_leverage, coverage, mean_of=run.options.mean_of)
+    if fit.formula.absorbed:
+        about_intervals = {
+            "simultaneous": bool(run.options.simultaneous),
+            "mean_of": run.options.mean_of != 1,
+        }
+        refuse(
+            "is about intervals, which a prediction from absorbed effects does not have", **about_intervals
+        )
     if not run.options.back_transform:
         return of_fit(fit, predictor)
     response = fit.formula.response

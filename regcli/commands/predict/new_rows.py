@@ -50,7 +50,7 @@ def columns_to_read(
     fit: Estimates, by: tuple[str, ...], response: bool, has: Callable[[str], bool]
 ) -> tuple[Request, list[str]]:
     """What new rows are asked for, and what of that they lack. They need not have the weights."""
-    request = fit.formula.inputs | Request(labels=by)
+    request = fit.formula.to_predict | Request(labels=by)
     if response:
         request |= fit.formula.response.request
     absent = [name for name in request.names if not has(name)]
@@ -60,8 +60,8 @@ def columns_to_read(
 
 
 def lacking(place: str, absent: Sequence[str], fit: Estimates, remedy: str) -> DataError:
-    needer = "the model" if set(absent) & set(fit.formula.inputs.names) else "--by"
-    if set(absent) <= set(fit.formula.response.request.names) - set(fit.formula.inputs.names):
+    needer = "the model" if set(absent) & set(fit.formula.to_predict.names) else "--by"
+    if set(absent) <= set(fit.formula.response.request.names) - set(fit.formula.to_predict.names):
         needer = "--residuals"
     return DataError(f"{place} has no column {listed(absent)}, which {needer} needs.\n{remedy}")
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from regcli.commands.predict.answers import Answers
+from regcli.commands.predict.answers import Answers, why_not_estimable
 from regcli.errors import counted
 from regcli.estimators.cautions import without_variance
 from regcli.estimators.estimates import Estimates
@@ -36,7 +36,7 @@ def _notes(kind: str, rows: str, example: str, fit: Estimates) -> list[Note]:
     faulty = f"No prediction for {rows}. The first: {example}"
     if kind == "bad_value":
         return [warning("bad_rows", faulty)]
-    if kind in ("unseen_level", "unseen_group"):
+    if kind in ("unseen_level", "unseen_group", "unseen_effect"):
         return [warning("unseen_level", faulty)]
     if kind == "outside_levels":
         return [warning("outside_levels", faulty)]
@@ -47,7 +47,7 @@ def _notes(kind: str, rows: str, example: str, fit: Estimates) -> list[Note]:
         return [warning("extrapolation", message)]
     if kind == "not_estimable":
         message = (
-            f"No prediction for {rows}: the mean there is not estimable, because of the aliased columns."
+            f"No prediction for {rows}: the mean there is not estimable, because of {why_not_estimable(fit)}."
         )
         return [warning("not_estimable", message)]
     if kind == "missing_values":

@@ -69,10 +69,10 @@ def _table(result: PredictResult, rows: Rows) -> Table:
 
     minor = ["leverage"]
     if len(keys) > _MOST_INPUTS_SHOWN:
-        used = {*fit.formula.inputs.names, *result.answerer.by}
+        used = {*fit.formula.to_predict.names, *result.answerer.by}
         used |= set(fit.formula.response.request.names if result.answerer.residuals else ())
         minor += [key for name, key in keys.items() if name not in used]
-    if fit.solution is None:
+    if not result.answerer.example.has_intervals:
         minor += ["std_error", "mean_lower", "mean_upper", "lower", "upper"]
     return Table(
         "predictions",
@@ -91,6 +91,8 @@ def _remarks(result: PredictResult) -> list[str]:
         return [f"A residual is {fit.formula.response.name} less its fit."]
     if fit.solution is None:
         return [f"{fit.title} has no intervals."]
+    if not predictor.has_intervals:
+        return ["There are no intervals: absorbed effects have no standard errors."]
     level = percent(predictor.coverage.level)
     subject = f"the mean of {predictor.mean_of} new values" if predictor.mean_of > 1 else "one new value"
     remark = (

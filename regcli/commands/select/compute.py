@@ -7,7 +7,15 @@ from functools import partial
 import numpy as np
 
 from regcli import limits
-from regcli.commands.common.analysis import Analysis, Outcome, for_each_fit, of_fit, read_job, sample_of
+from regcli.commands.common.analysis import (
+    Analysis,
+    Outcome,
+    for_each_fit,
+    of_fit,
+    read_job,
+    refuse_bar,
+    sample_of,
+)
 from regcli.commands.common.coefficients import Coefficients, coefficients_of
 from regcli.commands.select.options import SelectOptions
 from regcli.commands.select.press import root_press
@@ -52,6 +60,12 @@ def compute(job: Job, options: SelectOptions, cleanup: ExitStack) -> Analysis[Se
     if job.spec.generalized or criterion == "press":
         refuse("cannot be used with correlated errors or with --criterion press", cv=options.cv)
     binding = read_job(job, cleanup)
+    refuse_bar(
+        binding.formula,
+        "select",
+        "each row's leverage, and a count of all the parameters",
+        "set models side by side with compare",
+    )
     full = _full_formula(binding.formula, binding.source, options)
     keep = frozenset(
         full.terms.index(term) for text in options.keep for term in full.term_named(text, binding.source)

@@ -69,8 +69,11 @@ class Basis:
 
 def leverages(q: Matrix) -> Vector:
     """h for rows of Q. A row that fixes a coefficient alone has exactly 1."""
-    h = np.einsum("ij,ij->i", q, q)
-    return np.where(h > 1 - 1e-10, 1.0, h)
+    return ones_exact(np.minimum(np.einsum("ij,ij->i", q, q), 1))
+
+
+def ones_exact(h: Vector) -> Vector:
+    return np.where(abs(h - 1) < 1e-10, 1.0, h)
 
 
 def decompose(columns: Matrix, floor: Vector, carried: Matrix | None = None) -> Basis:

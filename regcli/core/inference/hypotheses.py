@@ -26,7 +26,7 @@ from regcli.core.inference.sums_of_squares import SumOfSquares, r_squared
 
 
 class Wald(NamedTuple):
-    """The F statistic under a robust covariance, and its denominator df."""
+    """An F statistic that comes from the covariance and not from sums of squares, and its denominator df."""
 
     statistic: float
     df: int
@@ -97,10 +97,12 @@ class Hypothesis:
 def f_test(fit: Solution, hypothesis: Hypothesis) -> FTest:
     distance = to_double(hypothesis.distance)
     extra = SumOfSquares(norm(distance), len(distance))
-    if fit.sandwich is None:
+    if fit.sandwich is None and fit.minimizes_error:
         return FTest(extra, fit.error)
-    statistic = _wald(fit.sandwich, hypothesis) / max(extra.df, 1)
-    return FTest(extra, fit.error, Wald(statistic, fit.df))
+    chi2 = _wald(fit.sandwich, hypothesis) if fit.sandwich else np.square(extra.norm / fit.error.sigma)
+    if not fit.minimizes_error:
+        extra = SumOfSquares(np.nan, extra.df)
+    return FTest(extra, fit.error, Wald(chi2 / max(extra.df, 1), fit.df))
 
 
 def _wald(sandwich: Sandwich, hypothesis: Hypothesis) -> float:
@@ -109,7 +111,7 @@ def _wald(sandwich: Sandwich, hypothesis: Hypothesis) -> float:
     parts = [part for part in (hypothesis.given, hypothesis) if part]
     axes = np.hstack([to_double(part.directions) for part in parts])
     root = sandwich.covariance_root(axes.T).T
-    if np.isnan(root).any():
+    if not root.size or np.isnan(root).any():
         return np.nan
     spreads = np.linalg.svd(root, compute_uv=False)
     basis = decompose(root, np.zeros(root.shape[1]))

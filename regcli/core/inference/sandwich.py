@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from regcli.core.algebra.arrays import (
-    Array,
     Matrix,
     Triangle,
     Vector,
@@ -19,13 +18,14 @@ from regcli.core.algebra.arrays import (
     to_double,
     triangle,
 )
-from regcli.core.algebra.basis import leverages
+from regcli.core.algebra.basis import Basis
 from regcli.core.inference.solution import Solution
 
 
-def lone_rows(q: Matrix) -> Matrix:
-    """The rows of Q that have leverage 1. A fit has no more of them than coefficients."""
-    return q[leverages(q) == 1]
+def lone_rows(q: Matrix, h: Vector) -> Matrix:
+    """The rows of Q that have leverage 1, but for those that only fix an absorbed effect."""
+    lone = q[h == 1]
+    return lone[norm(lone) > 1e-6]
 
 
 def score_noise(fit: Solution, response_norm: float) -> float:
@@ -46,12 +46,11 @@ class Heteroscedastic:
     scores: Triangle
 
     @staticmethod
-    def of(kind: str, q: Matrix, residual: Vector) -> "Heteroscedastic":
+    def of(kind: str, q: Matrix, residual: Vector, h: Vector) -> "Heteroscedastic":
         if kind in ("hc2", "hc3"):
             # A row with h = 1 has a residual of exactly 0, and says nothing about its variance.
-            h = leverages(q)
             divisor = np.sqrt(1 - h) if kind == "hc2" else 1 - h
-            residual = np.where(h < 1, residual / divisor, 0)
+            residual = np.where(h != 1, residual / divisor, 0)
         return Heteroscedastic(kind, Triangle.of(q * residual[:, None]))
 
     def __add__(self, later: "Heteroscedastic") -> "Heteroscedastic":
@@ -63,30 +62,34 @@ class Heteroscedastic:
         return self.scores.root * np.sqrt(scale), n - p
 
 
-class Clustered:
-    """The total score of each cluster. There may be millions, so `+` adds in place."""
+def clustered_root(totals: Matrix, n: int, p: int) -> Matrix:
+    """From each cluster's total score."""
+    return triangle(totals) * np.sqrt(_cluster_scale(len(totals), n, p))
 
-    def __init__(self, labels: Sequence[str], cluster_of_row: Array, scores: Matrix) -> None:
-        self._places = dict(zip(labels, range(len(labels))))
-        self._totals = np.zeros((len(labels), scores.shape[1]))
-        for j in range(scores.shape[1]):
-            self._totals[:, j] = np.bincount(cluster_of_row, scores[:, j], len(labels))
 
-    @property
-    def count(self) -> int:
-        return len(self._places)
+def _cluster_scale(g: int, n: int, p: int) -> float:
+    return g / (g - 1) * (n - 1) / (n - p)
 
-    def __add__(self, later: "Clustered") -> "Clustered":
-        places = [self._places.setdefault(label, len(self._places)) for label in later._places]
-        if self.count > len(self._totals):
-            self._totals = np.vstack([self._totals, np.zeros((self.count, self._totals.shape[1]))])
-        self._totals[places] += later._totals[: later.count]
-        return self
 
-    def root_and_df(self, n: int, p: int) -> tuple[Matrix, int]:
-        """The meat is scaled by G/(G − 1) · (n − 1)/(n − p), and has G − 1 df."""
-        g = self.count
-        return triangle(self._totals[:g]) * np.sqrt(g / (g - 1) * (n - 1) / (n - p)), g - 1
+def two_way_root(totals: Sequence[Matrix], basis: Basis, n: int, p: int) -> tuple[Matrix, bool]:
+    """V₁ + V₂ − V₁₂, from the totals of both factors and of their combinations.
+
+    With it, whether the covariance of the coefficients had negative eigenvalues, which are set to 0.
+    """
+    roots = [triangle(part) for part in totals]
+    unit = norm(np.vstack(roots).ravel()) or 1.0
+    first, second, both = ((root / unit).T @ (root / unit) for root in roots)
+    meat, rounding = first + second - both, 1e-13
+    is_indefinite = bool(np.linalg.eigvalsh(meat)[0] < -rounding)
+    if is_indefinite:
+        inverse, r = to_double(basis.inverse), to_double(basis.r[:, basis.kept])
+        size = abs(inverse).max()
+        values, axes = np.linalg.eigh(inverse / size @ meat @ inverse.T / size)
+        missing = r * size @ axes * np.sqrt(np.maximum(-values, 0))
+        meat = meat + missing @ missing.T
+    values, axes = np.linalg.eigh(meat)
+    root = (axes * np.sqrt(np.where(values > rounding, values, 0))).T * unit
+    return root * np.sqrt(_cluster_scale(min(map(len, totals[:2])), n, p)), is_indefinite
 
 
 @dataclass(frozen=True)
@@ -116,7 +119,7 @@ class Autocorrelated:
     def root_and_df(self, n: int, p: int) -> tuple[Matrix, int]:
         """The meat is scaled by n/(n − p)."""
         # The windows that hang over either end see zeros there.
-        zeros = np.zeros((self.lag, p))
+        zeros = np.zeros((self.lag, self.inside.shape[1]))
         opening = _windows(np.vstack([zeros, self.first]), self.lag)
         closing = _windows(np.vstack([self.last, zeros]), self.lag)
         root = merged(triangle(np.vstack([opening, self.inside])), closing)

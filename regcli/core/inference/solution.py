@@ -43,6 +43,7 @@ class Solution:
     beta: Vector  # for the kept columns
     error: SumOfSquares  # gives σ
     sandwich: Sandwich | None = None
+    minimizes_error: bool = True  # so that a test compares sums of squares. Otherwise all are Wald's
 
     @property
     def rank(self) -> int:

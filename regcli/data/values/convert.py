@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from regcli.core.algebra.arrays import Vector
+from regcli.data import identifiers
 from regcli.data.block import Block, CellError, Request, Text
 from regcli.data.values import dates, numbers
 from regcli.data.values.columns import DATE, NUMBER, TEXT, Column
@@ -17,6 +18,11 @@ from regcli.errors import listed, printable, quoted, shell_word
 _FOOTNOTE_REMEDY = (
     "See what the mark means; then delete it, or empty the cell if the number is not to be used."
 )
+# Cells that are their own label. Unicode has only one way to write these letters where no accent follows.
+_WHOLE_NUMBER = r"^(?:0|[1-9][0-9]{0,28}|-[1-9][0-9]{0,14})$"
+_SIGN = r"[!-~\x{C0}-\x{24F}\x{391}-\x{3C9}\x{400}-\x{45F}\x{4E00}-\x{9FFF}]"
+_TRIMMED_TEXT = rf"^{_SIGN}(?: *{_SIGN})*$"
+_PADDED_NUMBER = r"^0*([0-9]+?)(?:\.0+)?$", r"\1"  # and what is left of 007 or 7.0
 
 
 class _Refused(Exception):
@@ -229,7 +235,11 @@ def _remedy(cell: str) -> str:
 def _labels(cells: Text, column: Column, marks: frozenset[str]) -> Text:
     """Cells as categories: one label for each value, however it is spelt."""
     if column.kind == NUMBER and not column.verbatim:
-        return cells.relabelled(_number_labels(column, marks).__getitem__)
+        label_of = _number_labels(column, marks).__getitem__
+        if column.affix:
+            return cells.relabelled(label_of)
+        tidy = None if column.decimal == "," else _PADDED_NUMBER
+        return identifiers.relabelled(cells, label_of, _WHOLE_NUMBER, marks, tidy)
     spellings = {spelling.lower(): spelling for spelling in column.spellings}
     missing = marks | ({""} if column.na_is_level else {"", "NA"})
 
@@ -241,7 +251,11 @@ def _labels(cells: Text, column: Column, marks: frozenset[str]) -> Text:
             return None
         return spellings.get(cell.lower(), cell) if cell.isascii() else composed(cell)
 
-    return cells.relabelled(label)
+    if spellings:
+        return cells.relabelled(label)
+    return identifiers.relabelled(
+        cells, label, r"^[0-9][!-~]*$" if column.kind == DATE else _TRIMMED_TEXT, missing
+    )
 
 
 def composed(cell: str) -> str:

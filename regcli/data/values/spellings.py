@@ -1,26 +1,43 @@
 """One number written in two ways, in a column that is used for its labels."""
 
-from collections import defaultdict
-from collections.abc import Mapping
-
-import numpy as np
+from dataclasses import dataclass
 
 from regcli.data.block import Text
+from regcli.data.identifiers import JOINT, Totals, combined
 from regcli.data.values import numbers
 from regcli.data.values.columns import Column
 from regcli.errors import DataError, printable, quoted, shell_word
 from regcli.notes import Note, info
 
 
-def labels_of_cells(cells: Text, labels: Text) -> dict[str, str]:
-    """The label that each different cell was given."""
-    if cells.levels == labels.levels:  # as is usual, every cell is its own label
-        used_labels = labels.compact().levels
-        return dict(zip(used_labels, used_labels))
-    label_of = np.full(len(cells.levels) + 1, -1)
-    label_of[cells.codes] = labels.codes
-    used = np.flatnonzero(label_of[:-1] >= 0)
-    return {cells.levels[i]: labels.levels[j] for i, j in zip(used.tolist(), label_of[used].tolist())}
+@dataclass(frozen=True, eq=False, repr=False)
+class Spellings:
+    """Each different cell with the label that it was given. There may be millions, so `+` adds in place."""
+
+    pairs: Totals  # label and cell, joined; or only the label, where that is the cell
+    any_differ: bool
+
+    @staticmethod
+    def of(cells: Text, labels: Text) -> "Spellings":
+        if cells.levels is labels.levels:
+            return Spellings(Totals(labels.compact().levels), any_differ=False)
+        labelled = labels.codes >= 0
+        return Spellings(Totals(combined([labels[labelled], cells[labelled]]).levels), any_differ=True)
+
+    def __add__(self, later: "Spellings") -> "Spellings":
+        return Spellings(self.pairs + later.pairs, self.any_differ or later.any_differ)
+
+    def merged(self) -> list[list[str]]:
+        """The cells of each label that has several, the shortest first."""
+        if not self.any_differ:
+            return []
+        first: dict[str, str] = {}
+        several: dict[str, set[str]] = {}
+        for pair in self.pairs.labels:
+            label, _, cell = pair.partition(JOINT)
+            if first.setdefault(label, cell := cell.strip() or label) != cell:
+                several.setdefault(label, {first[label]}).add(cell)
+        return [sorted(cells, key=lambda cell: (len(cell), cell)) for cells in several.values()]
 
 
 def _telling_digits(cell: str, column: Column) -> tuple[int, str]:
@@ -36,17 +53,9 @@ def _telling_digits(cell: str, column: Column) -> tuple[int, str]:
     return leading_zeros, fraction if fraction.strip("0") else ""
 
 
-def check_spellings(labels: Mapping[str, str], column: Column) -> list[Note]:
+def check_spellings(spellings: Spellings, column: Column) -> list[Note]:
     """Refuse cells that may be different labels, and say so of those that are plainly one number."""
-    if len(set(labels.values())) == len(labels):
-        return []
-    cells_of: dict[str, set[str]] = defaultdict(set)
-    for cell, label in labels.items():
-        cells_of[label].add(cell.strip())
-    name, option = printable(column.name), f"--text {shell_word(column.name)}"
-    merged = [
-        sorted(cells, key=lambda cell: (len(cell), cell)) for cells in cells_of.values() if len(cells) > 1
-    ]
+    merged, name, option = spellings.merged(), printable(column.name), f"--text {shell_word(column.name)}"
     for first, *others in merged:
         for other in others:
             if _telling_digits(other, column) != _telling_digits(first, column):

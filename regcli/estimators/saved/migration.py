@@ -8,9 +8,16 @@ from regcli.estimators.saved.document import Json
 
 
 def up_to_date(content: Json) -> Json:
-    for step in (_from_version_1, _from_version_2, _from_version_3)[int(content["version"]) - 1 :]:
+    for step in (_from_version_1, _from_version_2, _from_version_3, _from_version_4)[
+        int(content["version"]) - 1 :
+    ]:
         content = step(content)
     return content
+
+
+def _from_version_4(content: Json) -> Json:
+    """It had no absorbed effects, no instruments, and at most one column of clusters."""
+    return {**content, "clusters": [content["clusters"]] if content["clusters"] else [], "panel": None}
 
 
 def _from_version_3(content: Json) -> Json:

@@ -24,6 +24,7 @@ from regcli.formula.language.syntax import COMPARISONS, Node
 from regcli.formula.needs import needs
 from regcli.formula.state import State, Summary
 from regcli.formula.terms import Formula
+from regcli.sample.r_factor import RFactor
 from regcli.sample.sample import GroupSample
 from regcli.sample.transforms import is_learned
 
@@ -69,10 +70,15 @@ def with_columns_of(other: Formula, sample: GroupSample, extent: Extent) -> Grou
     if not spanned.all():
         raise refusal
     basis = decompose(known, rank_floors(known, degrees))
-    added = sample.r_factor.columns([sources[j] for j in basis.kept]) @ (basis.inverse @ inside)
-    r_factor = sample.r_factor
-    wider = replace(r_factor, keys=[*r_factor.keys, *new], matrix=np.hstack([r_factor.matrix, added]))
-    return replace(sample, r_factor=wider, design=replace(sample.design, state=state))
+
+    def wider(r_factor: RFactor) -> RFactor:
+        added = r_factor.columns([sources[j] for j in basis.kept]) @ (basis.inverse @ inside)
+        return replace(r_factor, keys=[*r_factor.keys, *new], matrix=np.hstack([r_factor.matrix, added]))
+
+    within = sample.within and wider(sample.within)
+    return replace(
+        sample, r_factor=wider(sample.r_factor), within=within, design=replace(sample.design, state=state)
+    )
 
 
 def _has_the_rows_of(other: Formula, saved: Formula) -> bool:
@@ -154,7 +160,7 @@ def _state(sample: GroupSample, other: Formula, block: Block, refusal: ModelErro
             all(len(term) == 1 for term in other.terms if variable.key in term)
             and variable in other.predictors
         )
-        if not (plain and alone and other.intercept):
+        if not (plain and alone and other.has_constant):
             raise refusal
         outer = variable.argument.children[0] if variable.kind == "number" else variable.argument
         x, key = Evaluator(block, state)(outer), str(outer)

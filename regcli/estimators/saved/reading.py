@@ -8,7 +8,6 @@ import numpy as np
 
 from regcli.core.algebra.arrays import (
     Array,
-    to_double,
 )
 from regcli.core.inference.sums_of_squares import SumOfSquares
 from regcli.data.streams import guarded
@@ -17,23 +16,30 @@ from regcli.errors import DataError, RegcliError, nearest, printable, quoted
 from regcli.estimators.covariance import with_sandwich
 from regcli.estimators.estimates import Estimates, Extent, SavedFacts
 from regcli.estimators.gls import Autoregressive, KnownCovariance
-from regcli.estimators.least_squares import solve
+from regcli.estimators.least_squares import LeastSquaresFit, solve
 from regcli.estimators.rows import INDEPENDENT, Errors
 from regcli.estimators.saved import migration
-from regcli.estimators.saved.document import DURATION, FORMAT, VERSION, Json, checksum
+from regcli.estimators.saved.document import (
+    DURATION,
+    FORMAT,
+    LARGEST_FILE,
+    VERSION,
+    Json,
+    checksum,
+    sandwich_parts,
+)
 from regcli.estimators.shrinkage import shrunken
 from regcli.files import Copy
 from regcli.formula.design import Design, key_of
 from regcli.formula.language.syntax import parse
+from regcli.formula.parts import expanded, parts_of
 from regcli.formula.state import State, Summary
-from regcli.formula.terms import Expander, sides
+from regcli.formula.terms import Expander
 from regcli.formula.variables import numeric
 from regcli.notes import Note
 from regcli.sample.r_factor import RFactor
 from regcli.sample.sample import GroupSample
 from regcli.sample.transforms import is_learned
-
-_LARGEST_FILE = 2**30
 
 
 @dataclass(frozen=True)
@@ -68,7 +74,7 @@ def read(path: str) -> Copy:
     """Only the head of what is plainly no model, which may be a large file of data."""
     with guarded(printable(path)), open(path, "rb") as file:
         data = file.read(4096)
-        return Copy(path, data + file.read(_LARGEST_FILE) if _opens_as_object(data) else data)
+        return Copy(path, data + file.read(LARGEST_FILE) if _opens_as_object(data) else data)
 
 
 def _opens_as_object(data: bytes) -> bool:
@@ -110,19 +116,31 @@ def load(model: str | Copy) -> Estimates:
 
 def _estimates(content: Json) -> Estimates:
     """Raises one of Python's own errors where the content makes no sense."""
-    fit = solve(_sample(content), _errors(content["generalized"]))
-    if not fit.basis.rank == content["rank"] <= fit.n or content["baseline"] not in (None, "mean", "zero"):
+    sample = _sample(content)
+    facts: Json = {
+        "vcov": str(content["vcov"]),
+        "cluster_counts": tuple(map(int, content["clusters"])),
+        "digits": int(content["digits"]),
+        "saved": _facts(content),
+    }
+    fit: Estimates
+    if sample.formula.has_bar:
+        from regcli.estimators.saved.panel import fit_of
+
+        fit = replace(fit_of(sample, content), **facts)
+    else:
+        fit = _finished(replace(solve(sample, _errors(content["generalized"])), **facts), content)
+    if not fit.basis.rank == content["rank"] <= fit.n:
         raise ValueError
-    fit = replace(
-        fit.with_baseline(content["baseline"]),
-        vcov=str(content["vcov"]),
-        clusters=None if content["clusters"] is None else int(content["clusters"]),
-        digits=int(content["digits"]),
-        saved=_facts(content),
-    )
+    return fit
+
+
+def _finished(fit: LeastSquaresFit, content: Json) -> Estimates:
+    if content["baseline"] not in (None, "mean", "zero"):
+        raise ValueError
+    fit = fit.with_baseline(content["baseline"])
     if sandwich := content["sandwich"]:
-        root, lone = (to_double(sandwich[key]).reshape(-1, fit.basis.rank) for key in ("root", "lone"))
-        fit = with_sandwich(fit, root, int(sandwich["df"]), lone)
+        fit = with_sandwich(fit, *sandwich_parts(sandwich, fit.basis.rank))
     for method, setting in content["shrinkage"].items():
         if method not in ("ridge", "pcr"):
             raise ValueError
@@ -155,11 +173,11 @@ def _sample(content: Json) -> GroupSample:
         )
 
     schema = SavedColumns({name: _column(name, entry) for name, entry in content["columns"].items()})
-    left, right = sides(content["formula"], limited=False)
+    parts = parts_of(content["formula"], limited=False)
     expander = Expander(schema, content["factors"], list)
     for key in content["variables"]:  # their order names the interactions
         expander.expand(parse(key))
-    formula = expander.formula(numeric(left or right, schema), [right])
+    formula = expanded(parts, numeric(parts.response or parts.terms[0], schema), expander)
     state = learned(content["learned"])
     keys = [tuple((str(name), str(part)) for name, part in key) for key in content["keys"]]
     r_factor = RFactor(keys, numbers(content["factor"], 2), int(content["n"]), float(content["log_weights"]))

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence, Set
 from dataclasses import asdict
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -12,15 +13,14 @@ from regcli.core.algebra.arrays import (
     is_extended,
     triangle,
 )
-from regcli.core.inference.solution import Sandwich
 from regcli.data.values.columns import Column
-from regcli.errors import ModelError
+from regcli.errors import LimitError, ModelError
 from regcli.estimators.estimates import Estimates
 from regcli.estimators.extent import extent_of
 from regcli.estimators.least_squares import LeastSquaresFit
 from regcli.estimators.replicates import pure_error
 from regcli.estimators.rows import Errors
-from regcli.estimators.saved.document import DURATION, FORMAT, VERSION, checksum
+from regcli.estimators.saved.document import DURATION, FORMAT, LARGEST_FILE, VERSION, checksum, sandwich_entry
 from regcli.estimators.shrinkage import ShrunkenFit
 from regcli.formula.design import CONSTANT, Design, Key
 from regcli.formula.factors import labels_within
@@ -32,6 +32,9 @@ from regcli.sample.plan import Plan
 from regcli.sample.sample import GroupSample
 from regcli.version import __version__
 
+if TYPE_CHECKING:
+    from regcli.estimators.panel.fit import PanelFit
+
 _PURE_ERROR_CELLS = 200_000
 _LASTING = ("possible_missing_code", "indicator_as_number", "column_for_constant")
 
@@ -40,35 +43,47 @@ def written(fit: Estimates, reading_notes: Sequence[Note]) -> bytes:
     """One key to a line. A doubt about the data's values, or the formula's meaning, goes with the model."""
     doubts = [note for note in reading_notes if note.code in _LASTING]
     content = _content(fit, [*doubts, *fit.sample.notes, *fit.notes])
-    content["sha256"] = checksum(json.dumps(content))
+    if len(text := json.dumps(content)) > LARGEST_FILE - 2**10:
+        raise LimitError(
+            "The saved model would be larger than 1 GB, the limit.\n"
+            "Leave --save out, and predict from the data."
+        )
+    content["sha256"] = checksum(text)
     lines = ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
     return f"{{\n{lines}\n}}\n".encode()
 
 
 def _content(fit: Estimates, notes: Sequence[Note]) -> dict[str, object]:
-    baseline, shrinkage, pure = None, {}, None
+    baseline, shrinkage, pure, panel = None, {}, None, None
+    keys, root = _factor_of_formula(fit.sample)
     if isinstance(fit, LeastSquaresFit):
         baseline = fit.baseline_asked
         pure = None if fit.errors.correlated else pure_error(fit, _PURE_ERROR_CELLS)
     elif isinstance(fit, ShrunkenFit):
         shrinkage = {fit.method: fit.setting}
+    elif fit.formula.has_bar:
+        from regcli.estimators.saved.panel import entry_of
+
+        panel = entry_of(cast("PanelFit", fit), keys)
     else:  # it would be opened as least squares
         raise ModelError(f"{fit.title} cannot be saved.\nLeave --save out.")
     sample, formula, extent = fit.sample, fit.formula, extent_of(fit)
     used = request_of([formula]) | needs_to_learn(sample.weights) if sample.weights else request_of([formula])
-    keys, root = _factor_of_formula(sample)
-    levels = _levels_of_columns(fit.design)
-    sandwich = fit.solution.sandwich if fit.solution else None
+    levels = _levels_of_columns(fit.design) | _levels_of_columns(
+        sample.with_formula(formula.first_stage).design
+    )
+    in_terms = {key for term in (*formula.terms, *formula.instruments) for key in term}
+    variables = [variable for key, variable in formula.known.items() if key in in_terms]
     return {
         "format": FORMAT,
         "version": VERSION,
         "written_by": f"regcli {__version__}",
         "formula": formula.text(flagless=False),
-        "variables": [variable.key for variable in formula.predictors],
+        "variables": [variable.key for variable in variables],
         "columns": {
             name: _column(sample.schema.column(name), name in used.numbers, levels) for name in used.names
         },
-        "factors": [variable.name for variable in formula.predictors if variable.forced],
+        "factors": [variable.name for variable in variables if variable.forced],
         "weights": str(sample.weights) if sample.weights else None,
         "baseline": baseline,
         "vcov": fit.vcov,
@@ -84,8 +99,9 @@ def _content(fit: Estimates, notes: Sequence[Note]) -> dict[str, object]:
         "learned_for_weights": _learned(sample.weights_state),
         "keys": keys,
         "factor": _numbers(root),
-        "sandwich": _sandwich(sandwich) if sandwich else None,
-        "clusters": fit.clusters,
+        "sandwich": sandwich_entry(fit.solution),
+        "clusters": fit.cluster_counts,
+        "panel": panel,
         "reach": extent.max_leverage,
         "ranges": extent.inputs,
         "response_range": extent.response,
@@ -138,10 +154,6 @@ def _errors(errors: Errors) -> dict[str, object]:
     if errors.rho is None:
         return {"method": "covariance", "variance": errors.variance}
     return {"method": "ar1", "rho": errors.rho, "variance": errors.variance}
-
-
-def _sandwich(sandwich: Sandwich) -> dict[str, object]:
-    return {"root": _numbers(sandwich.root), "df": sandwich.df, "lone": _numbers(sandwich.lone)}
 
 
 def _numbers(values: Array) -> list[object]:

@@ -1,0 +1,112 @@
+"""What `fit` adds for absorbed effects and for instruments."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from regcli.commands.common.anova_table import Sources, anova_of, anova_section
+from regcli.commands.common.f_tests import without_test
+from regcli.commands.common.sentences import overall_claim, sentence, verdict
+from regcli.commands.fit.least_squares import MINOR, Summary, variance_estimates
+from regcli.core.algebra.arrays import norm
+from regcli.core.inference import distributions
+from regcli.core.inference.hypotheses import extra_sum_test
+from regcli.core.inference.two_stage import TwoStage
+from regcli.errors import listed
+from regcli.estimators.panel.fit import PanelFit
+from regcli.options.shared import Job
+from regcli.report.types import Chunk, Record, Section, Table, plain
+from regcli.sample.sample import Sample
+
+
+def details_of(fit: PanelFit, job: Job, sample: Sample | None) -> tuple[PanelFit, list[str]]:
+    tests = [("the overall F", fit.overall_test)]
+    if fit.stages:
+        tests += [("the first-stage F", stage.test) for stage in fit.stages.first_stages]
+        tests.append(("Wu-Hausman", fit.stages.wu_hausman.test))
+    return fit, list(dict.fromkeys(without_test(tests)))
+
+
+def sections_of(fit: PanelFit, job: Job) -> list[Section]:
+    sections: list[Section] = [] if fit.stages else [_anova(fit, job.alpha)]
+    if fit.absorbed:
+        names, levels, df = map(list, zip(*fit.absorbed))
+        sections.append(Table("absorbed", "Absorbed effects", {"factor": names, "levels": levels, "df": df}))
+    sections.append(_summary(fit, job.alpha))
+    if fit.stages:
+        sections += [_first_stage(fit, fit.stages), _instrument_tests(fit, fit.stages, job.alpha)]
+    return sections
+
+
+def _anova(fit: PanelFit, alpha: float) -> Table:
+    """The effects come first, so the regression is what the slopes add to them."""
+    absorbed = extra_sum_test(fit.total, fit.within_total).extra
+    sources: Sources = {
+        "absorbed": absorbed,
+        "regression": fit.overall_test,
+        "error": fit.solution.error,
+        "total": fit.total,
+    }
+    return anova_section("anova", "Analysis of variance", anova_of(sources, alpha))
+
+
+def _summary(fit: PanelFit, alpha: float) -> Record:
+    measures, test, error = fit.measures._asdict(), fit.overall_test, fit.solution.error
+    within = measures.pop("within_r_squared")
+    values = Summary(
+        **measures,
+        r_squared_uncorrected=1 - np.square(error.norm / norm(fit.sample.y)),
+        f=test.statistic,
+        df_model=test.df,
+        p_value=test.p_value,
+        **variance_estimates(error, fit.n, alpha),
+    )._asdict()
+    if fit.absorbed:
+        values = {name: values[name] for name in Summary._fields[:2]} | {"within_r_squared": within} | values
+    verdicts = [verdict(overall_claim(fit), test, alpha)] if test.df else []
+    minor = (*MINOR, "aic", "bic") if fit.stages else MINOR
+    return Record("summary", "Summary", values, remarks=verdicts, minor=minor)
+
+
+def _first_stage(fit: PanelFit, stages: TwoStage) -> Table:
+    tests = [stage.test for stage in stages.first_stages]
+    columns: Chunk = {
+        "term": [fit.design.names[j] for j in stages.instrumented],
+        "f": [plain(test.statistic) for test in tests],
+        "df1": [plain(test.df) for test in tests],
+        "df2": [plain(test.df2) for test in tests],
+        "p_value": [plain(test.p_value) for test in tests],
+        "partial_r_squared": [plain(test.partial_r_squared) for test in tests],
+    }
+    remarks = [f"F tests the instruments: {listed(map(fit.formula.label, fit.formula.instruments))}."]
+    if len(tests) > 1:
+        remarks.append("Each F may be large although the instruments cannot tell these terms apart.")
+    headings = {"f": "Wald F"} if any(test.wald for test in tests) else {}
+    return Table("first_stage", "First stage", columns, headings=headings, remarks=remarks)
+
+
+def _instrument_tests(fit: PanelFit, stages: TwoStage, alpha: float) -> Table:
+    hausman, sargan = stages.wu_hausman.test, stages.sargan
+    columns: Chunk = {
+        "test": ["wu_hausman", "sargan"],
+        "statistic": [plain(hausman.statistic), plain(sargan.statistic)],
+        "df1": [plain(hausman.df), sargan.df],
+        "df2": [plain(hausman.df2), None],
+        "p_value": [plain(hausman.p_value), plain(sargan.p_value)],
+    }
+    return Table("instrument_tests", "Instruments", columns, remarks=list(_verdicts(fit, stages, alpha)))
+
+
+def _verdicts(fit: PanelFit, stages: TwoStage, alpha: float) -> Iterator[str]:
+    names, sargan = listed(map(fit.formula.label, fit.formula.endogenous)), stages.sargan
+    are = "is" if len(fit.formula.endogenous) == 1 else "are"
+    yield verdict(f"that {names} {are} exogenous", stages.wu_hausman.test, alpha)
+    if not sargan.df:
+        yield "With no instrument to spare, the data cannot test whether the instruments are valid."
+        return
+    critical = distributions.chi2_critical(alpha, sargan.df)
+    yield sentence(
+        "that the instruments agree", alpha, f"χ²({sargan.df})", sargan.statistic, critical, sargan.p_value
+    )
+    if fit.vcov != "classical":
+        yield "Sargan's test is not robust: it takes the errors to be independent and of one variance."

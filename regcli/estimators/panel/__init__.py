@@ -1,0 +1,1 @@
+"""Models with a bar in their formula: absorbed effects, instruments, or both."""

@@ -1,0 +1,114 @@
+"""What a user should know about the effects and the instruments of a fit."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from regcli.core.algebra.arrays import norm
+from regcli.data import arrow
+from regcli.data.values.columns import NUMBER
+from regcli.errors import counted, listed, printable
+from regcli.estimators.cautions import aliased_columns
+from regcli.estimators.panel.fit import PanelFit, picks
+from regcli.notes import Note, info, warning
+
+if TYPE_CHECKING:
+    from regcli.estimators.panel.absorbing import Absorption
+
+WEAK = 10  # a first-stage F
+
+
+def about_effects(fit: PanelFit, absorption: "Absorption") -> Iterator[Note]:
+    if not absorption.converged:
+        yield warning(
+            "not_converged",
+            "The absorbed effects did not converge, so every number may be off. Their levels are linked by "
+            "very few rows: absorb fewer factors, or keep to the well-linked levels with --where.",
+        )
+    yield from aliased_columns(fit.solution, fit.design.names, _explained(fit, absorption))
+    yield from _about_links(fit, absorption)
+    for names, index in absorption.demeaner.levels.indexes.items():
+        is_number = len(names) == 1 and fit.sample.schema.column(names[0]).kind == NUMBER
+        if is_number and _has_fractions(index.labels):
+            name = printable(names[0])
+            yield warning(
+                "absorbed_number",
+                f"{name} has fractions, and was absorbed as a factor: an effect for each of its values. For "
+                "a "
+                f"slope, put it before the |. As an instrument, it follows a second ~: y ~ x | d ~ {name}.",
+            )
+
+
+def _has_fractions(labels: arrow.Strings) -> bool:
+    _, characters = arrow.bytes_of(labels.array)
+    return bool((characters == ord(".")).any())
+
+
+def _explained(fit: PanelFit, absorption: "Absorption") -> dict[int, str]:
+    """The cause, for each column that the effects leave nothing of."""
+    x, causes = picks(fit.sample).columns(fit.design.keys), {}
+    names, shares = [factor.factor for factor in fit.absorbed], absorption.shares[:, : len(x)] @ x
+    for j in np.flatnonzero(~fit.space.of(x).any(axis=0)).tolist():
+        alone = [name for name, share in zip(names, shares[:, j]) if share > 1 - 1e-9]
+        if norm(fit.sample.x[1:, j]) == 0:
+            causes[j] = f"is constant, as the effects of {printable(names[0])} allow for"
+        elif alone:
+            causes[j] = f"does not vary within a level of {printable(alone[0])}, whose effects are absorbed"
+        else:
+            causes[j] = f"is explained by the absorbed effects of {listed(names)} together"
+    return causes
+
+
+def _about_links(fit: PanelFit, absorption: "Absorption") -> Iterator[Note]:
+    for (j, k), count in sorted(absorption.components.items()):
+        if count == 1:
+            continue
+        coarse, fine = sorted((fit.absorbed[j], fit.absorbed[k]), key=lambda factor: factor.levels)
+        coarse_name, fine_name = printable(coarse.factor), printable(fine.factor)
+        if count == coarse.levels:
+            fact = (
+                f"Each level of {fine_name} lies within one of {coarse_name}, which therefore adds nothing."
+            )
+        else:
+            fact = (
+                f"The levels of {fine_name} and {coarse_name} fall into {count:,} groups that no row links, "
+                "so effects can be compared only within a group."
+            )
+        if k < 2:
+            yield info("disconnected", f"{fact} The degrees of freedom allow for that.")
+        else:
+            yield info(
+                "disconnected",
+                f"{fact} Only the first two factors are counted exactly, so the error has at least "
+                f"{counted(count - 1, 'degree')} of freedom more than is shown, and tests are on the safe "
+                "side.",
+            )
+
+
+def about_instruments(fit: PanelFit) -> Iterator[Note]:
+    if fit.stages is None:
+        return
+    for j, stage in zip(fit.stages.instrumented, fit.stages.first_stages):
+        if (f := float(stage.test.statistic)) < WEAK:
+            yield warning(
+                "weak_instruments",
+                f"The instruments are weak for {printable(fit.design.names[j])}: the first-stage F is "
+                f"{f:.3g}, "
+                f"below {WEAK}. The estimate leans towards least squares, and its tests and interval are "
+                "unreliable.",
+            )
+    formula = fit.formula
+    alone = (formula.known[term[0]].request.names for term in formula.endogenous if len(term) == 1)
+    endogenous = {names[0] for names in alone if len(names) == 1}
+    for term in (*formula.exogenous, *formula.instruments):
+        if shared := endogenous.intersection(
+            name for key in term for name in formula.known[key].request.names
+        ):
+            yield warning(
+                "endogenous_instrument",
+                f"{printable(formula.label(term))} is taken to be exogenous, but is made from "
+                f"{listed(sorted(shared))}, "
+                "which is instrumented. If that is not meant, instrument it too, between the | and the "
+                "second ~.",
+            )

@@ -1,0 +1,107 @@
+"""From a sample to its fits: the effects, the regressions on what they leave, and the robust covariance."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from regcli.core.algebra.arrays import norm
+from regcli.core.inference.accuracy import Digits
+from regcli.errors import ModelError, attempt
+from regcli.estimators import precision
+from regcli.estimators.level_effects import LevelEffects
+from regcli.estimators.panel import cautions
+from regcli.estimators.panel.fit import AbsorbedFactor, PanelFit, picks, solve
+from regcli.passes.groups import Group
+from regcli.sample.levels import name_of
+from regcli.sample.sample import GroupSample, Sample
+
+if TYPE_CHECKING:
+    from regcli.estimators.panel.absorbing import Absorption
+
+_MOST_DIGITS = 12
+
+
+def estimate(sample: Sample, groups: Sequence[GroupSample]) -> dict[Group, PanelFit | ModelError]:
+    absorptions: Mapping[Group, Absorption] = {}
+    if sample.plan.formulas[0].absorbed:
+        from regcli.estimators.panel.absorbing import absorb, within_factors
+
+        found = absorb(sample, groups)
+        absorptions = {group.label: absorption for group, absorption in found.items()}
+        groups = [replace(group, within=within) for group, within in within_factors(sample, found).items()]
+    results = {g.label: attempt(partial(_fitted, sample, absorptions.get(g.label)), g) for g in groups}
+    if sample.job.spec.robust_errors:
+        from regcli.estimators.panel.robust import with_robust_covariance
+
+        fits = [fit for fit in results.values() if isinstance(fit, PanelFit)]
+        results |= with_robust_covariance(sample, fits, absorptions)
+    return {
+        group: replace(fit, notes=(*fit.notes, *cautions.about_instruments(fit)))
+        if isinstance(fit, PanelFit)
+        else fit
+        for group, fit in results.items()
+    }
+
+
+def _fitted(sample: Sample, absorption: "Absorption | None", group: GroupSample) -> PanelFit:
+    if absorption is None:
+        return _with_digits(solve(group, []), sample)
+    indexes = absorption.demeaner.levels.indexes.items()
+    factors = [
+        AbsorbedFactor(name_of(name), len(index), df) for (name, index), df in zip(indexes, absorption.df)
+    ]
+    fit = _with_digits(solve(group, factors), sample)
+    return replace(
+        fit,
+        linear_predictor=replace(fit.linear_predictor, absorbed=_level_effects(fit, absorption)),
+        digits=fit.digits if absorption.converged else 0,
+        notes=(*fit.notes, *cautions.about_effects(fit, absorption)),
+    )
+
+
+def _with_digits(fit: PanelFit, sample: Sample) -> PanelFit:
+    solution, space = fit.solution, fit.space
+    keys = [fit.design.keys[j] for j in fit.basis.kept]
+    sure, useful = astuple(
+        precision.digits_in_doubles(
+            fit.formula,
+            fit.sample.r_factor,
+            keys,
+            fit.basis.inverse,
+            solution.beta,
+            solution.error,
+            sample.sensitivity,
+        )
+    )
+    # What the solver leaves of the effects adds its square to each sum of squares.
+    columns = np.column_stack([fit.main.q, *([] if solution.perfect else [fit.main.residual])])
+    blur = space.blur * (norm(space.raw[1:] @ columns, axis=0) / norm(space.within @ columns, axis=0)).max(
+        initial=0
+    )
+    most = int(np.clip(-2 * np.log10(blur), 0, _MOST_DIGITS))
+    verdict = precision.Verdict(Digits(min(sure, most), min(useful, most)), degenerate=False)
+    doubts = precision.doubts(verdict, min(sample.job.display.digits, _MOST_DIGITS - 1), can_be_exact=False)
+    return replace(fit, digits=int(verdict.digits.sure), notes=tuple(doubts))
+
+
+def _level_effects(fit: PanelFit, absorption: "Absorption") -> LevelEffects:
+    """Effects are linear in the columns, so those of y − Xβ follow from those of y and X."""
+    demeaner, basis, x = absorption.demeaner, fit.basis, picks(fit.sample).columns(fit.design.keys)
+    values = [effects @ fit.main.residual for effects in demeaner.effects]
+    values[0] += demeaner.centre @ fit.main.residual
+
+    null_vectors = absorption.null_vectors
+    if len(null_vectors) == 1 and not len(basis.aliased):
+        null_vectors = [null_vectors[0][:, :0]]
+    # An aliased column, less the kept ones that make it up, lies in the span of the effects.
+    aliased = fit.sample.x[:, basis.aliased] / fit.sample.r_factor.constant_norm
+    scales = np.maximum(norm(aliased[1:], axis=0), 1e-6 * abs(aliased[0]))
+    probes = np.zeros((x.shape[1], null_vectors[0].shape[1]))
+    random = np.random.default_rng(0).standard_normal(probes[basis.aliased].shape)
+    probes[basis.aliased] = random / np.where(scales > 0, scales, 1)[:, None]
+    probes[basis.kept] = -basis.aliases @ probes[basis.aliased]
+    level_probes = [null - effects @ (x @ probes) for null, effects in zip(null_vectors, demeaner.effects)]
+    return LevelEffects(demeaner.levels, values, demeaner.centre @ x, probes, level_probes)

@@ -1,0 +1,150 @@
+"""The estimates, from R factors alone. A saved model is opened by the same steps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from regcli.core.algebra.arrays import Matrix, norm
+from regcli.core.inference.solution import Solution
+from regcli.core.inference.sums_of_squares import SumOfSquares, adjusted_r_squared, aic, bic, log_likelihood
+from regcli.core.inference.two_stage import Auxiliary, Regression, Space, TwoStage, Unidentified, two_stage
+from regcli.errors import ModelError, counted, listed
+from regcli.estimators.estimates import Estimates, Measures
+from regcli.estimators.rows import INDEPENDENT, LinearPredictor
+from regcli.formula.design import Key
+from regcli.sample.r_factor import KeyedColumns
+from regcli.sample.sample import GroupSample
+
+_BLUR = 1e-10  # the most that the solver accepts, for two factors or more
+
+
+class AbsorbedFactor(NamedTuple):
+    factor: str
+    levels: int
+    df: int
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class PanelFit(Estimates):
+    title: ClassVar[str] = "A model with absorbed effects or instruments"
+
+    solution: Solution
+    absorbed: Sequence[AbsorbedFactor]
+    main: Regression
+    stages: TwoStage | None  # if there are instruments
+
+    @property
+    def df_residual(self) -> int:
+        return int(self.solution.error.df)
+
+    @property
+    def space(self) -> Space:
+        return space_of(self.sample, self.absorbed)
+
+    @property
+    def total(self) -> SumOfSquares:
+        """About the baseline, before any effects are taken out."""
+        return SumOfSquares(norm(self.sample.y[self.about_mean :]), self.n - self.about_mean)
+
+    @property
+    def within_total(self) -> SumOfSquares:
+        """What the absorbed effects leave of that."""
+        space = self.space
+        y = space.of(picks(self.sample).response(self.formula)[:, None])[:, 0]
+        return SumOfSquares(norm(y), max(self.n - space.absorbed_df, 0))
+
+    @property
+    def measures(self) -> Measures:
+        """With instruments the residuals are not least, so R² may be negative, and there is no likelihood."""
+        error, total = self.solution.error, self.total
+        likelihood = (
+            np.nan if self.stages else log_likelihood(error, self.n, self.sample.r_factor.log_weights)
+        )
+        return Measures(
+            r_squared=1 - np.square(error.norm / total.norm),
+            adj_r_squared=adjusted_r_squared(error, total),
+            within_r_squared=1 - np.square(error.norm / self.within_total.norm) if self.absorbed else np.nan,
+            sigma=error.sigma,
+            log_likelihood=likelihood,
+            aic=aic(likelihood, self.n - error.df),
+            bic=bic(likelihood, self.n - error.df, self.n),
+        )
+
+    @property
+    def regressions(self) -> list[Regression]:
+        """Every one that a test rests on."""
+        tests = [*self.stages.first_stages, self.stages.wu_hausman] if self.stages else []
+        return [self.main, *(test.regression for test in tests)]
+
+    def with_solutions(self, solutions: Sequence[Solution]) -> "PanelFit":
+        """Those of `regressions` again, with another covariance."""
+        main, *others = (
+            replace(old, solution=new) for old, new in zip(self.regressions, solutions, strict=True)
+        )
+        if (stages := self.stages) is not None:
+            tests = [*stages.first_stages, stages.wu_hausman]
+            *first, last = (Auxiliary(new, old.hypothesis) for old, new in zip(tests, others))
+            stages = stages._replace(main=main, first_stages=first, wu_hausman=last)
+        return replace(self, solution=main.solution, main=main, stages=stages)
+
+
+def space_of(sample: GroupSample, absorbed: Sequence[AbsorbedFactor]) -> Space:
+    raw, df = sample.r_factor, sum(factor.df for factor in absorbed)
+    return Space(raw.matrix, (sample.within or raw).matrix, raw.n, df, _BLUR if len(absorbed) > 1 else 0)
+
+
+def picks(sample: GroupSample) -> KeyedColumns:
+    """Each column as weights on those of the R factor."""
+    return KeyedColumns(sample.r_factor.keys, np.eye(len(sample.r_factor.keys)))
+
+
+def solve(sample: GroupSample, absorbed: Sequence[AbsorbedFactor]) -> PanelFit:
+    """The linear predictor still lacks its effects."""
+    space, columns = space_of(sample, absorbed), picks(sample)
+    x, y = columns.columns(sample.design.keys), columns.response(sample.formula)
+    stages = _two_stage(sample, space, x, y) if sample.formula.instruments else None
+    main = stages.main if stages else space.regression(x, y)
+    solution = main.solution
+    return PanelFit(
+        sample=sample,
+        method="2sls" if stages else "wls" if sample.weights else "ols",
+        linear_predictor=LinearPredictor(
+            sample.design, solution.basis, solution.beta, perfect=solution.perfect
+        ),
+        solution=solution,
+        errors=INDEPENDENT,
+        absorbed=absorbed,
+        main=main,
+        stages=stages,
+    )
+
+
+def _two_stage(sample: GroupSample, space: Space, x: Matrix, y: Matrix) -> TwoStage:
+    design, formula = sample.design, sample.formula
+    exogenous = len(design.keys) - sum(len(design.columns_of[term]) for term in formula.endogenous)
+    own = set(design.keys[:exogenous])
+    instruments: list[Key] = [
+        key for key in sample.with_formula(formula.first_stage).design.keys if key not in own
+    ]
+    try:
+        return two_stage(space, x, y, exogenous, picks(sample).columns(instruments))
+    except Unidentified as error:
+        names = listed(design.names[j] for j in error.columns)
+        others = "the other terms and the absorbed effects" if formula.absorbed else "the other terms"
+        if error.instruments >= error.needed:
+            cause = f"beside {others}, they say nothing of {names}"
+        else:
+            cause = (
+                f"{counted(error.instruments, 'column')} for {counted(error.needed, 'instrumented column')}"
+            )
+            cause += (
+                f", once those that follow from {others} are left out"
+                if error.instruments < len(instruments)
+                else ""
+            )
+        raise ModelError(
+            f"Too few instruments: {cause}.\n"
+            "Each instrumented column needs one of its own: add some after the second ~."
+        ) from None

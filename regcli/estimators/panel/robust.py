@@ -1,0 +1,141 @@
+"""The robust covariance of a fit and of its auxiliary regressions, all in one pass."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from regcli import limits
+from regcli.core.algebra.arrays import Array
+from regcli.core.algebra.basis import ones_exact
+from regcli.core.inference.two_stage import Regression
+from regcli.data.block import Block
+from regcli.data.identifiers import hashes
+from regcli.errors import LimitError, ModelError, attempt
+from regcli.estimators.covariance import Robust, Scores, has_scores, sandwiched
+from regcli.estimators.panel.fit import PanelFit
+from regcli.passes.groups import Group
+from regcli.sample.r_factor import KeyedColumns
+from regcli.sample.sample import Sample
+
+if TYPE_CHECKING:
+    from regcli.core.absorption.equations import Leverage
+    from regcli.estimators.panel.absorbing import Absorption, Demeaner
+
+_CHEAP_LEVERAGE = 10**8  # rows × levels², up to which it is worked out just to find the rows where it is 1
+
+
+class _OfBlock(NamedTuple):
+    scores: list[Scores]  # of each regression
+    codes: list[Array]  # of each absorbed factor
+    clusters: list[Array]  # a hash for each row, for each column of clusters
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Scorer:
+    robust: Robust
+    regressions: Sequence[Regression]
+    demeaner: "Demeaner | None"
+    leverage: "Leverage | None"
+
+    def __call__(self, block: Block, rows: KeyedColumns) -> _OfBlock:
+        codes = self.demeaner.levels.codes(block) if self.demeaner else []
+        within = self.demeaner(rows, codes) if self.demeaner else rows.matrix
+        of_effects = np.square(rows.matrix[:, 0]) * self.leverage(codes) if self.leverage else 0
+        scores = []
+        for regression in self.regressions:
+            q = (regression.q.T @ within.T).T  # by columns, as they are summed
+            h = np.einsum("ij,ij->i", q, q if regression.x is None else within @ regression.x)
+            scores.append(
+                self.robust.scores(block, q, within @ regression.residual, ones_exact(h + of_effects))
+            )
+        clusters = [block.labels[name].compact() for name in self.robust.clusters if codes]
+        return _OfBlock(scores, codes, [hashes(text.levels)[text.codes] for text in clusters])
+
+
+class _Nesting:
+    """Finds the absorbed factors that have each level within one cluster."""
+
+    def __init__(self, fit: PanelFit, clusters: int) -> None:
+        # For each pair that may yet be nested, the cluster of each level. 0 is none so far.
+        self._homes = {
+            (j, k): np.zeros(factor.levels, np.uint64)
+            for j, factor in enumerate(fit.absorbed)
+            for k in range(clusters)
+        }
+
+    def add(self, part: _OfBlock) -> None:
+        for (j, k), homes in list(self._homes.items()):
+            codes, clusters = part.codes[j], part.clusters[k] | np.uint64(1)
+            is_new = homes[codes] == 0
+            homes[codes[is_new]] = clusters[is_new]
+            if (homes[codes] != clusters).any():
+                del self._homes[j, k]
+
+    @property
+    def nested(self) -> set[int]:
+        return {j for j, _ in self._homes}
+
+
+def with_robust_covariance(
+    sample: Sample, fits: Sequence[PanelFit], absorptions: Mapping[Group, "Absorption"]
+) -> dict[Group, PanelFit | ModelError]:
+    robust, scorers = Robust.of(sample), {}
+    results: dict[Group, PanelFit | ModelError] = {}
+    for fit in fits:
+        absorption = absorptions.get(fit.sample.label)
+        try:
+            robust.check(fit.solution)
+        except ModelError as error:
+            results[fit.sample.label] = error
+            continue
+        demeaner, leverage = (
+            (absorption.demeaner, _leverage(robust, fit, absorption)) if absorption else (None, None)
+        )
+        scorers[fit.sample] = _Scorer(robust, fit.regressions, demeaner, leverage)
+
+    nestings = {fit.sample: _Nesting(fit, len(robust.clusters)) for fit in fits}
+    totals: dict[Group, list[Scores]] = {}
+    for group, part in sample.each_block(scorers, widening=2):
+        before = totals.get(group.label)
+        totals[group.label] = [a + b for a, b in zip(before, part.scores)] if before else part.scores
+        nestings[group].add(part)
+    return results | {
+        fit.sample.label: attempt(
+            partial(_finished, robust, totals[fit.sample.label], nestings[fit.sample].nested), fit
+        )
+        for fit in fits
+        if fit.sample in scorers
+    }
+
+
+def _leverage(robust: Robust, fit: PanelFit, absorption: "Absorption") -> "Leverage | None":
+    size = absorption.equations.size
+    if robust.vcov not in ("hc2", "hc3"):
+        return absorption.equations.leverage() if fit.n * size**2 <= _CHEAP_LEVERAGE else None
+    if size > limits.LEVERAGE_LEVELS:
+        raise LimitError(
+            f"--vcov {robust.vcov} needs each row's leverage. For that, the absorbed factors other than the "
+            f"largest may have {limits.LEVERAGE_LEVELS:,} levels, the limit, and they have {size:,}.\n"
+            "Use --vcov hc1, or clusters."
+        )
+    return absorption.equations.leverage()
+
+
+def _finished(robust: Robust, totals: Sequence[Scores], nested: set[int], fit: PanelFit) -> PanelFit:
+    effects = sum(factor.df for factor in fit.absorbed)
+    if robust.clusters and fit.absorbed:
+        # Effects that are nested in the clusters cost nothing more: the df are the clusters' already.
+        effects = 1 + sum(factor.levels - 1 for j, factor in enumerate(fit.absorbed) if j not in nested)
+    solutions, notes = [], list(fit.notes)
+    for regression, scores in zip(fit.regressions, totals):
+        solution = regression.solution
+        if has_scores(solution):
+            root, df, own = robust.root(scores, solution, min(solution.rank + effects, fit.n - 1))
+            solution = sandwiched(solution, robust.vcov, regression.response_size, root, df, scores.lone)
+            notes += [note for note in own if note not in notes]
+        solutions.append(solution)
+    counts = totals[0].cluster_counts
+    return replace(fit.with_solutions(solutions), vcov=robust.vcov, cluster_counts=counts, notes=tuple(notes))
