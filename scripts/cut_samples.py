@@ -26,5 +26,11 @@ def penguins():
     return data("palmerpenguins", "penguins").rename(columns=names)[[*names.values(), "species", "sex"]]
 
 
-for name, table in (("houseprice", houses()), ("penguins", penguins())):
+def airfares():
+    names = {"id": "route", "dist": "miles", "passen": "passengers", "bmktshr": "share"}
+    table = data("wooldridge", "airfare").rename(columns=names)
+    return table[table.route % 4 == 0][["route", "year", "fare", "passengers", "share", "miles"]].round(4)
+
+
+for name, table in (("houseprice", houses()), ("penguins", penguins()), ("airfare", airfares())):
     table.to_csv(FOLDER / f"{name}.csv", index=False, float_format="%g", na_rep="NA", lineterminator="\n")

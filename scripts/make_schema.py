@@ -45,7 +45,8 @@ ROWS = table(
 )
 SUMMARY = record(
     "sigma r_squared adj_r_squared r_squared_uncorrected f df_model:int p_value log_likelihood aic bic "
-    "sigma2_mle sigma2_lower sigma2_upper"
+    "sigma2_mle sigma2_lower sigma2_upper",
+    "within_r_squared",
 )
 SECTIONS = {
     "describe": {
@@ -61,6 +62,9 @@ SECTIONS = {
         "coefficients": COEFFICIENTS,
         "anova": ANOVA,
         "summary": {"anyOf": [SUMMARY, record("r_squared sigma effective_df gcv", "k components:int")]},
+        "absorbed": table("factor:text levels:int df:int"),
+        "first_stage": table("term:text f df1:int df2:int p_value partial_r_squared"),
+        "instrument_tests": table("test:text statistic df1:int df2:int? p_value"),
         "residuals": record("min q1 median q3 max"),
         "covariance": MATRIX,
         "variance_test": record("chi2 df:int p_value"),
@@ -84,7 +88,7 @@ SECTIONS = {
     "compare": {
         "coefficients": table("model:int term:text estimate std_error p_value lower upper", "label:text"),
         "models": table(
-            "model:int name:text formula:text n:int r_squared adj_r_squared sigma aic bic vcov:text"
+            "model:int name:text formula:text n:int r_squared adj_r_squared within_r_squared sigma aic bic vcov:text"
         ),
         "tests": table(f"model:int {TEST}"),
     },

@@ -48,7 +48,7 @@ def test_a_slip_gets_its_hint(cli, arguments, code, words):
 
 @pytest.mark.parametrize(
     "arguments",
-    [["xtreg"], ["fit", "--lasso"], ["corr", "--robust"], ["fit", HOUSES, "Price ~ sgn(Baths)"]],
+    [["mlogit"], ["fit", "--lasso"], ["corr", "--robust"], ["fit", HOUSES, "Price ~ sgn(Baths)"]],
 )
 def test_nothing_far_off_is_offered(cli, arguments):
     done = cli(*arguments)

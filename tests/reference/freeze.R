@@ -3,7 +3,7 @@
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
 setwd(dirname(script))
 options(warn = 1)
-for (part in c("data", "model", "fit", "tests", "predict", "diagnose", "select", "others", "explain", "plots")) {
+for (part in c("data", "model", "fit", "tests", "predict", "diagnose", "select", "others", "explain", "panel", "plots")) {
   source(file.path("R", paste0(part, ".R")))
 }
 
@@ -21,7 +21,7 @@ case <- function(command, data, ..., r = list(), tolerance = NULL, groups = NULL
   settings$alpha <- 1 - if (settings$level > 1) settings$level / 100 else settings$level
   settings$same_names <- is.null(r[["formula"]])
   report <- function(rows) {
-    found <- Filter(Negate(is.null), get(paste0(command, "_report"))(rows, strict(settings)))
+    found <- Filter(Negate(is.null), get(paste0(settings[["kind"]], command, "_report"))(rows, strict(settings)))
     if (!is.null(r[["draws"]])) return(list(draws = r$draws(reference_model(rows, strict(settings)), settings)))
     if (is.null(only)) found else found[only]
   }

@@ -73,6 +73,7 @@ def can_be_run(case):
 
 def can_be_exact(case):
     in_doubles = DOUBLES_ONLY & set(case.options) or case.options.get("method") == "spearman"
+    in_doubles = in_doubles or " | " in str(case.options.get("formula"))
     return can_be_run(case) and is_short(case) and has_precision(case) and not in_doubles
 
 
@@ -83,6 +84,7 @@ def can_be_saved(case):
         and is_short(case)
         and "by" not in options
         and (case.command != "predict" or "at" in options or "new" in options)
+        and not str(options.get("reduced")).endswith("| year")  # some of the effects, which takes a refit
         and ("lines" not in options or "*" in options["formula"])
     )
 

@@ -7,8 +7,9 @@ import pytest
 from core.problems import fitted, lstsq, regression
 from helpers import close
 
+from regcli.core.algebra.basis import leverages
 from regcli.core.inference import hypotheses
-from regcli.core.inference.sandwich import Autocorrelated, Clustered, Heteroscedastic, lone_rows, score_noise
+from regcli.core.inference.sandwich import Autocorrelated, clustered_root, Heteroscedastic, lone_rows, score_noise
 from regcli.core.inference.solution import Sandwich
 
 X, Y = regression()
@@ -23,8 +24,12 @@ any_split = pytest.mark.parametrize("cuts", [[], [1], [10, 12, 29], range(1, N)]
 
 def robust_fit(meat_of, cuts=()):
     meat = reduce(operator.add, map(meat_of, np.split(np.arange(N), cuts)))
+    return with_root(*meat.root_and_df(N, P))
+
+
+def with_root(root, df):
     noise = score_noise(FIT, np.linalg.norm(Y))
-    return replace(FIT, sandwich=Sandwich(*meat.root_and_df(N, P), noise, lone_rows(Q), False))
+    return replace(FIT, sandwich=Sandwich(root, df, noise, lone_rows(Q, H), False))
 
 
 def assert_sandwich(fit, omega, df):
@@ -38,26 +43,22 @@ def assert_sandwich(fit, omega, df):
 
 
 def clustered(labels):
-    def meat_of(rows):
-        names, cluster_of_row = np.unique(labels[rows], return_inverse=True)
-        return Clustered(list(map(str, names)), cluster_of_row, SCORES[rows])
-
-    return meat_of
+    totals = np.array([SCORES[labels == label].sum(axis=0) for label in np.unique(labels)])
+    return with_root(clustered_root(totals, N, P), len(totals) - 1)
 
 
 @any_split
 @pytest.mark.parametrize("kind", ["hc0", "hc1", "hc2", "hc3"])
 def test_heteroscedastic(kind, cuts):
     scale = {"hc0": 1, "hc1": N / (N - P), "hc2": 1 / (1 - H), "hc3": 1 / (1 - H) ** 2}[kind]
-    fit = robust_fit(lambda rows: Heteroscedastic.of(kind, Q[rows], E[rows]), cuts)
+    fit = robust_fit(lambda rows: Heteroscedastic.of(kind, Q[rows], E[rows], H[rows]), cuts)
     assert_sandwich(fit, np.diag(E**2 * scale), N - P)
 
 
-@any_split
-def test_clustered(cuts):
+def test_clustered():
     labels = np.random.default_rng(1).permutation(np.arange(N) % 7)
     omega = np.where(labels == labels[:, None], np.outer(E, E), 0)
-    assert_sandwich(robust_fit(clustered(labels), cuts), omega * 7 / 6 * (N - 1) / (N - P), 6)
+    assert_sandwich(clustered(labels), omega * 7 / 6 * (N - 1) / (N - P), 6)
 
 
 @any_split
@@ -69,13 +70,13 @@ def test_newey_west(lag, cuts):
 
 
 def test_three_clusters_cannot_test_three_slopes():
-    assert hypotheses.overall_test(robust_fit(clustered(np.arange(N) % 3)), about_mean=True).lacks_variance
+    assert hypotheses.overall_test(clustered(np.arange(N) % 3), about_mean=True).lacks_variance
 
 
 def test_a_coefficient_that_rests_on_one_row_has_no_hc3_error():
     x = np.column_stack([X, np.eye(N)[0]])
     fit = fitted(x, Y)
     q = fit.basis.coordinates(x)
-    sandwich = Sandwich(np.eye(5), N - 5, 0.0, lone_rows(q), needs_every_row=True)
+    sandwich = Sandwich(np.eye(5), N - 5, 0.0, lone_rows(q, leverages(q)), needs_every_row=True)
     std_errors = replace(fit, sandwich=sandwich).std_errors(fit.coefficient_coordinates)
     assert np.flatnonzero(np.isnan(std_errors)).tolist() == [4]

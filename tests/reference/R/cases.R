@@ -495,3 +495,40 @@ case("effects", "mixed", formula = "y ~ factor(k) + I(k * a)", tolerance = by_di
 case("effects", "mixed", formula = "y ~ a * g * h + log(d)", weighted, within = "h", level = 0.9, tolerance = by_differences)
 case("effects", "mixed", formula = "y ~ poly(a, 2) + g", of = "a", within = "firm", tolerance = by_differences)
 case("effects", "mixed", formula = "y ~ log(a) * g", by = "h", tolerance = by_differences)
+
+## absorbed effects and instruments
+
+panel <- function(command, ..., terms = c("a", "b"), absorbed = NULL, endogenous = NULL, instruments = NULL, offset = FALSE, smaller = NULL) {
+  written <- function(terms) {
+    sums <- lapply(list(c(terms, if (offset) "offset(o)"), absorbed, endogenous), paste, collapse = " + ")
+    text <- paste("y ~", paste(Filter(nzchar, sums), collapse = " | "))
+    if (is.null(instruments)) text else paste(text, "~", paste(instruments, collapse = " + "))
+  }
+  formula <- if (command == "compare") c(written(terms[1]), written(terms)) else written(terms)
+  parts <- list(terms = terms, absorbed = absorbed, endogenous = endogenous, instruments = instruments)
+  case(command, "jobs", formula = formula, ..., r = c(parts, list(kind = "panel_", offset = offset, smaller = smaller)))
+}
+three <- c("worker", "firm", "year")
+for (vcov in c("classical", "hc0", "hc1", "hc2", "hc3", "hac:2", "cluster:worker", "cluster:year", "cluster:firm,year")) {
+  panel("fit", absorbed = three, vcov = vcov)
+  panel("fit", absorbed = "worker", weighted, offset = TRUE, vcov = vcov)
+  panel("fit", endogenous = "d", instruments = c("z1", "z2"), vcov = vcov)
+  if (!vcov %in% c("hc2", "hc3")) { # AER's hat values take no weights
+    panel("fit", absorbed = c("worker", "year"), endogenous = c("d", "e"), instruments = c("z1", "z2", "z3"), weighted, offset = TRUE, vcov = vcov)
+  }
+}
+panel("fit", absorbed = "worker", endogenous = "d", instruments = "z1", vcov = "hc3")
+panel("fit", terms = c("a", "g"), absorbed = c("region:year", "firm"), weighted)
+panel("fit", absorbed = c("firm", "worker"), keep_singletons = TRUE, vcov = "hc1")
+panel("fit", absorbed = c("year", "g"), by = "region", where = "a > 8.5")
+panel("fit", terms = "a", endogenous = "d", instruments = c("g", "z1"), level = 0.9)
+panel("fit", terms = c("a", "b", "g"), vcov = "cluster:worker,year", weighted, offset = TRUE)
+panel("ftest", terms = c("a", "b", "d"), absorbed = three, drop = "a,d", vcov = "cluster:worker")
+panel("ftest", absorbed = "firm", endogenous = "d", instruments = c("z1", "z2"), drop = "b,d", weighted)
+panel("ftest", absorbed = three, reduced = "~ I(a + b) | worker + firm + year", smaller = ".y ~ I(a + b) + .f1 + .f2 + .f3")
+panel("ftest", absorbed = three, reduced = "y ~ a", smaller = ".y ~ a", weighted)
+panel("ftest", absorbed = c("year", "worker"), reduced = "y ~ a + b | year", smaller = ".y ~ a + b + .f1")
+panel("compare", absorbed = three, weighted, offset = TRUE, vcov = "hc1")
+panel("compare", absorbed = "year", endogenous = "d", instruments = c("z1", "z2"))
+panel("predict", absorbed = three, weighted, offset = TRUE)
+panel("predict", absorbed = "firm", endogenous = "d", instruments = "z1")

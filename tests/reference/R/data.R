@@ -95,6 +95,23 @@ times_table <- function(n = 16) {
   )
 }
 
+# Workers move among firms, but never between the first four and the rest. Some rows are alone in a level.
+jobs_table <- function(n = 170) {
+  d <- data.frame(worker = c(sample(34, n - 5, TRUE), 35, 36, 36, 37, 38), year = sample(2001:2012, n, TRUE))
+  d$firm <- paste0("f", replace(sample(4, n, TRUE) + 4 * (d$worker > 17), n - 3, 9))
+  d$region <- c("north", "south", "west")[1 + d$worker %% 3]
+  ability <- rnorm(38)[d$worker]
+  shock <- rnorm(n)
+  d[c("a", "b", "z1", "z2", "z3")] <- lapply(c(10, -3, 0, 1, 200), function(mean) round(rnorm(n, mean) + ability / 2, 2))
+  d$g <- sample(c("p", "q", "r"), n, TRUE)
+  d$d <- round(d$z1 + 0.7 * d$z2 + 0.3 * d$a + shock, 2)
+  d$e <- round(d$z3 - 0.6 * d$z1 - shock / 2 + rnorm(n) - 200, 2)
+  d$w <- round(runif(n, 0.4, 3), 2)
+  d$o <- round(runif(n, 0, 2), 2)
+  d$y <- round(0.4 * d$a - 0.2 * d$b + 0.3 * d$d + 2 * ability + d$o + 0.6 * shock + rnorm(12)[d$year - 2000] + rnorm(n), 3)
+  d
+}
+
 # Too long to commit, so made by whole-number arithmetic that long_table() in cases.py repeats.
 long_table <- function(n = 104000) {
   i <- as.numeric(1:n)
@@ -128,6 +145,7 @@ write_tables <- function() {
   spreads <- round(runif(nrow(mixed), 0.7, 1.8), 1)
   save_table(round(band * outer(spreads, spreads), 6), "uneven", header = FALSE)
   save_table(2.5 * band, "even", header = FALSE)
+  save_table(jobs_table(), "jobs")
 }
 
 long_rows <- long_table()
