@@ -39,7 +39,8 @@ panel_model <- function(rows, o) {
   }
   wald <- function(fit, names) {
     b <- coef(fit)[names]
-    f <- drop(b %*% solve(covariance(fit)[names, names], b)) / length(b)
+    v <- covariance(fit)[names, names, drop = FALSE] # a two-way one may have lost a dimension with its negative eigenvalues
+    f <- if (rcond(v) < 1e-14) NA else drop(b %*% solve(v, b)) / length(b)
     f_row(NA, length(b), f, if (is.null(clusters)) df.residual(fit) else groups - 1, o$alpha)
   }
   strict(list(
