@@ -1,7 +1,7 @@
 """Time regcli beside its peers, as whole processes in turns, and check that they agree.
 
-The tables are written on first use, by tables.py. The peers are Polars, statsmodels, and Rscript with
-data.table and leaps; a case whose peer is not installed is skipped.
+The tables are written on first use, by tables.py. The peers are Polars, statsmodels, pyfixest, and
+Rscript with data.table and leaps; a case whose peer is not installed is skipped.
 Peak memory comes from wait4, so this needs Linux or macOS.
 """
 
@@ -29,7 +29,7 @@ REGCLI = shlex.quote(str(Path(sys.executable).with_name("regcli")))
 @dataclass(frozen=True)
 class Case:
     name: str
-    table: str
+    table: str  # or several, with spaces between
     ours: str
     peer: str
     peer_name: str
@@ -59,9 +59,9 @@ def theirs():
     return [float(word) for word in Path("peer.out").read_text().split()]
 
 
-def close(got, want):
+def close(got, want, relative=1e-7):
     assert len(got) == len(want), (len(got), len(want))
-    assert all(math.isclose(a, b, rel_tol=1e-7, abs_tol=1e-10) for a, b in zip(got, want))
+    assert all(math.isclose(a, b, rel_tol=relative, abs_tol=1e-10) for a, b in zip(got, want))
 
 
 def same_rows():
@@ -108,6 +108,23 @@ def by_group(name, output, agree=None):
     return Case(name, "groups.csv", command, BY_GROUP, "R by group", "data.table", agree)
 
 
+def same_estimates_and_errors():
+    rows = ours()["coefficients"]
+    close([row["estimate"] for row in rows], theirs()[: len(rows)])
+    # pyfixest counts the effects' degrees of freedom a little differently.
+    close([row["std_error"] for row in rows], theirs()[len(rows) :], 1e-5)
+
+
+def beside_pyfixest(name, table, option="", keywords="vcov='iid'"):
+    feols = python(
+        "import pandas, pyfixest as pf\n"
+        f"m = pf.feols('{THREE_WAY}', pandas.read_csv('{table}', engine='pyarrow'), {keywords})\n"
+        "print(*m.coef(), *m.se())"
+    )
+    command = f"{REGCLI} fit {table} '{THREE_WAY}' {option} --json"
+    return Case(name, table, command, feols, "pyfixest", "pyfixest", same_estimates_and_errors)
+
+
 def line_by_line(command):
     return f"{PYTHON} {shlex.quote(str(HERE / 'lines.py'))} tenth.csv 2000 {command}"
 
@@ -116,6 +133,7 @@ def same_words():
     close([float(word) for word in Path("ours.out").read_text().split()], theirs())
 
 
+THREE_WAY = f"y ~ {' + '.join(f'x{j}' for j in range(1, 11))} | worker + firm + year"
 IMPORTS = python("import click, numpy, scipy.special, rich.table, pyarrow.csv")
 SMALL = f"{REGCLI} fit small.csv -y y"
 BY_GROUP = r(
@@ -184,6 +202,17 @@ CASES = [
         "statsmodels",
         same_words,
     ),
+    beside_pyfixest("panel", "panel.csv"),
+    beside_pyfixest("chain", "chain.csv", keywords="vcov='iid', demeaner=pf.LsmrDemeaner()"),
+    beside_pyfixest("panel-cluster", "panel.csv", "--vcov cluster:worker", "vcov={'CRV1': 'worker'}"),
+    Case(
+        "panel-long",
+        "panel-long.csv panel.csv",
+        f"{REGCLI} fit panel-long.csv '{THREE_WAY}'",
+        f"{REGCLI} fit panel.csv '{THREE_WAY}'",
+        "a tenth of the rows",
+        runs=1,
+    ),
     beside_lm("wide", "wide.csv"),
     Case(
         "best",
@@ -223,7 +252,8 @@ def timed(command, output):
 
 def measured(case, scale, runs):
     """The case's line of the table."""
-    make(case.table, scale)
+    for table in case.table.split():
+        make(table, scale)
     turns = [(*timed(case.ours, "ours.out"), *timed(case.peer, "peer.out")) for _ in range(runs or case.runs)]
     if case.agree:
         case.agree()

@@ -70,9 +70,31 @@ class Table:
         for start in range(0, total, step):
             rows = np.arange(start, min(start + step, total))
             y, x = self.draw(random, len(rows), self.predictors)
-            numbers = {"y": y} | {f"x{j}": column for j, column in enumerate(x.T, 1)}
-            written = {name: column.round(self.decimals) for name, column in numbers.items()}
-            yield pa.table(written | self.more(rows, total))
+            yield pa.table(_named(y, x, self.decimals) | self.more(rows, total))
+
+
+@dataclass(frozen=True)
+class Panel(Table):
+    """Ten years of each worker, and 23 workers to a firm. In a chain they move only to the next firm."""
+
+    chain: bool = False
+
+    def batches(self, scale):
+        random, total = np.random.default_rng(1), max(round(self.rows * scale), 2_000)
+        step, firms = BATCH_CELLS // self.predictors, total // 230
+        for start in range(0, total, step):
+            rows = np.arange(start, min(start + step, total))
+            firm = rows % firms if self.chain else random.integers(firms, size=len(rows))
+            keys = {"worker": rows // 10, "year": 2000 + rows % 10, "firm": firm}
+            effects = sum(np.cos(codes) for codes in keys.values())
+            x = random.standard_normal((len(rows), self.predictors)) + effects[:, None] / 2
+            y = x @ np.cos(np.arange(self.predictors)) + effects + random.standard_normal(len(rows))
+            yield pa.table(_named(y, x, self.decimals) | keys)
+
+
+def _named(y, x, decimals):
+    numbers = {"y": y} | {f"x{j}": column for j, column in enumerate(x.T, 1)}
+    return {name: column.round(decimals) for name, column in numbers.items()}
 
 
 TALL = Table(5_000_000, 20)
@@ -85,6 +107,9 @@ TABLES = {
     "factor.csv": replace(TALL, more=level),
     "quoted.csv": replace(TALL, more=comment, quoting="needed"),
     "groups.csv": Table(1_000_000, 3, more=group),
+    "panel.csv": Panel(2_000_000, 10),
+    "panel-long.csv": Panel(20_000_000, 10),
+    "chain.csv": Panel(2_000_000, 10, chain=True),
     "wide.csv": Table(100_000, 1_000, few_effects(10, 1.0), decimals=3),
     "subsets.csv": Table(500, 40, few_effects(8, 0.3, correlation=0.45)),
     "steps.csv": Table(200_000, 30, few_effects(8, 0.05)),

@@ -88,7 +88,8 @@ SECTIONS = {
     "compare": {
         "coefficients": table("model:int term:text estimate std_error p_value lower upper", "label:text"),
         "models": table(
-            "model:int name:text formula:text n:int r_squared adj_r_squared within_r_squared sigma aic bic vcov:text"
+            "model:int name:text formula:text n:int r_squared adj_r_squared within_r_squared sigma aic bic "
+            "vcov:text"
         ),
         "tests": table(f"model:int {TEST}"),
     },

@@ -54,6 +54,11 @@ class LinearPredictor:
         return len(self.beta) == len(self.design.keys)
 
     @property
+    def has_every_mean(self) -> bool:
+        """Whether aliased columns share in the fit, as under ridge, so that any row has one."""
+        return self.uses_every_column and bool(len(self.basis.aliased))
+
+    @property
     def coefficients(self) -> Vector:
         """In doubles, and NaN for a column that has none."""
         return to_double(self.beta) if self.uses_every_column else self.basis.for_every_column(self.beta)

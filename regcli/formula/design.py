@@ -119,9 +119,8 @@ def check_width(formula: Formula, level_counts: Mapping[str, int]) -> None:
         name = printable(widest.argument.text if widest.argument.kind == "name" else "COLUMN")
         cause = (
             f"{printable(widest.name)} has at least {sizes[widest.key] + 1:,} levels. To control for it, "
-            "absorb "
-            f"its effects: 'y ~ x | {name}', or --absorb {name}. "
-            "If it is an identifier, leave it out with --exclude; for a model of each level, use --by."
+            f"absorb its effects: 'y ~ x | {name}', or --absorb {name}. If it is an identifier, leave it "
+            "out with --exclude; for a model of each level, use --by."
         )
     width = sum(prod(sizes[key] for key in term) for term in formula.terms)
     if formula.intercept:

@@ -289,8 +289,7 @@ def _check_stands_alone(node: Node, schema: Schema) -> None:
             raise inner.error(
                 f"{printable(str(node)[:60])} is a random effect, and regcli fits no mixed models. For an "
                 f"intercept in each group, end the formula with | {group}; for errors that allow for the "
-                "groups, "
-                f"pass --vcov cluster:{group}."
+                f"groups, pass --vcov cluster:{group}."
             )
         raise inner.error(
             "Absorbed effects come after all the terms of a formula, as in "

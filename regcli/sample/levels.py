@@ -37,8 +37,7 @@ class Levels:
     def notes(self) -> list[Note]:
         message = (
             f"{counted(self.singletons, 'row')} dropped for being alone in a level of {self._names}, where "
-            "the "
-            "effect would fit exactly. --keep-singletons keeps such rows."
+            "the effect would fit exactly. --keep-singletons keeps such rows."
         )
         return [info("singletons_dropped", message)] if self.singletons else []
 
@@ -116,9 +115,9 @@ def _check_size(levels: int, width: int) -> None:
     if levels * width > limits.ABSORBED_SUMS:
         raise LimitError(
             f"The absorbed factors have at least {levels:,} levels, each with sums of about {width:,} "
-            "columns: "
-            f"more than {limits.ABSORBED_SUMS:,} numbers, the limit.\n"
-            "Absorb the factors among the terms too, use fewer terms, or take part of the rows with --where."
+            f"columns: more than {limits.ABSORBED_SUMS:,} numbers, the limit.\n"
+            "Absorb the factors among the terms too, use fewer terms, or take part of the rows with "
+            "--where."
         )
 
 

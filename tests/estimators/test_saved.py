@@ -103,6 +103,20 @@ def test_the_version_4_fixture_opens_whole():
         same(answer, analyse(command, PENGUINS, **options, **question))
 
 
+def test_the_version_5_fixture_opens_whole():
+    data = ROOT / "sample_data" / "airfare.csv"
+    options = {
+        "formula": "log(passengers) ~ miles | route + year | log(fare) ~ share",
+        "where": "route <= 120",
+        "weights": "miles",
+        "vcov": "cluster:route,year",
+    }
+    new = pd.read_csv(data)[100:130]
+    for command, question in (("glh", {"hypothesis": "log(fare) = -1"}), ("predict", {"new": new})):
+        answer = analyse(command, model=FIXTURE.with_name("model-v5.json"), **question)
+        same(answer, analyse(command, data, **options, **question))
+
+
 @pytest.mark.parametrize(
     ("name", "options", "code"),
     [

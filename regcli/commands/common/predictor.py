@@ -80,7 +80,7 @@ class Predictor:
             leverage = np.full(len(block), np.nan)
         # Coordinates lose as many digits as the fit did.
         beyond = distance > self.max_leverage * (1 + max(1e-9, 10.0 ** (1 - max(estimates.digits, 4))))
-        known = np.where(within_span | predictor.uses_every_column, 1, np.nan)
+        known = np.where(within_span | predictor.has_every_mean, 1, np.nan)
         return Predictions._make(
             [*(column * known for column in (fit, std_error, *bounds, leverage)), beyond * 1.0]
         )

@@ -90,9 +90,7 @@ def estimated(fit: Estimates, means: Matrix) -> tuple[Vector, Vector]:
     width, predictor = len(fit.design.keys), fit.linear_predictor
     x, offset = means[:, :width], means[:, width:].sum(axis=1)
     estimate = to_double(predictor(x, offset))
-    known = np.where(
-        np.isfinite(estimate) & (predictor.uses_every_column | fit.basis.estimable(x)), 1, np.nan
-    )
+    known = np.where(np.isfinite(estimate) & (predictor.has_every_mean | fit.basis.estimable(x)), 1, np.nan)
     std_error = fit.solution.std_errors(fit.basis.coordinates(x)) if fit.solution else np.nan
     return estimate * known, std_error * known
 

@@ -35,8 +35,7 @@ def about_effects(fit: PanelFit, absorption: "Absorption") -> Iterator[Note]:
             yield warning(
                 "absorbed_number",
                 f"{name} has fractions, and was absorbed as a factor: an effect for each of its values. For "
-                "a "
-                f"slope, put it before the |. As an instrument, it follows a second ~: y ~ x | d ~ {name}.",
+                f"a slope, put it before the |. As an instrument, it follows a second ~: y ~ x | d ~ {name}.",
             )
 
 
@@ -94,9 +93,8 @@ def about_instruments(fit: PanelFit) -> Iterator[Note]:
             yield warning(
                 "weak_instruments",
                 f"The instruments are weak for {printable(fit.design.names[j])}: the first-stage F is "
-                f"{f:.3g}, "
-                f"below {WEAK}. The estimate leans towards least squares, and its tests and interval are "
-                "unreliable.",
+                f"{f:.3g}, below {WEAK}. The estimate leans towards least squares, and its tests and "
+                "interval are unreliable.",
             )
     formula = fit.formula
     alone = (formula.known[term[0]].request.names for term in formula.endogenous if len(term) == 1)

@@ -9,7 +9,13 @@ from helpers import close
 
 from regcli.core.algebra.basis import leverages
 from regcli.core.inference import hypotheses
-from regcli.core.inference.sandwich import Autocorrelated, clustered_root, Heteroscedastic, lone_rows, score_noise
+from regcli.core.inference.sandwich import (
+    Autocorrelated,
+    Heteroscedastic,
+    clustered_root,
+    lone_rows,
+    score_noise,
+)
 from regcli.core.inference.solution import Sandwich
 
 X, Y = regression()

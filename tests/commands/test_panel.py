@@ -1,0 +1,202 @@
+"""Absorbed effects against the same model with dummy columns, and instruments against their algebra."""
+
+import json
+import tempfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import analyse, close, codes, column, estimates, process, same, written
+from hypothesis import given
+from hypothesis import strategies as st
+
+import regcli
+from regcli import limits
+from regcli.core.absorption import crosses, equations, solving
+from regcli.passes import dataset, spool
+
+pytestmark = pytest.mark.filterwarnings("ignore::regcli.errors.RegcliWarning")
+
+
+def panel(seed, n=90, firms=6, chain=False):
+    """Unbalanced. In a chain, a worker moves only to the next firm."""
+    random = np.random.default_rng(seed)
+    worker = random.integers(n // 4, size=n)
+    firm = (
+        (worker * firms // (n // 4) + random.integers(2, size=n)) if chain else random.integers(firms, size=n)
+    )
+    frame = pd.DataFrame({"worker": worker, "firm": [f"f{code}" for code in firm]})
+    frame["year"] = random.integers(2001, 2005, size=n)
+    effects = np.sin(worker) + np.cos(firm) + frame.year % 3
+    for name, mean in (("a", 1000), ("b", 0), ("z", 5)):
+        frame[name] = (random.normal(mean, 1, n) + effects).round(4)
+    frame["d"] = (frame.z + random.normal(size=n)).round(4)
+    frame["w"] = random.uniform(0.2, 5, n).round(2)
+    frame["y"] = (frame.a - 2 * frame.b + frame.d + 3 * effects + random.normal(size=n)).round(4)
+    return frame
+
+
+def with_dummies(frame, terms, factors, weights=None):
+    """The slopes, the weighted SSE and the fitted values, from numpy alone."""
+    dummies = [
+        pd.get_dummies(frame[factor.split(":")].astype(str).agg("/".join, axis=1)) for factor in factors
+    ]
+    x = np.hstack([frame[terms] - frame[terms].mean(), *dummies]).astype(float)
+    root = np.sqrt(frame[weights].to_numpy()) if weights else np.ones(len(frame))
+    beta = np.linalg.lstsq(x * root[:, None], frame.y * root, rcond=1e-11)[0]
+    return beta[: len(terms)], np.sum(np.square((frame.y - x @ beta) * root)), x @ beta
+
+
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from([["worker"], ["worker", "firm"], ["year", "firm", "worker"], ["firm:year", "worker"]]),
+    st.sampled_from([None, "w"]),
+    st.booleans(),
+    st.booleans(),
+)
+def test_any_small_panel_agrees_with_dummy_columns(seed, factors, weights, chain, keep):
+    frame = panel(seed, chain=chain)
+    options = {"y": "y", "x": "a,b", "absorb": factors, "weights": weights, "keep_singletons": keep}
+    report = analyse("fit", frame, **options)
+    slopes, sse, _ = with_dummies(frame, ["a", "b"], factors, weights)
+    close(estimates(report), slopes, 1e-8)
+    close(report["anova"][2]["ss"], sse, 1e-8)
+
+
+@pytest.mark.parametrize("factors", [["worker", "firm"], ["worker", "firm", "year"]])
+@pytest.mark.parametrize("most_fill", [solving._MOST_FILL, 0])
+def test_a_long_chain_in_many_blocks(tmp_path, monkeypatch, factors, most_fill):
+    monkeypatch.setattr(solving, "_MOST_FILL", most_fill)  # 0 leaves it to conjugate gradients alone
+    frame = panel(1, 2400, firms=150, chain=True)
+    report = analyse("fit", written(frame, tmp_path), 4000, y="y", x="a,b", absorb=factors)
+    close(estimates(report), with_dummies(frame, ["a", "b"], factors)[0], 1e-9)
+    assert "not_converged" not in codes(report)
+
+
+def test_an_unconverged_fit_has_a_warning(monkeypatch):
+    monkeypatch.setattr(solving, "_MOST_FILL", 0)
+    monkeypatch.setattr(equations, "MOST_STEPS", 3)
+    report = analyse("fit", panel(1, 2400, firms=150, chain=True), formula="y ~ a | worker + firm")
+    assert "not_converged" in codes(report) and report["model"]["digits"] == 0
+
+
+def test_singletons_go_repeatedly():
+    extra = pd.DataFrame({"worker": [90, 91, 91], "firm": ["g", "g", "f1"], "a": [1, 2, 4], "y": [3, 1, 2]})
+    frame = pd.concat([panel(2).groupby("worker").filter(lambda rows: len(rows) > 1), extra])
+    report = analyse("fit", frame, formula="y ~ a | worker + firm")
+    assert report["model"]["n"] == len(frame) - 3 and "singletons_dropped" in codes(report)
+    kept = analyse("fit", frame, formula="y ~ a | worker + firm", keep_singletons=True)
+    assert kept["model"]["n"] == len(frame)
+    same(kept["coefficients"], report["coefficients"])
+
+
+def test_a_column_that_the_effects_explain_is_aliased_and_names_them():
+    frame = panel(3).assign(birth=lambda f: 1950 + f.worker * 0.7, age=lambda f: f.year - f.birth)
+    report = analyse("fit", frame, formula="y ~ birth + a + age | worker + year")
+    close(estimates(report), [np.nan, *with_dummies(frame, ["a"], ["worker", "year"])[0], np.nan])
+    first, second = (note["message"] for note in report["notes"] if note["code"] == "aliased")
+    assert "within a level of worker" in first and "worker, year together" in second
+
+
+def test_predictions_need_levels_that_were_seen_and_are_linked(tmp_path):
+    frame = panel(4, 120).assign(firm=lambda f: f.firm + np.where(f.worker < 15, "n", "s"))
+    options = {"formula": "y ~ a | worker + firm", "keep_singletons": True}
+    south = frame.firm[frame.worker >= 15].iloc[0]
+    new = pd.concat(
+        [frame[:5], frame[:1].assign(worker=999), frame[frame.worker < 15][:1].assign(firm=south)]
+    )
+    assert "disconnected" in codes(analyse("fit", frame, save=tmp_path / "m.json", **options))
+    want = [*with_dummies(frame, ["a"], ["worker", "firm"])[2][:5], np.nan, np.nan]
+    for report in (
+        analyse("predict", frame, new=new, **options),
+        analyse("predict", model=tmp_path / "m.json", new=new),
+    ):
+        close(column(report["predictions"], "fit"), want)
+        assert {"unseen_level", "not_estimable"} <= set(codes(report))
+
+
+def test_one_instrument_gives_the_ratio_of_two_slopes():
+    frame = panel(5)
+    reduced, first = (with_dummies(frame.assign(y=frame[name]), ["z"], ["firm"])[0] for name in "yd")
+    close(estimates(analyse("fit", frame, formula="y ~ 1 | firm | d ~ z")), reduced / first)
+
+
+def test_weak_instruments_are_named():
+    assert "weak_instruments" in codes(analyse("fit", panel(5), formula="y ~ a | d ~ w"))
+    assert "weak_instruments" not in codes(analyse("fit", panel(5), formula="y ~ a | d ~ z"))
+
+
+@pytest.mark.parametrize(
+    "formula", ["y ~ a | d + b ~ z", "y ~ a | d ~ I(2 * a)", "y ~ a | worker | d ~ worker"]
+)
+def test_too_few_instruments(formula):
+    with pytest.raises(regcli.ModelError, match="Too few instruments"):
+        analyse("fit", panel(6), formula=formula)
+
+
+@pytest.mark.parametrize("command", ["anova", "diagnose", "select"])
+@pytest.mark.parametrize(("bar", "words"), [("firm", "absorbed effects"), ("d ~ z", "instruments")])
+def test_a_command_without_meaning_says_why(command, bar, words):
+    with pytest.raises(regcli.UsageError, match=f"{command} does not apply to {words}: it"):
+        analyse(command, panel(6), formula=f"y ~ a + b | {bar}")
+
+
+def test_effects_and_hypotheses_are_those_of_the_dummy_model():
+    frame, bar = panel(7), {"formula": "y ~ a * b | firm + year", "weights": "w"}
+    dummies = bar | {"formula": "y ~ a * b + firm + C(year)"}
+    for command, question, section in (
+        ("glh", {"hypothesis": "a = b"}, "tests"),
+        ("effects", {"of": "b"}, "effects"),
+    ):
+        same(
+            analyse(command, frame, **bar, **question)[section],
+            analyse(command, frame, **dummies, **question)[section],
+        )
+
+
+def test_a_pipe_gives_what_the_file_does(tmp_path):
+    path, options = (
+        written(panel(8), tmp_path),
+        ["y ~ a | worker + firm | d ~ z", "--vcov", "cluster:firm,year"],
+    )
+    with open(path) as pipe:
+        piped = process("fit", "-", *options, "--json", stdin=pipe)
+    same(json.loads(piped.stdout), json.loads(process("fit", path, *options, "--json").stdout))
+
+
+@pytest.mark.parametrize("room", ["plenty", "little", "no folder"])
+def test_further_passes_use_a_temporary_file_or_parse_again(tmp_path, monkeypatch, room):
+    frame, read, block = panel(9, 1200), [], spool.Spool.block
+    path = written(frame, tmp_path)
+    monkeypatch.setattr(dataset, "_CACHED_BYTES", 0)
+    monkeypatch.setattr(spool.Spool, "block", lambda self, entry: read.append(entry) or block(self, entry))
+    if room == "little":
+        monkeypatch.setattr(spool, "_free_bytes", lambda _: spool._DISK_LEFT_FREE + 9000)
+    if room == "no folder":
+        monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
+    report = analyse("fit", path, 2000, formula="y ~ a + b | worker + firm")
+    close(estimates(report), with_dummies(frame, ["a", "b"], ["worker", "firm"])[0])
+    assert bool(read) == (room == "plenty")
+
+
+@pytest.mark.parametrize("limit", ["ABSORBED_SUMS", "ABSORBED_PAIRS", "LEVERAGE_LEVELS"])
+def test_limits_are_refusals(monkeypatch, limit):
+    monkeypatch.setattr(limits, limit, 3)
+    monkeypatch.setattr(crosses, "_WAITING", 0)
+    with pytest.raises(regcli.LimitError, match="the limit"):
+        analyse("fit", panel(10), formula="y ~ a | worker + firm", vcov="hc3")
+
+
+def test_a_factor_with_too_many_levels_suggests_the_bar(monkeypatch):
+    monkeypatch.setattr(limits, "DESIGN_COLUMNS", 10)
+    with pytest.raises(regcli.LimitError, match=r"y ~ x \| worker"):
+        analyse("fit", panel(10), formula="y ~ a + C(worker)")
+
+
+def test_a_fitted_model_in_python():
+    frame = panel(11)
+    model = regcli.fit(frame, "y ~ a + b | firm + year")
+    slopes, _, fitted = with_dummies(frame, ["a", "b"], ["firm", "year"])
+    close(model.params, slopes)
+    close(model.fitted, fitted)
+    assert "firm (6 levels) + year (4 levels)" in " ".join(repr(model).split())
