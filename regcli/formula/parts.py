@@ -11,7 +11,10 @@ from regcli.formula.language.syntax import Node, parse
 from regcli.formula.terms import Absorbed, Expander, Formula, Term
 from regcli.formula.variables import Variable
 
-_FORMS = "as in y ~ a + b, y ~ a | firm + year for absorbed effects, or y ~ a | d ~ z for instruments"
+_FORMS = (
+    "as in y ~ a + b, y ~ a | firm + year for absorbed effects, y ~ a | d ~ z for instruments, "
+    "or y ~ a | firm | d ~ z for both"
+)
 
 
 class Parts(NamedTuple):
@@ -43,6 +46,8 @@ def parts_of(text: str, limited: bool = True) -> Parts:
         raise node.error(f'This formula has too many "~" or "|". Write it {_FORMS}.')
     if len(sides) == 1:
         return Parts(response, bars[:1], bars[1:])
+    if len(_split_at_bars(sides[1])) > 1:
+        raise sides[1].error("Absorbed effects come before the instruments, as in y ~ a | firm | d ~ z.")
     return Parts(response, bars[:1], bars[1:-1], bars[-1], sides[1])
 
 

@@ -127,9 +127,10 @@ class Formula:
                 match = by_variables.get(term) or by_column.get(columns)
                 if match is None:
                     name = ":".join(sorted(term))
-                    raise FormulaError(
-                        f"The model has no term {printable(name)}.\n{nearest(name, by_label, 'terms')}"
-                    )
+                    hint = nearest(name, by_label, "terms")
+                    if columns in map(frozenset, self.absorbed):
+                        hint = "It is absorbed: give --reduced a formula without it."
+                    raise FormulaError(f"The model has no term {printable(name)}.\n{hint}")
                 named.append(match)
         if not named:
             raise FormulaError(f'"{printable(text)}" names no term of the model.')

@@ -233,7 +233,8 @@ def column_list(values: Sequence[str], source: Schema) -> list[str]:
 def smaller_formula(text: str, full: Formula, schema: Schema, absorb: Sequence[str] = ()) -> Formula:
     """A formula to compare with a full one, whose response and terms "." stands for.
 
-    With "." and no bar, it also has the full one's absorbed effects. It always has those of --absorb.
+    With "." and no bar, it also has the full one's absorbed effects and instruments. It always has
+    those of --absorb.
     """
     parts = parts_of(text if "~" in text else f"~ {text}")
     left = parts.response
@@ -250,4 +251,11 @@ def smaller_formula(text: str, full: Formula, schema: Schema, absorb: Sequence[s
     inherits = has_dot and not parts.absorbed and bool(full.absorbed)
     parts = parts._replace(absorbed=[*parts.absorbed, *listed_terms(absorb, schema)])
     smaller = expanded(parts, full.response, expander)
+    if (
+        has_dot
+        and not smaller.instruments
+        and (kept := tuple(t for t in smaller.terms if t in full.endogenous))
+    ):
+        terms = (*(term for term in smaller.terms if term not in kept), *kept)
+        smaller = replace(smaller, terms=terms, endogenous=kept, instruments=full.instruments)
     return replace(smaller, absorbed=full.absorbed, intercept=False) if inherits else smaller

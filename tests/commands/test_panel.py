@@ -154,6 +154,46 @@ def test_effects_and_hypotheses_are_those_of_the_dummy_model():
         )
 
 
+def test_a_test_of_effects_counts_three_factors_exactly():
+    frame = panel(12, 400).assign(region=lambda f: f.worker % 3)
+    full, reduced = "y ~ a | worker + year + region:year", "y ~ a | worker + year + region"
+    (test,) = analyse("ftest", frame, formula=full, reduced=reduced, keep_singletons=True)["tests"]
+    dummies = {"formula": "y ~ a + C(worker) + C(year) * C(region)", "reduced": "~ a + C(worker) + C(year)"}
+    (want,) = analyse("ftest", frame, **dummies)["tests"]
+    assert (test["df1"], test["df2"]) == (6, want["df2"])
+    close(test["f"], want["f"])
+
+
+def test_sargan_without_an_intercept_takes_the_uncentred_r_squared():
+    frame = panel(13)
+    x, z, y = frame[["b", "d"]].to_numpy(), frame[["b", "z", "w"]].to_numpy(), frame.y.to_numpy()
+    hat = z @ np.linalg.pinv(z)
+    e = y - x @ np.linalg.solve(x.T @ hat @ x, x.T @ hat @ y)
+    report = analyse("fit", frame, formula="y ~ 0 + b | d ~ z + w")
+    close(report["instrument_tests"][1]["statistic"], len(e) * (e @ hat @ e) / (e @ e))
+
+
+@pytest.mark.parametrize(
+    ("command", "options", "words"),
+    [
+        ("fit", {"formula": "y ~ a | worker | I(worker / 2) ~ z"}, "Nothing is left to instrument"),
+        ("ftest", {"formula": "y ~ a + b | d ~ z", "reduced": "y ~ a | d ~ w"}, "instruments differ"),
+        ("ftest", {"formula": "y ~ a + b | d ~ z", "reduced": "y ~ a + d"}, "instruments differ"),
+        ("ftest", {"formula": "y ~ a | firm + year", "drop": "year"}, "It is absorbed"),
+        ("fit", {"formula": "y ~ a | d ~ z | firm"}, "come before the instruments"),
+    ],
+)
+def test_what_cannot_be_answered_says_why(command, options, words):
+    with pytest.raises(regcli.RegcliError, match=words):
+        analyse(command, panel(14), **options)
+
+
+def test_a_dot_keeps_the_instruments():
+    options = {"formula": "y ~ a + b | firm | d ~ z", "drop": "b", "reduced": ". - b"}
+    dropped, reduced = analyse("ftest", panel(15), **options)["tests"]
+    close(reduced["f"], dropped["f"])
+
+
 def test_a_pipe_gives_what_the_file_does(tmp_path):
     path, options = (
         written(panel(8), tmp_path),

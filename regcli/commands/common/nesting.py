@@ -66,10 +66,15 @@ def _factors(formula: Formula) -> set[frozenset[str]]:
 def _check_bars(full: Formula, formula: Formula) -> None:
     if formula.instruments and not full.instruments:
         raise _not_nested(formula, "which has no instruments.\nGive it some, or leave these out.")
+    kept = [term for term in formula.terms if term in full.endogenous]
+    if formula.endogenous != tuple(kept) or (kept and set(formula.instruments) != set(full.instruments)):
+        raise _not_nested(
+            formula, "whose instruments differ.\nGive both the same, or name the terms with --drop."
+        )
     for factor in formula.absorbed:
         if not any(set(factor) <= finer for finer in _factors(full)):
             name = printable(":".join(factor))
-            raise _not_nested(formula, f"which does not absorb {name}.\nAbsorb it in both.")
+            raise _not_nested(formula, f"which does not name {name} after its |.\nAbsorb it in both.")
 
 
 def _as_they_are(full: LeastSquaresFit, formula: Formula) -> _Projection:
@@ -107,5 +112,14 @@ def _of_effects(full: Estimates, formula: Formula, refit: Refit | None) -> FTest
         raise ModelError(
             f"A saved model can test its effects only all together.\n{way_out}, or use the data."
         )
-    reduced = refit(formula) if formula.absorbed and refit else solve(full.sample.with_formula(formula))
-    return hypotheses.extra_sum_test(reduced.for_tests().error, full.for_tests().error)
+    if formula.absorbed and refit:
+        smaller = cast("PanelFit", refit(formula)).exact_error()
+    else:
+        smaller = solve(full.sample.with_formula(formula)).solution.error
+    if smaller is None:  # too many df for the full model's effects are on the safe side, but not for these
+        raise ModelError(
+            f"The effects of {printable(formula.text())} are too many to count exactly, as their test "
+            "needs.\n"
+            "Give the smaller model two factors at most, or the same ones as the full model."
+        )
+    return hypotheses.extra_sum_test(smaller, cast("PanelFit", full).exact_error() or full.for_tests().error)

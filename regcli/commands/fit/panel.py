@@ -22,7 +22,8 @@ from regcli.sample.sample import Sample
 def details_of(fit: PanelFit, job: Job, sample: Sample | None) -> tuple[PanelFit, list[str]]:
     tests = [("the overall F", fit.overall_test)]
     if fit.stages:
-        tests += [("the first-stage F", stage.test) for stage in fit.stages.first_stages]
+        if fit.clusters:  # which may be too few. Otherwise the table gives the cause
+            tests += [("the first-stage F", stage.test) for stage in fit.stages.first_stages]
         tests.append(("Wu-Hausman", fit.stages.wu_hausman.test))
     return fit, list(dict.fromkeys(without_test(tests)))
 
@@ -81,6 +82,8 @@ def _first_stage(fit: PanelFit, stages: TwoStage) -> Table:
     remarks = [f"F tests the instruments: {listed(map(fit.formula.label, fit.formula.instruments))}."]
     if len(tests) > 1:
         remarks.append("Each F may be large although the instruments cannot tell these terms apart.")
+    if any(test.lacks_variance for test in tests):
+        remarks.append("A term that is 0 in a whole level has no robust F; --vcov classical gives one.")
     headings = {"f": "Wald F"} if any(test.wald for test in tests) else {}
     return Table("first_stage", "First stage", columns, headings=headings, remarks=remarks)
 

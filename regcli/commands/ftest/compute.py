@@ -119,6 +119,10 @@ def _lines(given: Formula, name: str, schema: Schema) -> tuple[Formula, list[Com
     def having(*terms: tuple[str, ...]) -> Formula:
         return replace(given, terms=tuple(sorted(terms, key=len)), known=known)
 
+    if given.absorbed:  # whose effects give each line an intercept of its own
+        return having(*slopes, *shifts, *crossed), [
+            Comparison("parallel", "parallel lines", having(*slopes, *shifts))
+        ]
     return having(*slopes, *shifts, *crossed), [
         Comparison("parallel", "parallel lines", having(*slopes, *shifts)),
         Comparison("concurrent", "lines with one intercept", having(*slopes, *crossed)),

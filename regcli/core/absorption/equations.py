@@ -153,6 +153,10 @@ class Equations:
         parts = {self.largest: first, **dict(zip(self.others, np.split(rest, ends)))}
         return [parts[j] for j in range(len(self.weights))]
 
+    def rank(self) -> int:
+        """The effects' exact degrees of freedom, at the cost of `leverage`."""
+        return len(self.weights[self.largest]) + self.leverage().root.shape[1]
+
     def leverage(self) -> "Leverage":
         """This takes the square of `size` in memory."""
         scale = 1 / np.sqrt(self.among.diagonal())

@@ -138,4 +138,11 @@ def _sargan(space: Space, main: Regression, z: Matrix) -> Sargan:
     if not df or main.solution.perfect:
         return Sargan(np.nan, df)
     explained, mean, spread = norm(basis.inside[:, 0]), residual[0], norm(residual[1:])
+    if not (space.absorbed_df or _spans_constant(space, z)):  # so that R² is about 0
+        mean, spread = 0, norm(residual)
     return Sargan(space.n * (np.square(explained / spread) - np.square(mean / spread)), df)
+
+
+def _spans_constant(space: Space, z: Matrix) -> bool:
+    unit = np.eye(len(space.within), 1)
+    return bool(norm(decompose(space.of(z), space.floors(z), unit).outside[:, 0]) < 1e-9)

@@ -1,6 +1,7 @@
 """What a user should know about the effects and the instruments of a fit."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -53,7 +54,10 @@ def _explained(fit: PanelFit, absorption: "Absorption") -> dict[int, str]:
         if norm(fit.sample.x[1:, j]) == 0:
             causes[j] = f"is constant, as the effects of {printable(names[0])} allow for"
         elif alone:
-            causes[j] = f"does not vary within a level of {printable(alone[0])}, whose effects are absorbed"
+            causes[j] = (
+                f"hardly varies, if at all, within a level of {printable(alone[0])}, whose effects are "
+                "absorbed"
+            )
         else:
             causes[j] = f"is explained by the absorbed effects of {listed(names)} together"
     return causes
@@ -89,7 +93,8 @@ def about_instruments(fit: PanelFit) -> Iterator[Note]:
     if fit.stages is None:
         return
     for j, stage in zip(fit.stages.instrumented, fit.stages.first_stages):
-        if (f := float(stage.test.statistic)) < WEAK:
+        test = replace(stage.test, wald=None) if stage.test.lacks_variance else stage.test
+        if (f := float(test.statistic)) < WEAK:
             yield warning(
                 "weak_instruments",
                 f"The instruments are weak for {printable(fit.design.names[j])}: the first-stage F is "

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from regcli import limits
 from regcli.core.algebra.arrays import norm
 from regcli.core.inference.accuracy import Digits
 from regcli.errors import ModelError, attempt
@@ -54,9 +55,11 @@ def _fitted(sample: Sample, absorption: "Absorption | None", group: GroupSample)
         AbsorbedFactor(name_of(name), len(index), df) for (name, index), df in zip(indexes, absorption.df)
     ]
     fit = _with_digits(solve(group, factors), sample)
+    can_count = len(factors) > 2 and absorption.equations.size <= limits.LEVERAGE_LEVELS
     return replace(
         fit,
         linear_predictor=replace(fit.linear_predictor, absorbed=_level_effects(fit, absorption)),
+        count_effects=absorption.equations.rank if can_count else None,
         digits=fit.digits if absorption.converged else 0,
         notes=(*fit.notes, *cautions.about_effects(fit, absorption)),
     )

@@ -1,6 +1,6 @@
 """The estimates, from R factors alone. A saved model is opened by the same steps."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
@@ -34,10 +34,18 @@ class PanelFit(Estimates):
     absorbed: Sequence[AbsorbedFactor]
     main: Regression
     stages: TwoStage | None  # if there are instruments
+    count_effects: Callable[[], int] | None = None  # exactly, where `absorbed` may count too many
 
     @property
     def df_residual(self) -> int:
         return int(self.solution.error.df)
+
+    def exact_error(self) -> SumOfSquares | None:
+        """With its true degrees of freedom, or None if only a lower bound on them is known."""
+        error = self.solution.error
+        if len(self.absorbed) < 3:
+            return error
+        return self.count_effects and replace(error, df=self.n - self.basis.rank - self.count_effects())
 
     @property
     def space(self) -> Space:
@@ -125,14 +133,14 @@ def _two_stage(sample: GroupSample, space: Space, x: Matrix, y: Matrix) -> TwoSt
     design, formula = sample.design, sample.formula
     exogenous = len(design.keys) - sum(len(design.columns_of[term]) for term in formula.endogenous)
     own = set(design.keys[:exogenous])
+    others = "the other terms and the absorbed effects" if formula.absorbed else "the other terms"
     instruments: list[Key] = [
         key for key in sample.with_formula(formula.first_stage).design.keys if key not in own
     ]
     try:
-        return two_stage(space, x, y, exogenous, picks(sample).columns(instruments))
+        stages = two_stage(space, x, y, exogenous, picks(sample).columns(instruments))
     except Unidentified as error:
         names = listed(design.names[j] for j in error.columns)
-        others = "the other terms and the absorbed effects" if formula.absorbed else "the other terms"
         if error.instruments >= error.needed:
             cause = f"beside {others}, they say nothing of {names}"
         else:
@@ -148,3 +156,9 @@ def _two_stage(sample: GroupSample, space: Space, x: Matrix, y: Matrix) -> TwoSt
             f"Too few instruments: {cause}.\n"
             "Each instrumented column needs one of its own: add some after the second ~."
         ) from None
+    if not stages.first_stages:
+        raise ModelError(
+            f"Nothing is left to instrument: {listed(design.names[exogenous:])} follows from {others}.\n"
+            "Leave it out, or leave out what explains it."
+        )
+    return stages
