@@ -214,6 +214,10 @@ class Block:
         """Which rows have no value in a column."""
         return np.isnan(self.numbers[name]) if name in self.numbers else self.labels[name].codes < 0
 
+    def shifted(self, before: int) -> "Block":
+        """With its rows counted from the start of the data."""
+        return replace(self, rows=self.rows + before)
+
     def in_doubles(self) -> "Block":
         return self if self.exact is None else replace(self, exact=None)
 

@@ -26,7 +26,7 @@ def about(fit: Estimates) -> list[Note]:
     notes, solution = list(_about_levels(fit.design)), fit.solution
     if solution is None:
         return notes
-    if not fit.formula.absorbed:  # else the cause was found with the effects, and is among the fit's notes
+    if not fit.explains_aliases:
         notes += aliased_columns(solution, fit.design.names)
     notes += _about_robust_errors(fit, solution)
     if solution.error.df == 0:
@@ -76,6 +76,8 @@ def _about_robust_errors(fit: Estimates, solution: Solution) -> Iterator[Note]:
 def without_variance(fit: Estimates, names: Sequence[str]) -> list[Note]:
     """For the estimates and tests, by name, whose robust variance is undefined."""
     if not names or fit.solution is None or fit.solution.sandwich is None:
+        return []
+    if fit.rank > fit.basis.rank:  # the warning on separation gives the cause
         return []
     if fit.clusters:
         cause = "a level is a single cluster, or a test has as many degrees of freedom as there are clusters"

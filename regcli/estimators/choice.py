@@ -36,6 +36,13 @@ LEAST_SQUARES = Choice(
 # The first that applies is taken.
 CHOICES = [
     Choice(
+        "regcli.estimators.glm.estimating",
+        "a binomial or Poisson model",
+        lambda spec, _: spec.has_link,
+        reads_again=True,
+        honours=("weights", "precision", "vcov", "exponentiate"),
+    ),
+    Choice(
         "regcli.estimators.panel.estimating",
         "instruments",
         lambda _, formula: bool(formula and formula.instruments),
@@ -66,15 +73,36 @@ CHOICES = [
     LEAST_SQUARES,
 ]
 
+_REASONS = {
+    "baseline": ": it is about sums of squares",
+    "sigma2": ": it is about the variance of normal errors",
+    "sigma": ": it is about the variance of normal errors",
+    "standardize": ": it divides by the spread of a numeric response",
+    "lack_of_fit": ": it compares sums of squares",
+    "mean_of": ": it is about the interval for new values, which takes normal errors",
+    "back_transform": ": the predictions are on the scale of the response already",
+    "order": ": it serves the test for autocorrelation of normal errors",
+    "exponentiate": ": it gives the odds or rate ratios of --family binomial or poisson",
+}
+# Any estimator whose mean is its linear predictor can serve these.
+_OF_A_LINEAR_MEAN = ("standardize", "sigma", "lack_of_fit", "mean_of", "back_transform", "order")
+
 
 def check_honoured(job: Job, formula: Formula | None = None) -> None:
     """An estimator must never pass over an option in silence."""
     choice = chosen(job.spec, formula)
     for name in job.for_estimator:
-        if name not in choice.honours:
-            raise UsageError(f"{flag(name)} does not apply to {choice.name}.")
-    if formula and formula.has_bar and job.spec.precision == "exact":
-        raise UsageError(f"--precision exact does not apply to {choice.name}, which are fitted in doubles.")
+        if name not in (*choice.honours, *(() if job.spec.has_link else _OF_A_LINEAR_MEAN)):
+            raise UsageError(f"{flag(name)} does not apply to {choice.name}{_REASONS.get(name, '')}.")
+    has_bar = bool(formula and formula.has_bar)
+    if has_bar and job.spec.has_link:
+        raise UsageError(
+            f"--family {job.spec.family} cannot have absorbed effects or instruments, which rest on least "
+            "squares.\n"
+            "Write a factor among the terms, as in y ~ x + C(firm)."
+        )
+    if (has_bar or job.spec.has_link) and job.spec.precision == "exact":
+        raise UsageError(f"--precision exact does not apply to {choice.name}: the fit is in doubles.")
 
 
 def chosen(spec: Spec, formula: Formula | None) -> Choice:

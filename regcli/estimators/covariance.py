@@ -157,7 +157,7 @@ def _finished(robust: Robust, scores: Scores, fit: Estimates) -> Estimates:
     fit, solution = replace(fit, cluster_counts=scores.cluster_counts), fit.for_tests()
     if not has_scores(solution):
         return fit
-    root, df, notes = robust.root(scores, solution, solution.rank)
+    root, df, notes = robust.root(scores, solution, fit.parameters_charged(bool(robust.clusters)))
     return with_sandwich(replace(fit, notes=(*fit.notes, *notes)), root, df, scores.lone)
 
 

@@ -45,7 +45,9 @@ class Measures(NamedTuple):
     r_squared: float = math.nan
     adj_r_squared: float = math.nan
     within_r_squared: float = math.nan
+    pseudo_r_squared: float = math.nan
     sigma: float = math.nan
+    deviance: float = math.nan
     log_likelihood: float = math.nan
     aic: float = math.nan
     bic: float = math.nan
@@ -92,7 +94,34 @@ class Estimates:
 
     @property
     def df_residual(self) -> int:
-        return self.n - self.basis.rank
+        return self.n - self.rank
+
+    @property
+    def rank(self) -> int:
+        return self.basis.rank
+
+    def parameters_charged(self, clustered: bool) -> int:
+        """In the small-sample factor of a robust covariance."""
+        return self.rank
+
+    @property
+    def explains_aliases(self) -> bool:
+        """Whether the estimator's own notes give the cause of each aliased column."""
+        return bool(self.formula.absorbed)
+
+    @property
+    def family(self) -> str:
+        return "gaussian"
+
+    @property
+    def event(self) -> str | None:
+        """The level of a binomial response that counts as 1."""
+        return None
+
+    @property
+    def scale(self) -> str:
+        """What the linear predictor is, in words."""
+        return self.formula.response.name
 
     @property
     def baseline(self) -> str:

@@ -14,6 +14,7 @@ from regcli.core.algebra.arrays import (
     to_double,
 )
 from regcli.core.algebra.basis import Basis
+from regcli.core.likelihood.links import IDENTITY, Link
 from regcli.data.block import Block
 from regcli.formula.design import Design
 from regcli.formula.expressions import Evaluator
@@ -22,20 +23,6 @@ if TYPE_CHECKING:
     from regcli.estimators.level_effects import LevelEffects
 
 Columns = Callable[["FittedRows"], Matrix]
-
-
-class Link:
-    """From the linear predictor η to the mean response. This one is the identity."""
-
-    def mean(self, eta: Vector) -> Vector:
-        return eta
-
-    def slope(self, eta: Vector) -> Vector | float:
-        """Of the mean in η, for the delta method."""
-        return 1.0
-
-
-IDENTITY = Link()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,6 +53,10 @@ class LinearPredictor:
     def __call__(self, x: Matrix, offset: Vector) -> Vector:
         return (x if self.uses_every_column else self.basis.kept_columns(x)) @ self.beta + offset
 
+    def of_rows(self, x: Matrix, offset: Vector) -> Vector:
+        """For rows of data, where a subclass may know better than Xβ."""
+        return self(x, offset)
+
     def matrix(self, block: Block) -> tuple[Matrix, Vector]:
         """The design's rows, and their offsets."""
         x, offset = self.design.matrix(block)
@@ -94,8 +85,12 @@ class FittedRows:
     whiten: Callable[["FittedRows", Columns], Matrix] | None = None
 
     @cached_property
+    def eta(self) -> Vector:
+        return self.predictor.of_rows(self.x, self.offset)
+
+    @cached_property
     def _mean(self) -> Vector:
-        return self.predictor.link.mean(self.predictor(self.x, self.offset))
+        return self.predictor.link.mean(self.eta)
 
     @cached_property
     def y(self) -> Vector:

@@ -6,6 +6,9 @@ from regcli.errors import close_to
 
 # What regcli has for each, after the words that people try.
 _COMMANDS = {
+    "glm logit logistic": "fit --family binomial",
+    "probit": "fit --family binomial --link probit",
+    "poisson": "fit --family poisson",
     "regress reg regression lm ols summary coef coefficients confint": "fit",
     "summarize sum codebook str head info skim glimpse tabulate": "describe",
     "esttab estout outreg outreg2 stargazer modelsummary etable": "compare",
@@ -74,8 +77,6 @@ def command_hint(typed: str, commands: Collection[str]) -> str:
     for words, ours in _COMMANDS.items():
         if typed.lower() in words.split():
             return f"Write regcli {ours}."
-    if typed.lower() in ("glm", "logit", "probit", "logistic", "poisson"):
-        return "regcli fits linear models only."
     if close := close_to(typed, commands):
         return f"Did you mean {' or '.join(close)}?"
     return f"The commands are: {', '.join(commands)}."

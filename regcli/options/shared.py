@@ -131,6 +131,33 @@ class Spec:
     keep_singletons: Annotated[
         bool, Option("Keep the rows that are alone in an absorbed level.", group="Model")
     ] = False
+    family: Annotated[
+        str,
+        Option(
+            "gaussian (default), binomial for a yes/no response, or poisson for counts.",
+            "NAME",
+            group="Model",
+            choices=("gaussian", "binomial", "poisson"),
+        ),
+    ] = "gaussian"
+    link: Annotated[
+        str | None,
+        Option(
+            "logit (default), probit or cloglog for binomial; log for poisson.",
+            "NAME",
+            group="Model",
+            choices=("logit", "probit", "cloglog", "log"),
+        ),
+    ] = None
+    trials: Annotated[
+        str | None,
+        Option(
+            "For binomial: the trials, of which the response counts the events.",
+            "COL",
+            group="Model",
+            columns=True,
+        ),
+    ] = None
     baseline: Annotated[
         str | None,
         Option(
@@ -144,7 +171,7 @@ class Spec:
     weights: Annotated[
         str | None,
         Option(
-            "Inverse variances: a column or an expression.",
+            "Inverse variances, or a family's prior weights: a column or an expression.",
             "EXPR",
             "-w",
             "Errors",
@@ -256,6 +283,7 @@ class Spec:
 
     def __post_init__(self) -> None:
         ranges_of(self.rows_except)
+        self._check_family()
         kind, _, argument = self.vcov.partition(":")
         simple = self.vcov in ("classical", "hc0", "hc1", "hc2", "hc3")
         lag = kind == "hac" and argument.isdecimal() and len(argument) < 10
@@ -269,6 +297,21 @@ class Spec:
             raise UsageError("--ridge takes a number that is 0 or more, or gcv.")
         if self.precision == "exact" and (self.generalized or self.shrunk):
             raise UsageError("--precision exact does not cover --error-covariance, --ar1, --ridge or --pcr.")
+
+    def _check_family(self) -> None:
+        owner = "poisson" if self.link == "log" else "binomial"
+        if self.link is not None and self.family != owner:
+            raise UsageError(f"--link {self.link} goes with --family {owner}.")
+        if self.trials is not None and self.family != "binomial":
+            way_out = "\nFor a count's exposure, add offset(log(COLUMN)) to the terms." * (
+                self.family == "poisson"
+            )
+            raise UsageError(f"--trials goes with --family binomial.{way_out}")
+
+    @property
+    def has_link(self) -> bool:
+        """Whether it is a generalized linear model."""
+        return self.family != "gaussian"
 
     @property
     def by_values(self) -> Texts:

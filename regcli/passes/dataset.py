@@ -284,7 +284,7 @@ class _Partition:
         self._parts: dict[str, list[Block | int]] = defaultdict(list)  # a block, or its place in the spill
         held: list[Block] = []
         for before, block in dataset.map(unchanged, exact):
-            held.append(replace(block, rows=block.rows + before))
+            held.append(block.shifted(before))
             if sum(map(len, held)) * len(dataset.selection.request.names) > _PARTITION_CELLS:
                 self._write(Block.joined(held))
                 held = []

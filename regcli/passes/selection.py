@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,27 @@ Dropped = Counter[tuple[Group, str | None]]
 Spared = Counter[tuple[Group, int]]
 
 
+class Trials(NamedTuple):
+    total: Node
+    events: Node
+
+    def __call__(self, block: Block) -> Vector:
+        """Rows of no trials are then dropped, so their events are checked here."""
+        count, events = map(Evaluator(block), self)
+        if (wrong := (count < 0) | (count != np.round(count)) | ((count == 0) & (events != 0))).any():
+            names = [printable(str(node)) for node in self]
+            raise RowsError(
+                "bad_value",
+                block,
+                wrong,
+                lambda row: (
+                    f"{names[1]} is {events[row]:g} and {names[0]} is {count[row]:g}.\n"
+                    "The trials must be a whole number, and no fewer than the events."
+                ),
+            )
+        return count
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Selection:
     """The columns to read, and the conditions that a row must meet."""
@@ -32,6 +54,7 @@ class Selection:
     where: Node | None = None
     weights: Node | None = None
     by: tuple[str, ...] = ()
+    trials: Trials | None = None  # which multiply the weights
     extra: Request = Request()  # noqa: RUF009  (read, but may be missing)
     rows_except: Ranges = ()  # the scan leaves these out, since only it knows a row's number
     where_state: State = field(default_factory=State)  # for mean() and its like
@@ -44,7 +67,7 @@ class Selection:
     @cached_property
     def required(self) -> Required:
         """A row that lacks any of this is dropped."""
-        of_weights = Required.of([self.weights] if self.weights else [])
+        of_weights = Required.of([*filter(None, [self.weights]), *(self.trials or ())])
         return self.used | Required(Request(labels=self.by)) | of_weights
 
     @property
@@ -70,8 +93,11 @@ class Selection:
             if self.alone:
                 spared = self._spared(block[incomplete])
             block = block[~incomplete]
-        if self.weights and len(block):
-            weights = row_weights(self.weights, self.weights_state, block)
+        if (self.weights or self.trials) and len(block):
+            weights = (
+                row_weights(self.weights, self.weights_state, block) if self.weights else np.ones(len(block))
+            )
+            weights = weights * self.trials(block) if self.trials else weights
             block = replace(block, weights=weights)
             if not weights.all():
                 # A count of 0 keeps a group in sight that has no other rows.

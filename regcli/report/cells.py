@@ -51,13 +51,19 @@ HEADINGS = {
     "sigma2_upper": "σ² upper",
     "extrapolation": "Outside data",
     "chi2": "χ²",
+    "chi2_critical": "Critical",
+    "z": "z",
+    "pseudo_r_squared": "Pseudo R²",
     "lambda": "λ",
     "log_likelihood": "Log-likelihood",
     "cooks_d": "Cook's D",
     "r_student": "R-student",
     "cp": "Cp",
     "sd": "SD",
-    **{name: name.upper() for name in ("aic", "bic", "vif", "press", "dffits", "covratio", "gcv", "rmse")},
+    **{
+        name: name.upper()
+        for name in ("aic", "bic", "vif", "press", "dffits", "covratio", "gcv", "rmse", "auc")
+    },
 }
 _WORDS = {
     "regression_uncorrected": "Regression, uncorrected",
@@ -71,11 +77,14 @@ _WORDS = {
     "absorbed": "Absorbed effects",
     "wu_hausman": "Exogeneity (Wu-Hausman)",
     "sargan": "Valid instruments (Sargan)",
+    "pearson": "Dispersion (Pearson)",
+    "hosmer_lemeshow": "Calibration (Hosmer-Lemeshow)",
+    "link": "Linearity (link test)",
     "reset": "Linearity (RESET)",
     "outlier": "Largest outlier (Bonferroni)",
 }
 # Sums of squares and their like, which are read to two decimals where the digits allow.
-_SUMS = {"ss", "ms", "sse", "ms_residual", "aic", "bic", "log_likelihood"}
+_SUMS = {"ss", "ms", "sse", "ms_residual", "aic", "bic", "log_likelihood", "deviance", "null_deviance"}
 # These have the same number of decimals all down a column, where their sizes allow.
 _LINED_UP = {"estimate", "std_error", *_SUMS}
 # These must show at least the digits that their standard error resolves.
@@ -300,7 +309,10 @@ def model_line(report: Report) -> tuple[str, str]:
     if model.get("weights"):
         facts.append(f"weights {model['weights']}")
     method = str(model.get("method", "ols"))
-    if method not in ("ols", "wls"):
+    if method == "glm":
+        facts.append(f"{model['family']} with {model['link']} link")
+        facts += [f"{name} {model[name]}" for name in ("trials", "event") if model[name] is not None]
+    elif method not in ("ols", "wls"):
         facts.append("ridge" if method == "ridge" else method.upper())
     if model.get("rho") is not None:
         facts.append(f"ρ = {model['rho']:.4g}")

@@ -13,13 +13,16 @@ from regcli.formula.language import functions
 from regcli.formula.language.syntax import Node, column_node, parse, split_list
 from regcli.formula.needs import needs, statistic_of
 from regcli.formula.parts import Parts, absorbed_factors, expanded, parts_of
+from regcli.formula.responses import binomial_response, has_levels
 from regcli.formula.terms import Expander, Formula, listed_terms, request_of
 from regcli.formula.variables import Variable, numeric
 from regcli.notes import Note, warning
 from regcli.options.rows import ranges_of
 from regcli.options.shared import Spec
-from regcli.passes.selection import Selection
+from regcli.passes.selection import Selection, Trials
 from regcli.sample.defaults import usable_columns
+
+_FOR_TWO_LEVELS = "For a logistic model of its two levels, pass --family binomial."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,13 +69,16 @@ def _bound(source: Source, spec: Spec, label: str | None, order: str | None) -> 
     left, parts = _parts(source, spec)
     right = parts.terms
     _settle_named([left, *right, *parts.after_bar], source)
-    response = _response(left, source)
+    response = _response(left, source, spec.family)
+    if spec.trials is not None:
+        selection = replace(selection, trials=_trials(spec.trials, left, source))
 
     # Columns that serve in other ways are no predictors by default.
     serving: dict[str, Sequence[str | None]] = {
         "labels the rows": [label],
         "gives the order": [order],
         "gives the weights": needs(selection.weights).names if selection.weights else (),
+        "gives the trials": needs(selection.trials.total).names if selection.trials else (),
         "gives the groups": selection.by,
         "gives the clusters": clusters,
         "is an offset": _offset_columns(right, source),
@@ -205,12 +211,24 @@ def _parts(source: Source, spec: Spec) -> tuple[Node, Parts]:
     return parts.response, parts._replace(absorbed=[*parts.absorbed, *absorbed])
 
 
-def _response(node: Node, source: Source) -> Variable:
+def _trials(text: str, left: Node, source: Source) -> Trials:
+    if has_levels(left, source):
+        raise UsageError(
+            "--trials goes with a response that counts events.\n"
+            "For rows that each stand for several, use --weights."
+        )
+    return Trials(stateless(column_or_expression(text, source), source), stateless(left, source))
+
+
+def _response(node: Node, source: Source, family: str) -> Variable:
+    if family == "binomial" and has_levels(node, source):
+        return binomial_response(node, source)
     if node.kind == "name":
         column = source.column(source.resolve(node.text))
         if column.kind == TEXT and not column.spellings:
             raise DataError(
                 f"{source.name}: the response {printable(column.name)} is not numeric: it holds text.\n"
+                + (f"{_FOR_TWO_LEVELS} " if column.distinct == 2 else "")
                 + way_to_numbers(column)
             )
     response = numeric(node, source)
@@ -238,7 +256,7 @@ def smaller_formula(text: str, full: Formula, schema: Schema, absorb: Sequence[s
     """
     parts = parts_of(text if "~" in text else f"~ {text}")
     left = parts.response
-    if left is not None and left.kind != "dot" and numeric(left, schema).key != full.response.key:
+    if left is not None and left.kind != "dot" and binomial_response(left, schema).key != full.response.key:
         raise FormulaError(
             f"The models are not nested: their responses differ ({printable(str(left))} and "
             f"{printable(full.response.key)}).\nTo fix a coefficient's value, use offset() among the terms."

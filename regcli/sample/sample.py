@@ -65,6 +65,7 @@ class GroupSample:
     rows: Mappable | None = None  # a saved model has none
     label: Group = None  # of its group
     weights_state: State = field(default_factory=State)
+    trials: Node | None = None  # of a binomial count
     within: RFactor | None = None  # of what absorbed effects leave of the columns, once they are fitted
 
     @property
@@ -177,6 +178,7 @@ class Sample:
             self.dataset.only(group),
             group,
             self.dataset.selection.weights_state,
+            trials.total if (trials := self.dataset.selection.trials) else None,
         )
 
     def _is_factor_by_its_head(self, variable: Variable) -> bool:
@@ -242,7 +244,7 @@ def read_sample(
     )
     dataset = Dataset(source, selection, job.runtime, cleanup)
     dataset.selection = learn_conditions(dataset)
-    if any(formula.has_bar for formula in plan.formulas):
+    if job.spec.has_link or any(formula.has_bar for formula in plan.formulas):
         dataset.expect_many_passes()
     levels: Mapping[Group, Levels] = {}
     if plan.absorbed:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, cast
 
 from regcli.commands.anova.means import Means, least_squares_means, notes_on
 from regcli.commands.anova.options import AnovaOptions
@@ -10,18 +11,23 @@ from regcli.commands.anova.terms import hypotheses_by_term, uncentred_covariates
 from regcli.commands.common.analysis import Analysis, Outcome, for_each_model, of_fit, refuse_bar
 from regcli.commands.common.anova_table import AnovaTable, Sources, anova_of
 from regcli.commands.common.f_tests import NamedTest, without_test
+from regcli.commands.common.nesting import on_wald_tests
 from regcli.commands.common.sentences import overall_claim
 from regcli.core.inference import hypotheses
 from regcli.core.inference.hypotheses import FTest
 from regcli.core.inference.least_squares import LeastSquares
 from regcli.errors import ModelError
 from regcli.estimators.cautions import without_variance
+from regcli.estimators.estimates import Estimates
 from regcli.estimators.least_squares import LeastSquaresFit, least_squares_only
 from regcli.estimators.replicates import pure_error
 from regcli.formula.indicators import tested_otherwise
 from regcli.formula.terms import Formula
 from regcli.notes import info
 from regcli.options.shared import Job
+
+if TYPE_CHECKING:
+    from regcli.estimators.glm.fit import GlmFit
 
 _SOURCE_NAMES = {
     "intercept": "the intercept",
@@ -34,37 +40,40 @@ _SOURCE_NAMES = {
 class AnovaResult:
     type: int
     terms: Sequence[NamedTest]
-    sources: AnovaTable
+    sources: AnovaTable | None  # of sums of squares
     overall: NamedTest  # by its claim
     lack_of_fit: FTest | None
     means: Means | None
-    fit: LeastSquaresFit
+    fit: Estimates
 
 
 def compute(job: Job, options: AnovaOptions, cleanup: ExitStack) -> Analysis[AnovaResult]:
     rows_again = options.lack_of_fit or options.pairwise is not None or job.display.plots
-    return for_each_model(
-        job, cleanup, lambda fit: _of_fit(least_squares_only(fit), options, job), rows_again, _check
-    )
+    return for_each_model(job, cleanup, lambda fit: _of_fit(fit, options, job), rows_again, _check)
 
 
 def _check(formula: Formula) -> None:
     refuse_bar(formula, "anova", "a column for every term and level", "test terms with ftest --drop")
 
 
-def _of_fit(fit: LeastSquaresFit, options: AnovaOptions, job: Job) -> Outcome[AnovaResult]:
-    terms = [
-        NamedTest(fit.formula.label(term), hypotheses.f_test(fit.solution, hypothesis))
-        for term, hypothesis in zip(fit.formula.terms, hypotheses_by_term(fit, options.type))
-    ]
-    sources = _sources(fit.solution)
+def _of_fit(fit: Estimates, options: AnovaOptions, job: Job) -> Outcome[AnovaResult]:
+    sources: Sources = {}
+    if fit.family == "gaussian":
+        linear = least_squares_only(fit)
+        tests = [hypotheses.f_test(linear.solution, one) for one in hypotheses_by_term(linear, options.type)]
+        sources = _sources(linear.solution)
+    else:
+        from regcli.commands.anova.deviance import tests_by_term
+
+        tests = list(tests_by_term(cast("GlmFit", fit), options.type))
+    terms = [NamedTest(fit.formula.label(term), test) for term, test in zip(fit.formula.terms, tests)]
     undefined = without_test(terms)
     undefined += without_test(
         (_SOURCE_NAMES[name], test) for name, test in sources.items() if isinstance(test, FTest)
     )
     notes = [*tested_otherwise(fit.formula), *uncentred_covariates(fit)] if options.type == 3 else []
 
-    lack_of_fit = _lack_of_fit(fit) if options.lack_of_fit else None
+    lack_of_fit = _lack_of_fit(least_squares_only(fit)) if options.lack_of_fit else None
     if lack_of_fit and not lack_of_fit.error.df:
         message = (
             "There are no replicates (rows that agree on every predictor), so lack of fit cannot be tested."
@@ -78,8 +87,16 @@ def _of_fit(fit: LeastSquaresFit, options: AnovaOptions, job: Job) -> Outcome[An
         undefined += means.of_levels.without_std_error + means.of_pairs.without_std_error
 
     overall = NamedTest(overall_claim(fit), fit.overall_test)
-    result = AnovaResult(options.type, terms, anova_of(sources, job.alpha), overall, lack_of_fit, means, fit)
-    return of_fit(fit, result, notes + without_variance(fit, undefined))
+    result = AnovaResult(
+        options.type,
+        terms,
+        anova_of(sources, job.alpha) if sources else None,
+        overall,
+        lack_of_fit,
+        means,
+        fit,
+    )
+    return of_fit(fit, result, notes + on_wald_tests(fit) + without_variance(fit, undefined))
 
 
 def _sources(solution: LeastSquares) -> Sources:

@@ -16,6 +16,7 @@ class AnovaOptions:
         Option(
             "Test the model against pure error, from replicated rows.",
             rules_out=RuledOut(("vcov", "ar1", "error_covariance"), "cannot be used with --lack-of-fit"),
+            by_estimator=True,
         ),
     ] = False
     pairwise: Annotated[

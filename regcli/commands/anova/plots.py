@@ -36,9 +36,12 @@ def plots(fit: Estimates, means: Means | None, level: float) -> list[Plot]:
 def _plot(
     fit: Estimates, factors: Sequence[Variable], cells: Sequence[Levels], means: Intervals, level: float
 ) -> list[Plot]:
-    response, names = fit.formula.response.name, [factor.name for factor in factors]
+    response, names = fit.scale, [factor.name for factor in factors]
     label = f"Mean, with {percent(level)} interval"
-    title, values = f"{response} by {' and '.join(names)}", [means.estimate, means.lower, means.upper]
+    title, values = (
+        f"{response.removeprefix('the ')} by {' and '.join(names)}",
+        [means.estimate, means.lower, means.upper],
+    )
     levels = [list(fit.design.ordered_levels[factor.key]) for factor in factors]
     if len(factors) == 2:
         # The factor with more levels goes across, so that there are few lines.

@@ -1,6 +1,7 @@
 """The tables of `anova`."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -11,8 +12,12 @@ from regcli.commands.common.sentences import interval_headings, percent, verdict
 from regcli.core.inference.hypotheses import FTest
 from regcli.core.inference.intervals import Coverage
 from regcli.errors import listed
+from regcli.estimators.estimates import Estimates
 from regcli.options.shared import Job
 from regcli.report.types import Cells, Chunk, Section, Table, plain, values_of
+
+if TYPE_CHECKING:
+    from regcli.estimators.glm.fit import GlmFit
 
 _TITLES = {
     "tukey": "Tukey comparisons",
@@ -30,14 +35,15 @@ _MEANINGS = {
 
 def present(result: AnovaResult, job: Job) -> list[Section]:
     overall = [verdict(*result.overall, job.alpha)] if result.overall.test.df else []
-    sections: list[Section] = [
-        _terms(result, job.alpha),
-        anova_section("overall", "Overall", result.sources, overall),
-    ]
+    sections: list[Section]
+    if result.sources:
+        sections = [_terms(result, job.alpha), anova_section("overall", "Overall", result.sources, overall)]
+    else:
+        sections = [_terms_by_deviance(result, job.alpha), _overall_deviance(result, overall)]
     if result.lack_of_fit:
         sections.append(_lack_of_fit(result.lack_of_fit, job.alpha))
     if result.means:
-        sections += _means(result.means, job)
+        sections += _means(result.means, result.fit, job)
     if job.display.plots:
         from regcli.commands.anova.plots import plots
 
@@ -56,15 +62,44 @@ def _terms(result: AnovaResult, alpha: float) -> Table:
         "p_value": [plain(test.p_value) for test in tests],
         "partial_r_squared": [plain(test.partial_r_squared) for test in tests],
     }
-    verdicts = [verdict(f"{name} = 0", test, alpha) for name, test in result.terms if test.df]
-    remarks = [_MEANINGS[result.type], *verdicts] if tests else []
-    table = Table("terms", f"Type {result.type} tests", columns, remarks=remarks)
-    table = marked_as_wald(table) if any(test.wald for test in tests) else table
+    table = _of_terms(result, columns, alpha)
     # Scripts take every row for a term, so only people get the residual's.
-    error = result.fit.solution.error
+    error = result.fit.for_tests().error
     residual = {"term": "Residual", "df": error.df, "ss": error.ss, "ms": error.mean_square}
     shown: Chunk = {name: [*values_of(cells), plain(residual.get(name))] for name, cells in columns.items()}
     return replace(table, for_people=[replace(table, columns=shown)])
+
+
+def _of_terms(result: AnovaResult, columns: Chunk, alpha: float) -> Table:
+    verdicts = [verdict(f"{name} = 0", test, alpha) for name, test in result.terms if test.df]
+    remarks = [_MEANINGS[result.type], *verdicts] if result.terms else []
+    table = Table("terms", f"Type {result.type} tests", columns, remarks=remarks)
+    return marked_as_wald(table) if any(test.wald for _, test in result.terms) else table
+
+
+def _terms_by_deviance(result: AnovaResult, alpha: float) -> Table:
+    tests = [test for _, test in result.terms]
+    columns: Chunk = {
+        "term": [name for name, _ in result.terms],
+        "df": [test.df for test in tests],
+        "chi2": [plain(test.chi2) for test in tests],
+        "p_value": [plain(test.p_value) for test in tests],
+    }
+    return _of_terms(result, columns, alpha)
+
+
+def _overall_deviance(result: AnovaResult, remarks: list[str]) -> Table:
+    fit, test = cast("GlmFit", result.fit), result.overall.test
+    residual, null, *_ = fit.deviances
+    columns: Chunk = {
+        "source": ["regression", "error", "total"],
+        "df": [test.df, fit.df_residual, fit.df_residual + test.df],
+        "deviance": np.array([max(null - residual, 0), residual, null]),
+        "chi2": [plain(test.chi2), None, None],
+        "p_value": [plain(test.p_value), None, None],
+    }
+    table = Table("overall", "Analysis of deviance", columns, remarks=remarks)
+    return marked_as_wald(table) if test.wald else table
 
 
 def _lack_of_fit(test: FTest, alpha: float) -> Table:
@@ -78,7 +113,7 @@ def _lack_of_fit(test: FTest, alpha: float) -> Table:
     return anova_section("lack_of_fit", "Lack of fit", anova, remarks)
 
 
-def _means(means: Means, job: Job) -> list[Table]:
+def _means(means: Means, fit: Estimates, job: Job) -> list[Table]:
     def columns(first: str, intervals: Intervals) -> dict[str, Cells]:
         values = intervals._asdict()
         if means.within is None:
@@ -91,8 +126,9 @@ def _means(means: Means, job: Job) -> list[Table]:
     }
     pairs = columns("contrast", means.of_pairs) | {"p_value": means.p_values}
     title = f"Least-squares means of {':'.join(factor.name for factor in means.factors)}"
+    on_scale = [] if fit.family == "gaussian" else [f"These are means of {fit.scale}."]
     return [
-        Table("means", title, columns("level", means.of_levels), (), headings),
+        Table("means", title, columns("level", means.of_levels), (), headings, on_scale),
         Table("pairwise", _TITLES[means.adjust], pairs, (), headings, _on_pairs(means, job.alpha)),
     ]
 

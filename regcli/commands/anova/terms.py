@@ -1,6 +1,6 @@
 """The hypothesis for each term, in sums of squares of types 1, 2 and 3."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import product
 from math import prod
 
@@ -11,9 +11,11 @@ from regcli.core.inference import hypotheses
 from regcli.core.inference.hypotheses import Hypothesis
 from regcli.core.inference.least_squares import rank_floors
 from regcli.errors import ModelError, listed, printable
+from regcli.estimators.estimates import Estimates
 from regcli.estimators.least_squares import LeastSquaresFit
 from regcli.formula.design import CONSTANT, key_of
 from regcli.formula.language.functions import is_call
+from regcli.formula.terms import Term
 from regcli.formula.variables import Variable
 from regcli.notes import Note, info
 
@@ -25,22 +27,32 @@ def hypotheses_by_term(model: LeastSquaresFit, kind: int) -> Iterator[Hypothesis
         yield from (hypotheses.sequential(fit, places) for places in columns.values())
     elif kind == 2:
         for term, places in columns.items():
-            containing = [other for other in columns if len(other) > len(term) and set(term) < set(other)]
-            yield hypotheses.dropping(fit, places, [j for other in containing for j in columns[other]])
-    elif not model.design.levels or all(len(term) == 1 for term in columns):  # then the coding cannot matter
+            yield hypotheses.dropping(
+                fit, places, [j for other in containing(term, columns) for j in columns[other]]
+            )
+    elif (coded := sum_to_zero_columns(model)) is None:
         yield from (hypotheses.dropping(fit, places) for places in columns.values())
     else:
-        _refuse_empty_cells(model)
-        coded, degrees = _sum_to_zero(model), model.design.product_degrees
+        degrees = model.design.product_degrees
         inside, _ = hypotheses.project(model.sample.x, degrees, coded)
         for places in columns.values():
             floors = rank_floors(np.delete(coded, places, axis=1), np.delete(degrees, places))
             yield hypotheses.nested(fit, np.delete(inside, places, axis=1), floors, fit.effects * 0)
 
 
-def _sum_to_zero(model: LeastSquaresFit) -> Matrix:
-    """The design with each contrast coded as level minus reference, which spans what sum-to-zero codes do."""
+def containing(term: Term, terms: Iterable[Term]) -> list[Term]:
+    return [other for other in terms if set(term) < set(other)]
+
+
+def sum_to_zero_columns(model: Estimates) -> Matrix | None:
+    """The design with each contrast coded as level minus reference, which spans what sum-to-zero codes do.
+
+    None where the coding cannot matter.
+    """
     design = model.design
+    if not design.levels or all(len(term) == 1 for term in model.formula.terms):
+        return None
+    _refuse_empty_cells(model)
     columns: list[Vector] = (
         [model.sample.r_factor.columns([CONSTANT])[:, 0]] if model.formula.intercept else []
     )
@@ -62,7 +74,7 @@ def _sum_to_zero(model: LeastSquaresFit) -> Matrix:
     return np.column_stack(columns)
 
 
-def _refuse_empty_cells(model: LeastSquaresFit) -> None:
+def _refuse_empty_cells(model: Estimates) -> None:
     levels, known = model.design.levels, model.formula.known
     for term in model.formula.terms:
         if sum(key in levels for key in term) > 1:
@@ -82,7 +94,7 @@ def _refuse_empty_cells(model: LeastSquaresFit) -> None:
                 )
 
 
-def uncentred_covariates(model: LeastSquaresFit) -> Iterator[Note]:
+def uncentred_covariates(model: Estimates) -> Iterator[Note]:
     """Type 3 tests a term where the covariates that it interacts with are 0, perhaps far from the data."""
     formula = model.formula
     present = {frozenset(term) for term in formula.terms}
@@ -112,7 +124,7 @@ def _subtracts_its_mean(covariate: Variable) -> bool:
     return covariate.kind == "number" and is_call(call, "center", "scale") and len(call.children) == 1
 
 
-def _is_centred(model: LeastSquaresFit, covariate: Variable) -> bool:
+def _is_centred(model: Estimates, covariate: Variable) -> bool:
     if covariate.kind == "poly" or _subtracts_its_mean(covariate):
         return True
     keys = [key_of(covariate, part) for part in covariate.parts]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Generic, NamedTuple, TypeVar
 
 from regcli.data.source import Source
@@ -40,6 +40,10 @@ class ModelRecord(NamedTuple):
     method: str
     weights: str | None
     rho: float | None
+    family: str
+    link: str
+    event: str | None
+    trials: str | None
     counts: Counts  # for the heading alone
 
 
@@ -78,7 +82,7 @@ def model_record(fit: Estimates) -> ModelRecord:
         response=fit.formula.response.name,
         n=fit.n,
         n_dropped=sample.n_dropped,
-        rank=fit.basis.rank,
+        rank=fit.rank,
         df_residual=fit.df_residual,
         baseline=fit.baseline,
         vcov=fit.vcov,
@@ -88,6 +92,10 @@ def model_record(fit: Estimates) -> ModelRecord:
         method=fit.method,
         weights=str(sample.weights) if sample.weights else None,
         rho=fit.errors.rho,
+        family=fit.family,
+        link=fit.linear_predictor.link.name,
+        event=fit.event,
+        trials=str(sample.trials) if sample.trials else None,
         counts=Counts(effects.counts if effects else (), fit.cluster_counts),
     )
 
@@ -174,7 +182,7 @@ def saved_fit(job: Job, reads_rows: bool = False) -> Estimates:
         refuse("has no file to apply to", **given)
     assert job.model is not None
     fit = load(job.model)
-    check_honoured(job, fit.formula)
+    check_honoured(replace(job, spec=replace(job.spec, family=fit.family)), fit.formula)
     return fit.with_baseline(job.spec.baseline) if isinstance(fit, LeastSquaresFit) else fit
 
 

@@ -62,7 +62,7 @@ def anova_section(name: str, title: str, anova: AnovaTable, remarks: Sequence[st
 
 def marked_as_wald(table: Table) -> Table:
     """A robust F is no ratio of mean squares, so a table for people does not set it beside them."""
-    table = replace(table, headings={**table.headings, "f": "Wald F"})
+    table = replace(table, headings={**table.headings, "f": "Wald F", "chi2": "Wald χ²"})
     if "ms" not in table.columns:
         return table
     remark = "The Wald F comes from the robust covariance, not from the sums of squares."

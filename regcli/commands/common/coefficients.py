@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from regcli.commands.common.f_tests import statistic_columns
 from regcli.commands.common.sentences import coverage_remarks, interval_headings
 from regcli.core.algebra.arrays import Vector, norm, to_double
 from regcli.core.inference.intervals import Coverage, TInference, t_inference
@@ -19,6 +20,8 @@ class Coefficients(NamedTuple):
     coverage: Coverage
     standardized: Vector | None = None
     why_no_tests: str = ""
+    df: float = np.nan  # of the reference distribution
+    ratio: str = ""  # what e to an estimate is called, if it is to be shown
 
     @property
     def without_std_error(self) -> list[str]:
@@ -39,6 +42,7 @@ def coefficients_of(fit: Estimates, coverage: Coverage, standardize: bool = Fals
         inference = _undefined(len(estimate))
     else:
         std_error = fit.basis.for_every_column(solution.std_errors(solution.coefficient_coordinates))
+        std_error[np.isnan(estimate)] = np.nan
         inference = t_inference(estimate, std_error, solution.df, coverage, solution.rank)
     return Coefficients(
         fit.design.names,
@@ -47,6 +51,7 @@ def coefficients_of(fit: Estimates, coverage: Coverage, standardize: bool = Fals
         coverage,
         standardized(fit) if standardize else None,
         fit.why_no_tests,
+        solution.df if solution else np.nan,
     )
 
 
@@ -61,11 +66,11 @@ def _undefined(count: int) -> TInference:
 
 
 def coefficients_section(coefficients: Coefficients) -> Table:
-    names, estimate, inference, coverage, standardized, why_no_tests = coefficients
+    names, estimate, inference, coverage, standardized, why_no_tests, df, ratio = coefficients
     columns: dict[str, Cells] = {
         "term": names,
         "estimate": estimate,
-        **(inference or _undefined(len(names)))._asdict(),
+        **statistic_columns(inference or _undefined(len(names)), df),
     }
     if standardized is not None:
         columns["standardized"] = standardized
@@ -73,6 +78,13 @@ def coefficients_section(coefficients: Coefficients) -> Table:
         return Table(
             "coefficients", "Coefficients", columns, remarks=[why_no_tests], minor=TInference._fields
         )
-    return Table(
-        "coefficients", "Coefficients", columns, (), interval_headings(coverage), coverage_remarks(coverage)
-    )
+    headings, remarks = interval_headings(coverage), coverage_remarks(coverage)
+    if not ratio:
+        return Table("coefficients", "Coefficients", columns, (), headings, remarks)
+    columns |= {
+        "ratio": np.exp(estimate),
+        "ratio_lower": np.exp(inference.lower),
+        "ratio_upper": np.exp(inference.upper),
+    }
+    headings = {**headings, "ratio": ratio, **{f"ratio_{end}": heading for end, heading in headings.items()}}
+    return Table("coefficients", "Coefficients", columns, (), headings, remarks, minor=("lower", "upper"))

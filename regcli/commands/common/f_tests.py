@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from regcli.core.inference.hypotheses import FTest
-from regcli.report.types import Cells, plain
+from regcli.core.inference.intervals import TInference
+from regcli.report.types import Cells, Field, plain
+
+_OF_AN_F_TEST = ("hypothesis", "ss", "df1", "df2", "f", "f_critical", "p_value", "reject")
 
 
 class NamedTest(NamedTuple):
@@ -20,14 +23,33 @@ def without_test(tests: Iterable[tuple[str, FTest]]) -> list[str]:
 
 
 def test_columns(tests: Sequence[NamedTest], alpha: float) -> dict[str, Cells]:
-    p_values = [test.p_value for _, test in tests]
+    rows = [
+        {"hypothesis": name, **_statistics(test, alpha), **_decision(test, alpha)} for name, test in tests
+    ]
+    names = dict.fromkeys(name for row in rows for name in row) or _OF_AN_F_TEST
+    return {name: [plain(row.get(name)) for row in rows] for name in names}
+
+
+def _statistics(test: FTest, alpha: float) -> dict[str, Field]:
+    if test.is_chi2:
+        return {"chi2": test.chi2, "df": test.df, "chi2_critical": test.df * test.critical(alpha)}
     return {
-        "hypothesis": [name for name, _ in tests],
-        "ss": [plain(test.extra.ss) for _, test in tests],
-        "df1": [plain(test.df) for _, test in tests],
-        "df2": [plain(test.df2) for _, test in tests],
-        "f": [plain(test.statistic) for _, test in tests],
-        "f_critical": [plain(test.critical(alpha)) for _, test in tests],
-        "p_value": list(map(plain, p_values)),
-        "reject": [None if np.isnan(p) else bool(p < alpha) for p in p_values],
+        "ss": test.extra.ss,
+        "df1": test.df,
+        "df2": test.df2,
+        "f": test.statistic,
+        "f_critical": test.critical(alpha),
+    }
+
+
+def _decision(test: FTest, alpha: float) -> dict[str, Field]:
+    p = test.p_value
+    return {"p_value": p, "reject": None if np.isnan(p) else bool(p < alpha)}
+
+
+def statistic_columns(inference: TInference, df: float) -> dict[str, Cells]:
+    """Against the normal, t is called z."""
+    return {
+        "z" if name == "t" and df == np.inf else name: cells
+        for name, cells in zip(inference._fields, inference)
     }

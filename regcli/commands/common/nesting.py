@@ -13,8 +13,10 @@ from regcli.errors import ModelError, listed, printable
 from regcli.estimators.estimates import Estimates
 from regcli.estimators.least_squares import LeastSquaresFit, least_squares_only, solve
 from regcli.formula.terms import Formula
+from regcli.notes import Note, info
 
 if TYPE_CHECKING:
+    from regcli.estimators.glm.fit import GlmFit
     from regcli.estimators.panel.fit import PanelFit
 
 Refit = Callable[[Formula], Estimates]  # to the same rows
@@ -32,16 +34,20 @@ def nested_test(full: Estimates, formula: Formula, refit: Refit | None = None) -
     """`refit` serves a smaller model that absorbs some of the full one's effects, but not all."""
     _check_bars(full.formula, formula)
     project = _after_effects(cast("PanelFit", full), formula) if full.formula.has_bar else None
+    if full.family != "gaussian":
+        project = _as_they_are(solve(full.sample), formula)
     inside, spanned, kept = project or _as_they_are(least_squares_only(full), formula)
     if not spanned.all():
         names = [*full.sample.with_formula(formula).design.names, "its offset"]
         outside = [name for name, within in zip(names, spanned) if not within]
-        if len(kept) > full.basis.rank:
+        if len(kept) > full.rank:
             remedy = "The larger model goes in -f, the smaller in --reduced."
         else:
             remedy = "Add that to the full model, or compare the two by their AIC, with regcli compare."
         raise _not_nested(formula, f"whose columns cannot make {listed(outside)}.\n{remedy}")
-    if _factors(formula) == _factors(full.formula):
+    if full.family != "gaussian":
+        test = _of_likelihoods(cast("GlmFit", full), formula, len(kept))
+    elif _factors(formula) == _factors(full.formula):
         hypothesis = hypotheses.nested(full.for_tests(), inside[:, kept], np.zeros(len(kept)), inside[:, -1])
         test = hypotheses.f_test(full.for_tests(), hypothesis)
     else:
@@ -98,6 +104,24 @@ def _after_effects(full: "PanelFit", formula: Formula) -> _Projection:
     spanned = norm(basis.outside, axis=0) <= floors + space.floors(x) @ abs(weights)
     kept = decompose(space.of(others[:, :-1]), floors).kept
     return _Projection(full.basis.r[:, full.basis.kept] @ weights, spanned, kept)
+
+
+def _of_likelihoods(full: "GlmFit", formula: Formula, rank: int) -> FTest:
+    if full.tests_by_wald or full.likelihood is None:
+        reduced = full.sample.with_formula(formula)
+        mix = full.in_own_columns(np.column_stack([reduced.x, full.sample.y - reduced.y]))
+        return full.wald_test(mix[:, :-1], origin=mix[:, -1])
+    deviance = full.likelihood.with_formula(formula).deviance()
+    return hypotheses.likelihood_ratio_test(deviance - full.deviances.residual, full.rank - rank)
+
+
+def on_wald_tests(fit: Estimates) -> list[Note]:
+    if fit.family == "gaussian" or fit.saved is None or fit.vcov != "classical":
+        return []
+    message = (
+        "A saved model has no rows to refit, so terms get Wald tests. For likelihood ratios, use the data."
+    )
+    return [info("wald_tests", message)]
 
 
 def _of_effects(full: Estimates, formula: Formula, refit: Refit | None) -> FTest:

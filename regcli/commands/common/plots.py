@@ -39,7 +39,7 @@ def _coefficient_plot(fit: Estimates, coverage: Coverage) -> list[Plot]:
     remark = "A number's coefficient is multiplied by its standard deviation; a level's is as it is."
     return interval_plot(
         "Coefficients",
-        f"Change in {fit.formula.response.name}, with {percent(coverage.level)} interval",
+        f"Change in {fit.scale}, with {percent(coverage.level)} interval",
         names[slopes],
         [(values * steps)[slopes] for values in (estimate, lower, upper)],
         [] if is_dummy.all() else [remark],
@@ -101,6 +101,8 @@ def _line_plot(predictor: Predictor, new: Mappable | None) -> list[Plot]:
             layers.append(_points(predictor, points, level, colour))
     response = fit.formula.response
     y_label = needs(response.argument).names[0] if predictor.undo else response.name
+    if fit.family == "binomial":
+        y_label = f"Probability of {y_label}" + (f" = {fit.event}" if fit.event else "")
     remarks = row_sample.caption(len(points), fit.n) if points else []
     return [Plot("fit", fit.formula.text(), name, y_label, [*layers, *marks], remarks)]
 

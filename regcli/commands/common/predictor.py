@@ -25,6 +25,7 @@ class Predictions(NamedTuple):
     upper: Vector
     leverage: Vector
     extrapolation: Vector  # 1 or 0; NaN only where an input is missing
+    link: Vector  # the linear predictor
 
     @property
     def complete(self) -> Array:
@@ -62,12 +63,13 @@ class Predictor:
         estimates, predictor = self.estimates, self.estimates.linear_predictor
         x, offset = predictor.matrix(block)
         eta, coordinates, weights = (
-            to_double(predictor(x, offset)),
+            to_double(predictor.of_rows(x, offset)),
             predictor.coordinates(x),
             self._weights(block),
         )
         std_error, mean_margin, margin = self._errors(coordinates, weights)
 
+        std_error, mean_margin = (np.where(np.isinf(eta), np.nan, v) for v in (std_error, mean_margin))
         fit, std_error = predictor.link.mean(eta), std_error * abs(predictor.link.slope(eta))
         if self.undo:
             fit, std_error = self.undo(fit), np.full(len(block), np.nan)
@@ -82,7 +84,7 @@ class Predictor:
         beyond = distance > self.max_leverage * (1 + max(1e-9, 10.0 ** (1 - max(estimates.digits, 4))))
         known = np.where(within_span | predictor.has_every_mean, 1, np.nan)
         return Predictions._make(
-            [*(column * known for column in (fit, std_error, *bounds, leverage)), beyond * 1.0]
+            [*(column * known for column in (fit, std_error, *bounds, leverage)), beyond * 1.0, eta * known]
         )
 
     def _errors(self, coordinates: Matrix, weights: Vector) -> tuple[Vector, Vector, Vector]:
@@ -110,7 +112,7 @@ class Predictor:
     def _weights(self, block: Block) -> Vector:
         """NaN where a new value's variance is unknown."""
         weights = self.estimates.sample.weights
-        if weights is None:
+        if weights is None or self.estimates.family != "gaussian":
             return np.full(len(block), 1 / (self.estimates.errors.variance or np.nan))
         wanted = needs(weights)
         if set(wanted.numbers) <= set(block.numbers) and set(wanted.labels) <= set(block.labels):

@@ -32,7 +32,7 @@ class RowSample:
         return RowSample(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def shifted(self, before: int) -> "RowSample":
-        return replace(self, block=replace(self.block, rows=self.block.rows + before))
+        return replace(self, block=self.block.shifted(before))
 
     @staticmethod
     def joined(parts: Sequence["RowSample"]) -> "RowSample":

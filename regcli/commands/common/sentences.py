@@ -29,7 +29,7 @@ def coverage_remarks(coverage: Coverage) -> list[str]:
         )
     if coverage.alternative != "two-sided":
         remarks.append(
-            "The t tests and intervals are one-sided; "
+            "The tests and intervals are one-sided; "
             f"the alternative is {coverage.alternative} than the null value."
         )
     return remarks
@@ -61,7 +61,16 @@ def f_name(df1: int, df2: float, wald: bool) -> str:
     return f"Wald F({df1}, {df2})" if wald else f"F({df1}, {df2})"
 
 
+def t_name(df: float) -> str:
+    return "z" if np.isinf(df) else f"t({df})"
+
+
 def verdict(claim: str, test: FTest, alpha: float) -> str:
+    if test.is_chi2:
+        name = f"{'Wald ' if test.wald else ''}χ²({test.df})"
+        return sentence(
+            claim, alpha, name, float(test.chi2), float(test.df * test.critical(alpha)), float(test.p_value)
+        )
     name = f_name(test.df, test.df2, wald=test.wald is not None)
     return sentence(
         claim, alpha, name, float(test.statistic), float(test.critical(alpha)), float(test.p_value)

@@ -79,6 +79,10 @@ def _test(full: Estimates, reduced: Estimates, share_rows: bool) -> FTest | None
     """None unless the reduced model is nested in the full one, on the same rows."""
     if full.solution is None or reduced.solution is None:
         return None
+    if not share_rows and "gaussian" not in (full.family, reduced.family):
+        return None  # nothing shows that they have the same rows
+    if full.family != reduced.family:
+        return None
     if full.formula.response.key != reduced.formula.response.key or full.n != reduced.n:
         return None
     try:

@@ -51,12 +51,14 @@ def _coefficients(result: CompareResult, rows: Sequence[Row]) -> Chunk:
 
 
 def _models(models: Sequence[Model]) -> Chunk:
+    has_link = any(model.fit.family != "gaussian" for model in models)
+    measures = [name for name in MEASURES if has_link or name not in ("pseudo_r_squared", "deviance")]
     return {
         "model": list(range(1, len(models) + 1)),
         "name": [model.name for model in models],
         "formula": [model.fit.formula.text() for model in models],
         "n": [model.fit.n for model in models],
-        **{name: [plain(getattr(model.measures, name)) for model in models] for name in MEASURES},
+        **{name: [plain(getattr(model.measures, name)) for model in models] for name in measures},
         "vcov": [model.fit.vcov for model in models],
     }
 
@@ -69,8 +71,8 @@ def _tests(models: Sequence[Model], alpha: float) -> Table:
         for number, (_, test) in tested.items()
     ]
     headings = {"hypothesis": "Models", "ss": "Extra SS"}
-    headings |= {"f": "Wald F"} if any(test.wald for _, test in tested.values()) else {}
-    minor = ["model", "f_critical", "reject"]
+    headings |= {"f": "Wald F", "chi2": "Wald χ²"} if any(test.wald for _, test in tested.values()) else {}
+    minor = ["model", "f_critical", "chi2_critical", "reject"]
     return Table(
         "tests", "Nested models", columns, (), headings, remarks, minor, for_people=None if tested else ()
     )
@@ -83,7 +85,7 @@ def _plots(models: Sequence[Model], rows: Sequence[Row], level: float) -> list[P
     panels: dict[tuple[Row, str], list[int]] = {}
     for row in [row for row in rows if row.parts] or rows:
         for number in row.places:
-            panels.setdefault((row, models[number].fit.formula.response.name), []).append(number)
+            panels.setdefault((row, models[number].fit.scale), []).append(number)
     remarks = first_of(_MOST_PLOTS, len(panels), "; --show picks others")
     plots = []
     for (row, response), numbers in list(panels.items())[:_MOST_PLOTS]:

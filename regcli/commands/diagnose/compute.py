@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -20,16 +20,19 @@ from regcli.commands.common.analysis import (
 from regcli.commands.diagnose import advice
 from regcli.commands.diagnose.advice.case import Case, Finding
 from regcli.commands.diagnose.advice.commands import Suggester
+from regcli.commands.diagnose.collinearity import Collinearity, collinearity_of
 from regcli.commands.diagnose.measures import RowMeasures, measures_of
 from regcli.commands.diagnose.options import DiagnoseOptions
 from regcli.commands.diagnose.residuals import ResidualAnalysis, analyse_residuals
-from regcli.core.algebra.arrays import Array, Matrix, Vector, to_double
-from regcli.core.diagnostics import collinearity
+from regcli.core.algebra.arrays import to_double
 from regcli.errors import ModelError, UsageError
 from regcli.estimators.least_squares import LeastSquaresFit, least_squares_only
 from regcli.notes import info
 from regcli.options.shared import Job
 from regcli.sample.sample import Sample
+
+if TYPE_CHECKING:
+    from regcli.commands.diagnose.glm.compute import GlmDiagnosis
 
 
 class Summary(NamedTuple):
@@ -38,19 +41,6 @@ class Summary(NamedTuple):
     max_leverage: float
     condition_number: float
     log_generalized_variance: float
-
-
-@dataclass(frozen=True)
-class Collinearity:
-    df: Array  # of each term
-    vif: Vector
-    names: list[str]  # of the columns in the correlation matrix
-    eigenvalues: Vector
-    proportions: Matrix  # each eigenvalue's share of each column's variance
-
-    @property
-    def condition_indices(self) -> Vector:
-        return self.eigenvalues[:1] / self.eigenvalues
 
 
 @dataclass(frozen=True)
@@ -71,7 +61,9 @@ class DiagnoseResult:
     all_plots: bool
 
 
-def compute(job: Job, options: DiagnoseOptions, cleanup: ExitStack) -> Analysis[DiagnoseResult]:
+def compute(
+    job: Job, options: DiagnoseOptions, cleanup: ExitStack
+) -> Analysis[DiagnoseResult] | Analysis["GlmDiagnosis"]:
     if options.all_plots and not job.display.plots:
         raise UsageError("--all-plots needs somewhere to draw. Pass --plot FILE, or -o FILE.html.")
     binding = read_job(job, cleanup, options.id, options.order)
@@ -79,6 +71,10 @@ def compute(job: Job, options: DiagnoseOptions, cleanup: ExitStack) -> Analysis[
         binding.formula, "diagnose", "each row's leverage on every effect", "look at predict --residuals"
     )
     sample = sample_of(job, binding, cleanup, rows_again=True)
+    if job.spec.has_link:
+        from regcli.commands.diagnose.glm.compute import diagnosed
+
+        return for_each_fit(sample, lambda fit: diagnosed(fit, sample, options))
     return for_each_fit(sample, lambda fit: _of_fit(least_squares_only(fit), sample, options))
 
 
@@ -88,20 +84,13 @@ def _of_fit(fit: LeastSquaresFit, sample: Sample, options: DiagnoseOptions) -> O
             "The model has no coefficients, so there is nothing to diagnose.\nAdd an intercept or a term."
         )
     job, display, label = sample.job, sample.job.display, sample.binding.label
-    rows = _every_row(fit, label, job.alpha) if options.rows or display.table == "rows" else None
-    only_rows = display.table == "rows" or (options.rows and display.main_table_only and not display.table)
-    if only_rows and not display.plots:
+    rows = _every_row(fit, label, job.alpha) if options.shows_rows(display) else None
+    if options.shows_only_rows(display):
         return of_fit(fit, DiagnoseResult(fit, label, rows, None, options.all_plots))
 
     residuals = analyse_residuals(fit, job.confidence, options.top, sample.binding.order)
-    naming = [
-        word
-        for flag, name in (("--id", options.id), ("--order", options.order))
-        if name
-        for word in (flag, name)
-    ]
-    findings = advice.findings(Case(residuals, Suggester(job, fit, tuple(naming)), label))
-    among_predictors = _collinearity(fit)
+    findings = advice.findings(Case(residuals, Suggester(job, fit, options.as_words), label))
+    among_predictors = collinearity_of(fit.design, fit.sample.x)
     summary, influential = (
         _summary(residuals, among_predictors),
         _most_influential(residuals, label, options.top),
@@ -131,24 +120,14 @@ def _most_influential(residuals: ResidualAnalysis, label: str | None, top: int) 
     return measures_of(residuals.model, residuals.sample[chosen], label, alpha)
 
 
-def _collinearity(fit: LeastSquaresFit) -> Collinearity:
-    design = fit.design
-    correlations = collinearity.correlations(fit.sample.x, design.product_degrees)
-    by_term = [design.columns_of[term] for term in fit.formula.terms]
-    df = np.array([np.isin(correlations.kept, columns).sum() for columns in by_term], dtype=int)
-    vif = np.array([correlations.vif(columns) for columns in by_term])
-    return Collinearity(df, vif, [design.names[j] for j in correlations.kept], *correlations.eigen())
-
-
 def _summary(residuals: ResidualAnalysis, among_predictors: Collinearity) -> Summary:
     fit = residuals.model
     sigma, total = fit.solution.error.sigma, fit.solution.variation.total(fit.about_mean)
     diagonal = to_double(fit.basis.r[np.arange(fit.basis.rank), fit.basis.kept])
-    indices = among_predictors.condition_indices
     return Summary(
         press=residuals.totals.press * np.square(sigma),
         predicted_r_squared=1 - residuals.totals.press * np.square(sigma / total.norm),
         max_leverage=residuals.influence.leverage.max(),
-        condition_number=indices[-1] if len(indices) else np.nan,
+        condition_number=among_predictors.condition_number,
         log_generalized_variance=2 * np.log(sigma / diagonal).sum(),
     )

@@ -3,7 +3,7 @@ from typing import Annotated
 
 from regcli.commands.declaration import Command
 from regcli.options.declaration import Option
-from regcli.options.shared import fitting
+from regcli.options.shared import Display, fitting
 
 
 @dataclass(frozen=True)
@@ -16,8 +16,24 @@ class DiagnoseOptions:
     ] = False
     id: Annotated[str | None, Option("A column that labels the rows.", "COL", columns=True)] = None
     order: Annotated[
-        str | None, Option("A column that gives the time order. Default: file order.", "COL", columns=True)
+        str | None,
+        Option(
+            "A column that gives the time order. Default: file order.", "COL", columns=True, by_estimator=True
+        ),
     ] = None
+
+    @property
+    def as_words(self) -> tuple[str, ...]:
+        """Those that a further `diagnose` of the same rows should have too."""
+        named = (("--id", self.id), ("--order", self.order))
+        return tuple(word for flag, name in named if name for word in (flag, name))
+
+    def shows_rows(self, display: Display) -> bool:
+        return self.rows or display.table == "rows"
+
+    def shows_only_rows(self, display: Display) -> bool:
+        is_main = self.rows and display.main_table_only and not display.table
+        return (is_main or display.table == "rows") and not display.plots
 
 
 COMMAND = Command(

@@ -1,76 +1,47 @@
 """The tables of `diagnose`."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-
-import numpy as np
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from regcli.commands.common.sentences import interval_headings
-from regcli.commands.diagnose.compute import Collinearity, DiagnoseResult, Diagnosis
+from regcli.commands.diagnose.collinearity import collinearity_tables
+from regcli.commands.diagnose.compute import DiagnoseResult
 from regcli.commands.diagnose.measures import RowMeasures
-from regcli.commands.diagnose.residuals import ResidualAnalysis
-from regcli.core.algebra.arrays import Array
-from regcli.core.diagnostics import collinearity
+from regcli.commands.diagnose.tables import as_words, checks_table, findings_table
 from regcli.core.diagnostics.boxcox import USUAL_POWERS, BoxCox
 from regcli.core.inference.intervals import Coverage
-from regcli.formula.terms import Formula
 from regcli.options.shared import Job
-from regcli.report.types import Cells, Chunk, Coded, Record, Section, Table, distinct, plain
+from regcli.report.types import Cells, Chunk, Coded, Record, Section, Table, distinct
 
-_SHOWN_PROPORTIONS = 6
+if TYPE_CHECKING:
+    from regcli.commands.diagnose.glm.compute import GlmDiagnosis
+
 _SHOWN_OF_INFLUENTIAL = ("row", "id", "residual", "r_student", "leverage", "cooks_d", "flags")
 
 
-def present(result: DiagnoseResult, job: Job) -> list[Section]:
+def present(result: "DiagnoseResult | GlmDiagnosis", job: Job) -> list[Section]:
+    if not isinstance(result, DiagnoseResult):
+        from regcli.commands.diagnose.glm.present import sections_of
+
+        return sections_of(result, job)
     sections: list[Section] = [] if result.rows is None else [_rows(result, result.rows)]
     if (diagnosis := result.diagnosis) is None:
         return sections
     residuals = diagnosis.residuals
     sections += [
-        _findings(diagnosis),
-        _checks(residuals),
+        findings_table(diagnosis.findings, residuals.testable),
+        checks_table(residuals.checks.values()),
         Record("summary", "Summary", diagnosis.summary._asdict()),
     ]
     if residuals.box_cox:
         sections.append(_box_cox(residuals.box_cox, job.confidence))
-    among_predictors = [
-        _inflation(result.fit.formula, diagnosis.collinearity),
-        _eigenvalues(diagnosis.collinearity),
-    ]
-    if len(result.fit.formula.terms) < 2:  # there is nothing for it to be collinear with
-        among_predictors = [replace(table, for_people=()) for table in among_predictors]
-    sections += [*among_predictors, _influential(result, diagnosis.influential)]
+    sections += collinearity_tables(result.fit.formula, diagnosis.collinearity)
+    sections.append(_influential(result, diagnosis.influential))
     if job.display.plots:
         from regcli.commands.diagnose.plots import plots
 
         sections += plots(residuals, result.all_plots)
     return sections
-
-
-def _findings(diagnosis: Diagnosis) -> Table:
-    findings = diagnosis.findings
-    columns: Chunk = {
-        "code": [finding.code for finding in findings],
-        "message": [finding.message for finding in findings],
-        "suggestion": [finding.suggestion for finding in findings],
-    }
-    if not diagnosis.residuals.testable:
-        remarks = ["The residuals cannot be checked: they are all 0, or have too few degrees of freedom."]
-    elif not findings:
-        remarks = ["No findings: the checks show nothing that is both clear and large enough to matter."]
-    else:
-        remarks = []
-    return Table("findings", "Findings", columns, remarks=remarks)
-
-
-def _checks(residuals: ResidualAnalysis) -> Table:
-    results = residuals.checks.values()
-    columns: Chunk = {
-        "test": [check.test for check in results],
-        "statistic": [plain(check.statistic) for check in results],
-        "p_value": [plain(check.p_value) for check in results],
-    }
-    return Table("checks", "Checks", columns)
 
 
 def _box_cox(box_cox: BoxCox, level: float) -> Record:
@@ -85,37 +56,6 @@ def _box_cox(box_cox: BoxCox, level: float) -> Record:
     return Record("box_cox", "Box-Cox", values, interval_headings(Coverage(level)), [remark])
 
 
-def _inflation(formula: Formula, among_predictors: Collinearity) -> Table:
-    df, vif = among_predictors.df, among_predictors.vif
-    per_column = vif ** (1 / np.maximum(df, 1))
-    flags = [
-        "severe" if v > collinearity.SEVERE_VIF else "high" if v > collinearity.HIGH_VIF else ""
-        for v in per_column
-    ]
-    columns: Chunk = {
-        "term": [formula.label(term) for term in formula.terms],
-        "df": df,
-        "vif": vif,
-        "flag": flags,
-    }
-    return Table("collinearity", "Collinearity", columns, headings={"flag": ""})
-
-
-def _eigenvalues(among_predictors: Collinearity) -> Table:
-    names, indices = among_predictors.names, among_predictors.condition_indices
-    keys = distinct(f"proportion_{name}" for name in names)
-    columns: Chunk = {
-        "eigenvalue": among_predictors.eigenvalues,
-        "condition_index": indices,
-        **dict(zip(keys, among_predictors.proportions.T)),
-        "flag": ["severe" if index > 1000 else "high" if index >= 100 else "" for index in indices],
-    }
-    headings = {**dict(zip(keys, names)), "flag": ""}
-    if len(keys) > _SHOWN_PROPORTIONS:
-        return Table("eigenvalues", "Eigenvalues", columns, (), headings, minor=keys)
-    return Table("eigenvalues", "Eigenvalues, and their shares of each variance", columns, (), headings)
-
-
 def _keys(result: DiagnoseResult) -> list[str]:
     """Those of a table of rows: the measures' own names, but for a column of DFBETAS for each coefficient."""
     *measures, _, flags = (name for name in RowMeasures._fields if name != "id" or result.label)
@@ -125,17 +65,8 @@ def _keys(result: DiagnoseResult) -> list[str]:
 def _columns(keys: Sequence[str], measures: RowMeasures) -> Chunk:
     row, label, *numbers, dfbetas, flags = measures
     labels = [] if label is None else [Coded(label.codes, label.levels)]
-    columns: list[Cells] = [row, *labels, *numbers, *dfbetas, _as_words(flags)]
+    columns: list[Cells] = [row, *labels, *numbers, *dfbetas, as_words(flags)]
     return dict(zip(keys, columns))
-
-
-def _as_words(flags: Mapping[str, Array]) -> Coded:
-    """Each combination of flags is a code, with a bit for each."""
-    codes = sum(flagged * (1 << bit) for bit, flagged in enumerate(flags.values()))
-    texts = [
-        " ".join(name for bit, name in enumerate(flags) if code >> bit & 1) for code in range(1 << len(flags))
-    ]
-    return Coded(np.asarray(codes), texts)
 
 
 def _rows(result: DiagnoseResult, blocks: Iterator[RowMeasures]) -> Table:

@@ -1,6 +1,6 @@
 """Effects as combinations of the coefficients: sums, over some rows, of what a change does to the design."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -37,6 +37,11 @@ class Rows:
     @cached_property
     def keys(self) -> list[Key]:
         return [*self.fit.design.keys, *map(key_of, self.fit.formula.offsets)]
+
+    @property
+    def width(self) -> int:
+        """Of a sum."""
+        return len(self.keys)
 
     @cached_property
     def _evaluate(self) -> Evaluator:
@@ -91,10 +96,13 @@ class Rows:
         """With some variables at other values: only the columns that have one, and 0 for the rest."""
         if changed is None:
             return self._sums(self.keys, self.values)
-        places = [j for j, key in enumerate(self.keys) if any(name in changed for name, _ in key)]
+        places = self._places_of(changed)
         sums = self._evaluate.converted(np.zeros(len(self.keys)))
         sums[places] = self._sums([self.keys[j] for j in places], {**self.values, **changed})
         return sums
+
+    def _places_of(self, changed: Values) -> list[int]:
+        return [j for j, key in enumerate(self.keys) if any(name in changed for name, _ in key)]
 
     def with_column(self, name: str, value: str | float) -> "Rows":
         """Every row gets this level, or this number."""
@@ -136,7 +144,7 @@ class Rows:
         try:
             return self.total(self._at_level(change, level))
         except CellError:
-            return self._evaluate.converted(np.full(len(self.keys), np.nan))
+            return self._evaluate.converted(np.full(self.width, np.nan))
 
     def _by_level(self, change: Change) -> list[Vector]:
         """As `at` for each level, but the other parts of the factor's terms are added up only once."""
@@ -153,10 +161,11 @@ class Rows:
         return list(totals.values())
 
     def _slope(self, change: Change) -> Vector:
-        """By the product rule: each variable in turn is replaced by its derivative."""
-        total = self.total({})
+        return sum(map(self.total, self._derivatives(change)), self.total({}))
+
+    def _derivatives(self, change: Change) -> Iterator[Values]:
+        """For the product rule: each variable in turn is replaced by its derivative."""
         for variable in {variable.key: variable for variable in change.variables}.values():
             inner = slope(variable.argument, change.column or str(change.jump), self._evaluate)
             parts: Mapping[str, Vector] = variable.slopes(self._evaluate)
-            total = total + self.total({variable.key: {part: x * inner for part, x in parts.items()}})
-        return total
+            yield {variable.key: {part: x * inner for part, x in parts.items()}}

@@ -1,4 +1,4 @@
-"""Average effects, with their errors by the delta method. They are linear in β, so that is exact."""
+"""Average effects, with their errors by the delta method. Without a link, that is exact."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -19,6 +19,7 @@ from regcli.commands.common.analysis import (
 from regcli.commands.effects.averaging import Rows
 from regcli.commands.effects.changes import Change, changes_of, levels_of_column
 from regcli.commands.effects.options import EffectsOptions
+from regcli.commands.effects.through_link import rows_of
 from regcli.core.algebra.arrays import Matrix, Number, Vector, in_precision_of, to_double
 from regcli.core.inference.intervals import Coverage, TInference, t_inference
 from regcli.data.block import Block, CellError, Request
@@ -26,7 +27,6 @@ from regcli.data.values.levels import in_order
 from regcli.errors import LimitError, ModelError, listed, printable
 from regcli.estimators.cautions import without_variance
 from regcli.estimators.estimates import Estimates
-from regcli.estimators.rows import IDENTITY
 from regcli.notes import Note, info, warning
 from regcli.options.shared import Job
 
@@ -64,8 +64,6 @@ def compute(job: Job, options: EffectsOptions, cleanup: ExitStack) -> Analysis[E
 
 
 def _of_fit(fit: Estimates, options: EffectsOptions, job: Job) -> Outcome[EffectsResult]:
-    if fit.linear_predictor.link is not IDENTITY:
-        raise ModelError(f"{fit.title} has a link, which effects does not cover.\nUse predict --at.")
     changes, notes = changes_of(fit, options.of)
     if not (changes := [change for change in changes if change.contrasts]):
         raise ModelError("The model has no predictor that varies, and so no effects.\nAdd a term.")
@@ -98,7 +96,7 @@ def estimated(fit: Estimates, means: Matrix) -> tuple[Vector, Vector]:
 def _over_rows(fit: Estimates, changes: Sequence[Change], within: str | None) -> Sums:
     def of_block(block: Block) -> Sums:
         parts = block[~block.missing(within)].split(within) if within else [(None, block)]
-        return {level: _sums(Rows(fit, rows), changes) for level, rows in parts}
+        return {level: _sums(rows_of(Rows(fit, rows)), changes) for level, rows in parts}
 
     assert fit.sample.rows is not None
     totals: Sums = {}
@@ -124,7 +122,7 @@ def _sums(rows: Rows, changes: Sequence[Change]) -> tuple[Matrix, Number]:
 
 
 def _at_means(fit: Estimates, changes: Sequence[Change], within: str | None) -> Sums:
-    rows = Rows.of_means(fit)
+    rows = rows_of(Rows.of_means(fit))
     levels = levels_of_column(fit, within) if within in fit.formula.inputs.labels else []
     if within and not levels:
         raise ModelError(
@@ -154,5 +152,9 @@ def _on_what_is_undefined(
             f"An effect of {listed(undefined)} is not estimable: it cannot change while the other terms stay "
             "as they are, or a part of it has no finite slope in some row."
         )
+        if fit.rank > fit.basis.rank:
+            message = (
+                f"An effect of {listed(undefined)} is not estimable: it rests on an infinite coefficient."
+            )
         notes.append(warning("not_estimable", message))
     return notes

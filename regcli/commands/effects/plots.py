@@ -10,6 +10,7 @@ from regcli.commands.common.sentences import first_of, percent
 from regcli.commands.effects.averaging import Rows
 from regcli.commands.effects.changes import Change
 from regcli.commands.effects.compute import EffectsResult, estimated
+from regcli.commands.effects.through_link import rows_of
 from regcli.core.algebra.arrays import Matrix, Vector, to_double
 from regcli.core.inference.intervals import Coverage
 from regcli.data.block import CellError
@@ -20,6 +21,7 @@ from regcli.formula.design import key_of
 from regcli.report.types import Layer, Plot
 
 _MOST_PLOTS, _MOST_LINES, _GRID_POINTS, _MOST_LEVELS = 12, 8, 50, 60
+_RANGES = {"binomial": (0, 1), "poisson": (0, np.inf)}
 
 
 def plots(result: EffectsResult, level: float) -> list[Plot]:
@@ -44,7 +46,7 @@ def _groups(result: EffectsResult) -> tuple[dict[str, Rows], list[str]]:
     levels = list(dict.fromkeys(str(effect.within) for effect in result.effects))
     remarks = first_of(_MOST_LINES, len(levels), f" levels of {within}")
     if fit.sample.rows is None:
-        means = Rows.of_means(fit)
+        means = rows_of(Rows.of_means(fit))
         groups = {level: means.with_column(within, level) for level in levels} if within else {"": means}
         return dict(list(groups.items())[:_MOST_LINES]), [*remarks, "The other columns are at their means."]
     sample = row_sample.for_drawing(fit)
@@ -52,12 +54,16 @@ def _groups(result: EffectsResult) -> tuple[dict[str, Rows], list[str]]:
     if len(block) < fit.n:
         remarks.append(f"Averaged over a sample of {len(block):,} of the {fit.n:,} rows.")
     if within is None:
-        return {"": Rows(fit, block)}, remarks
+        return {"": rows_of(Rows(fit, block))}, remarks
     parts = dict(block[~block.missing(within)].split(within))
-    return {level: Rows(fit, parts[level]) for level in levels[:_MOST_LINES] if level in parts}, remarks
+    return {
+        level: rows_of(Rows(fit, parts[level])) for level in levels[:_MOST_LINES] if level in parts
+    }, remarks
 
 
 def _predicted(fit: Estimates) -> str:
+    if fit.family == "binomial":
+        return f"Probability of {fit.event}" if fit.event else "Probability"
     return "Difference from the mean" if fit.formula.absorbed else "Predicted"
 
 
@@ -67,7 +73,8 @@ def _with_interval(fit: Estimates, means: Matrix, level: float) -> tuple[Vector,
         means = means - columns[0] / fit.sample.r_factor.constant_norm
     estimate, std_error = estimated(fit, means)
     margin = Coverage(level).multiplier(fit.solution.df, 1, 1) * std_error if fit.solution else np.nan
-    return estimate, estimate - margin, estimate + margin
+    low, high = _RANGES.get(fit.family, (-np.inf, np.inf))
+    return estimate, np.maximum(estimate - margin, low), np.minimum(estimate + margin, high)
 
 
 def _along(
@@ -96,7 +103,7 @@ def _means_along(rows: Rows, name: str, grid: Vector) -> Iterator[Vector]:
         try:
             yield to_double(rows.with_column(name, x).total() / rows.weight)
         except CellError:  # a gap in a function's domain
-            yield np.full(len(rows.keys), np.nan)
+            yield np.full(rows.width, np.nan)
 
 
 def _by_level(fit: Estimates, change: Change, groups: dict[str, Rows], level: float) -> list[Plot]:

@@ -2,7 +2,7 @@
 
 from regcli.commands.common.sentences import interval_headings
 from regcli.commands.effects.compute import EffectsResult
-from regcli.commands.effects.readings import reading
+from regcli.commands.effects.readings import mean_name, reading
 from regcli.core.inference.intervals import Coverage
 from regcli.options.shared import Job
 from regcli.report.types import Chunk, Section, Table, values_of
@@ -31,7 +31,7 @@ def present(result: EffectsResult, job: Job) -> list[Section]:
         ]
     headings = {**interval_headings(Coverage(job.confidence)), "within": result.within or "Within"}
     kind = "Average effects" if result.fit.sample.rows else "Effects at the means"
-    title = f"{kind} on {result.fit.formula.response.name}"
+    title = f"{kind} on {mean_name(result.fit)}"
     shown = {name: cells for name, cells in columns.items() if any(v is not None for v in values_of(cells))}
     shown.pop("reading", None)
     for_people = [Table("effects", title, shown, headings=headings, remarks=sentences)]

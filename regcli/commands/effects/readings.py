@@ -33,7 +33,7 @@ def reading(result: EffectsResult, place: int, level: float, digits: int) -> str
     if math.isnan(amount.estimate):
         return None
     subject, step = _subject(fit, effect, amount)
-    averaged = not _is_the_same_in_every_row(fit, effect.change)
+    averaged = fit.family != "gaussian" or not _is_the_same_in_every_row(fit, effect.change)
     openings = [f"where {result.within} is {effect.within}"] if effect.within is not None else []
     if averaged:
         openings.append("on average" if fit.sample.rows else "at the means")
@@ -43,11 +43,27 @@ def reading(result: EffectsResult, place: int, level: float, digits: int) -> str
     closing = ", other terms held fixed" if has_others else ""
     text = ", ".join([*openings, f"{subject} goes with {_outcome(fit, amount.times(step), level, digits)}"])
     text = f"{text[0].upper()}{text[1:]}{closing}."
-    if (per_log := _coefficient_of_log(fit, effect.change)) and effect.within is None:
+    if (
+        (per_log := _coefficient_of_log(fit, effect.change))
+        and effect.within is None
+        and fit.family == "gaussian"
+    ):
         # The interval of a multiple of one coefficient is that multiple of its interval.
         tenth = amount.times(per_log * math.log(1.1) / amount.estimate)
         text += f" At any size, 10% more goes with {_outcome(fit, tenth, level, digits)}."
     return text
+
+
+def mean_name(fit: Estimates) -> str:
+    """What the effects are on."""
+    name = fit.formula.response.name
+    if fit.family != "binomial":
+        return name
+    return f"the probability of {name}" + (f" = {fit.event}" if fit.event else "")
+
+
+def _log_of_response(fit: Estimates) -> tuple[str, float] | None:
+    return _log_of(fit.formula.response.argument) if fit.family == "gaussian" else None
 
 
 def _subject(fit: Estimates, effect: Effect, amount: _Amount) -> tuple[str, float]:
@@ -60,7 +76,10 @@ def _subject(fit: Estimates, effect: Effect, amount: _Amount) -> tuple[str, floa
         return f"compared with {reference}, {change.name} = {others[effect.contrast]}", 1
     column = fit.sample.schema.column(change.column) if change.column else None
     unit = "day" if column and (column.kind == DATE or column.duration) else "unit"
-    if (log := _log_of(fit.formula.response.argument)) and abs(amount.estimate * log[1]) > _LARGEST_IN_LOGS:
+    if fit.family == "binomial" and abs(amount.estimate) > 0.5:  # a whole unit would pass 0 or 1
+        step = 10.0 ** -math.ceil(math.log10(abs(amount.estimate) * 2))
+        return f"a rise of {step:g} in {change.name}", step
+    if (log := _log_of_response(fit)) and abs(amount.estimate * log[1]) > _LARGEST_IN_LOGS:
         step = 10.0 ** -math.ceil(math.log10(abs(amount.estimate * log[1])))
         return f"a rise of {step:g} in {change.name}", step
     return f"one more {unit} of {change.name}", 1
@@ -68,8 +87,8 @@ def _subject(fit: Estimates, effect: Effect, amount: _Amount) -> tuple[str, floa
 
 def _outcome(fit: Estimates, amount: _Amount, level: float, digits: int) -> str:
     """Such as "a 9.6% higher wage (95% interval 7.9% to 11.3%)"."""
-    log = _log_of(fit.formula.response.argument)
-    values = [amount.estimate, amount.lower, amount.upper]
+    log, in_points = _log_of_response(fit), fit.family == "binomial"
+    values = [value * (100 if in_points else 1) for value in (amount.estimate, amount.lower, amount.upper)]
     if log:
         values = [100 * math.expm1(min(value * log[1], 700)) for value in values]
     estimate, lower, upper = values
@@ -84,7 +103,7 @@ def _outcome(fit: Estimates, amount: _Amount, level: float, digits: int) -> str:
         article = "an" if re.match(r"8|1[18]\.", size(estimate)) else "a"
         text = f"{article} {size(estimate)} {direction} {log[0]}"
     else:
-        text = f"{fit.formula.response.name} {direction} by {size(estimate)}"
+        text = f"{mean_name(fit)} {direction} by {size(estimate)}{' percentage points' if in_points else ''}"
     if math.isnan(lower):
         return text
     if lower < 0 < upper:

@@ -21,13 +21,15 @@ from regcli.commands.common.coefficients import Coefficients, coefficients_of
 from regcli.commands.fit import least_squares
 from regcli.commands.fit.details import module_for
 from regcli.commands.fit.options import FitOptions
-from regcli.core.algebra.arrays import Matrix
+from regcli.core.algebra.arrays import Matrix, Vector, to_double
 from regcli.core.inference import distributions
 from regcli.core.inference.intervals import Coverage, t_inference
 from regcli.core.inference.solution import Solution
 from regcli.core.inference.sums_of_squares import SumOfSquares
+from regcli.errors import UsageError, printable
 from regcli.estimators.cautions import without_variance
 from regcli.estimators.estimates import Estimates
+from regcli.notes import Note, info
 from regcli.options.shared import Job
 from regcli.passes.groups import Group
 from regcli.report.types import values_of
@@ -36,6 +38,8 @@ from regcli.sample.sample import Sample
 
 if TYPE_CHECKING:
     from regcli.estimators.batch import Batch
+
+_RATIOS = {"logit": "Odds ratio", "log": "Rate ratio", "cloglog": "Hazard ratio"}
 
 
 class VarianceTest(NamedTuple):
@@ -66,15 +70,18 @@ def compute(job: Job, options: FitOptions, cleanup: ExitStack) -> Analysis[FitRe
 
     def of_one(fit: Estimates) -> Outcome[FitResult]:
         coefficients = coefficients_of(fit, coverage, options.standardize)
+        if options.exponentiate:
+            coefficients = coefficients._replace(ratio=_ratio_name(fit))
         kind = type(fit).__name__
         adds = module_for(kind)
         details, untested = adds.details_of(fit, job, sample) if adds else (None, [])
-        covariance = _covariance(fit.for_tests()) if options.covariance else None
+        covariance = _covariance(fit.for_tests(), coefficients.estimate) if options.covariance else None
         variance_test = (
             _variance_test(fit.for_tests().error, options.sigma2, job.alpha) if options.sigma2 else None
         )
         result = FitResult(coefficients, kind, details, covariance, variance_test, fit)
-        return of_fit(fit, result, without_variance(fit, coefficients.without_std_error + untested))
+        undefined = without_variance(fit, coefficients.without_std_error + untested)
+        return of_fit(fit, result, [*undefined, *([] if sample and sample.by else _on_the_response(fit))])
 
     if sample is None:  # regcli.load() shows a saved model as it was fitted
         return Analysis([(None, of_one(saved_fit(job)))])
@@ -117,12 +124,34 @@ def _of_batch(
         yield group, Outcome(result, missing.rows_dropped(dropped, sample.dataset.marks), model)
 
 
-def _covariance(solution: Solution) -> Matrix:
-    """Of every coefficient, with NaN for the aliased ones."""
+def _ratio_name(fit: Estimates) -> str:
+    if (name := _RATIOS.get(fit.linear_predictor.link.name)) is None:
+        raise UsageError(
+            "--exponentiate does not apply to the probit link: e to its slope is no ratio.\nUse effects."
+        )
+    return name
+
+
+def _on_the_response(fit: Estimates) -> list[Note]:
+    """Σy² = Σy only if whole numbers are all 0 or 1."""
+    y = to_double(
+        fit.sample.r_factor.response_and_offsets(fit.formula)[:, 0] / fit.sample.r_factor.constant_norm
+    )
+    if fit.method not in ("ols", "wls") or fit.formula.absorbed or not 1e-12 < y[0] < 1 - 1e-12:
+        return []
+    message = (
+        f"{printable(fit.formula.response.name)} is 0 or 1, so this is a linear probability model. It needs "
+        "--vcov robust; for a logistic model, pass --family binomial."
+    )
+    return [info("binary_response", message)] if abs(y @ y - y[0]) < 1e-13 and fit.vcov == "classical" else []
+
+
+def _covariance(solution: Solution, estimate: Vector) -> Matrix:
+    """Of every coefficient, with NaN for those that have no estimate."""
     root, kept = solution.covariance_root(solution.coefficient_coordinates), solution.basis.kept
     covariance = np.full((len(solution.basis.sizes),) * 2, np.nan)
     covariance[np.ix_(kept, kept)] = root @ root.T
-    return covariance
+    return np.where(np.isnan(np.add.outer(estimate, estimate)), np.nan, covariance)
 
 
 def _variance_test(error: SumOfSquares, null_value: float, alpha: float) -> VarianceTest:

@@ -12,6 +12,7 @@ from regcli.sample.sample import Sample
 # By the name of the class, so that none is imported before it is needed. Any other kind adds nothing.
 MODULES = {
     "LeastSquaresFit": "regcli.commands.fit.least_squares",
+    "GlmFit": "regcli.commands.fit.glm",
     "PanelFit": "regcli.commands.fit.panel",
     "ShrunkenFit": "regcli.commands.fit.shrinkage",
 }

@@ -9,7 +9,10 @@ from regcli.options.shared import POSITIVE, Alternative, Simultaneous, check_sid
 @dataclass(frozen=True)
 class FitOptions:
     covariance: Annotated[bool, Option("Add the covariance matrix of the estimates.")] = False
-    standardize: Annotated[bool, Option("Add standardized coefficients.")] = False
+    standardize: Annotated[bool, Option("Add standardized coefficients.", by_estimator=True)] = False
+    exponentiate: Annotated[
+        bool, Option("Add odds ratios or rate ratios, for --family.", by_estimator=True)
+    ] = False
     alternative: Alternative = "two-sided"
     simultaneous: Simultaneous = None
     sigma2: Annotated[
@@ -33,5 +36,6 @@ COMMAND = Command(
         "regcli fit houseprice.csv --y Price",
         "regcli fit houseprice.csv -f 'log(Price) ~ log(Sqfeet) + Baths' --vcov hc3",
         "regcli fit penguins.csv -y mass -x flipper --by species --format csv",
+        "regcli fit penguins.csv 'sex ~ mass + species' --family binomial --exponentiate",
     ],
 )

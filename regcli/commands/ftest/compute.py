@@ -1,6 +1,6 @@
 """A model against smaller ones nested in it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -17,12 +17,11 @@ from regcli.commands.common.analysis import (
     saved_fit,
 )
 from regcli.commands.common.f_tests import without_test
-from regcli.commands.common.nesting import Refit, nested_test
+from regcli.commands.common.nesting import Refit, nested_test, on_wald_tests
 from regcli.commands.common.sentences import overall_claim
 from regcli.commands.ftest.options import FtestOptions
 from regcli.core.algebra.arrays import Vector, norm, to_double
 from regcli.core.inference.hypotheses import FTest
-from regcli.core.inference.sums_of_squares import SumOfSquares
 from regcli.errors import ModelError, printable
 from regcli.estimators.cautions import without_variance
 from regcli.estimators.choice import estimate
@@ -49,8 +48,7 @@ class FtestResult:
     full: Formula
     comparisons: Sequence[Comparison]
     tests: Sequence[FTest]  # one for each comparison
-    errors: Sequence[SumOfSquares]  # of each reduced model, and last of the full one
-    r_squared: Vector  # likewise
+    models: Mapping[str, Vector]  # each measure, of every reduced model and last of the full one
 
 
 def compute(job: Job, options: FtestOptions, cleanup: ExitStack) -> Analysis[FtestResult]:
@@ -143,11 +141,28 @@ def _of_fit(
                 "The model is its own baseline, so there is nothing to test.\n"
                 "Add a term, or use --baseline zero."
             )
+    models = _errors(fit, tests) if fit.family == "gaussian" else _deviances(fit, tests)
+    undefined = without_test((comparison.claim, test) for comparison, test in zip(comparisons, tests))
+    notes = [*without_variance(fit, undefined), *(on_wald_tests(fit) if tests[0].wald else ())]
+    return of_fit(fit, FtestResult(fit.formula, comparisons, tests, models), notes)
+
+
+def _errors(fit: Estimates, tests: Sequence[FTest]) -> dict[str, Vector]:
     errors = [*(test.total for test in tests), fit.for_tests().error]
     total = to_double(norm(fit.sample.y[1:] if fit.about_mean else fit.sample.y))
     explained = np.array([1 - np.square(error.norm / total) for error in errors])
-    result = FtestResult(
-        fit.formula, comparisons, tests, errors, np.where(abs(explained) < 2e-15, 0, explained)
-    )
-    undefined = without_test((comparison.claim, test) for comparison, test in zip(comparisons, tests))
-    return of_fit(fit, result, without_variance(fit, undefined))
+    return {
+        "df_residual": np.array([error.df for error in errors]),
+        "sse": np.array([error.ss for error in errors]),
+        "r_squared": np.where(abs(explained) < 2e-15, 0, explained),
+    }
+
+
+def _deviances(fit: Estimates, tests: Sequence[FTest]) -> dict[str, Vector]:
+    """A Wald test fits no reduced model, and so does not know its deviance."""
+    df, gains = np.array([*(test.df for test in tests), 0]), np.array([*(test.extra.ss for test in tests), 0])
+    return {
+        "df_residual": fit.df_residual + df,
+        "deviance": fit.measures.deviance + gains,
+        "aic": fit.measures.aic + gains - 2 * df,
+    }

@@ -1,7 +1,5 @@
 """The tables of `ftest`."""
 
-import numpy as np
-
 from regcli.commands.common.anova_table import marked_as_wald
 from regcli.commands.common.f_tests import NamedTest, test_columns
 from regcli.commands.common.sentences import verdict
@@ -17,10 +15,17 @@ def present(result: FtestResult, job: Job) -> list[Section]:
 def _tests(result: FtestResult, alpha: float) -> Table:
     pairs = list(zip(result.comparisons, result.tests))
     columns = test_columns([NamedTest(comparison.hypothesis, test) for comparison, test in pairs], alpha)
-    columns["partial_r_squared"] = [plain(test.partial_r_squared) for test in result.tests]
+    if not (is_chi2 := result.tests[0].is_chi2):
+        columns["partial_r_squared"] = [plain(test.partial_r_squared) for test in result.tests]
     verdicts = [verdict(comparison.claim, test, alpha) for comparison, test in pairs]
     table = Table(
-        "tests", "F tests", columns, (), {"ss": "Extra SS"}, verdicts, minor=("reject", "f_critical")
+        "tests",
+        "χ² tests" if is_chi2 else "F tests",
+        columns,
+        (),
+        {"ss": "Extra SS"},
+        verdicts,
+        minor=("reject", "f_critical"),
     )
     return marked_as_wald(table) if any(test.wald for test in result.tests) else table
 
@@ -28,8 +33,6 @@ def _tests(result: FtestResult, alpha: float) -> Table:
 def _models(result: FtestResult) -> Table:
     columns: Chunk = {
         "formula": [*(comparison.reduced.text() for comparison in result.comparisons), result.full.text()],
-        "df_residual": [error.df for error in result.errors],
-        "sse": np.array([error.ss for error in result.errors]),
-        "r_squared": result.r_squared,
+        **result.models,
     }
     return Table("models", "Models", columns)

@@ -84,6 +84,11 @@ def _system(fit: Estimates, statement: Statement) -> Equations:
     """Its independent rows, unless it is not estimable or contradicts itself."""
     texts, contrasts, null = statement
     if unknown := [text for text, known in zip(texts, fit.basis.estimable(contrasts)) if not known]:
+        if fit.rank > fit.basis.rank:
+            raise ModelError(
+                f"{listed(unknown)} has no Wald test: separation leaves a coefficient in it without a finite "
+                "estimate.\nUse ftest, whose likelihood ratio still holds."
+            )
         aliased = [fit.design.names[j] for j in fit.basis.aliased]
         raise ModelError(
             f"{listed(unknown)} is not estimable: the data cannot tell its coefficients from aliased ones "

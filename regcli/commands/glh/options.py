@@ -36,7 +36,13 @@ class GlhOptions:
     ] = None
     sigma: Annotated[
         float | None,
-        Option("The true σ for --effect. Default: its estimate.", "S", between=POSITIVE, goes_with="effect"),
+        Option(
+            "The true σ for --effect. Default: its estimate.",
+            "S",
+            between=POSITIVE,
+            goes_with="effect",
+            by_estimator=True,
+        ),
     ] = None
 
     def __post_init__(self) -> None:

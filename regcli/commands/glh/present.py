@@ -3,8 +3,15 @@
 import numpy as np
 
 from regcli.commands.common.anova_table import marked_as_wald
-from regcli.commands.common.f_tests import NamedTest, test_columns
-from regcli.commands.common.sentences import coverage_remarks, interval_headings, percent, sentence, verdict
+from regcli.commands.common.f_tests import NamedTest, statistic_columns, test_columns
+from regcli.commands.common.sentences import (
+    coverage_remarks,
+    interval_headings,
+    percent,
+    sentence,
+    t_name,
+    verdict,
+)
 from regcli.commands.glh.compute import GlhResult, Power
 from regcli.core.algebra.arrays import to_double
 from regcli.core.inference import distributions
@@ -31,7 +38,11 @@ def _test(result: GlhResult, alpha: float) -> Table:
     claim = " and ".join(texts)
     remark = verdict(claim if len(claim) < 200 else f"all {len(texts)} hypotheses", test, alpha)
     table = Table(
-        "tests", "F test", test_columns([NamedTest(claim, test)], alpha), remarks=[remark], minor=("reject",)
+        "tests",
+        "χ² test" if test.is_chi2 else "F test",
+        test_columns([NamedTest(claim, test)], alpha),
+        remarks=[remark],
+        minor=("reject",),
     )
     return marked_as_wald(table) if test.wald else table
 
@@ -41,7 +52,7 @@ def _estimates(result: GlhResult, alpha: float) -> Table:
         "hypothesis": result.statement.texts,
         "estimate": result.estimate,
         "null_value": to_double(result.statement.null),
-        **result.inference._asdict(),
+        **statistic_columns(result.inference, result.fit.for_tests().df),
     }
     remarks = coverage_remarks(result.coverage)
     if result.coverage.alternative != "two-sided":
@@ -58,13 +69,13 @@ def _one_sided_verdicts(result: GlhResult, alpha: float) -> list[str]:
     )
     critical = sign * distributions.t_critical(alpha, df)
     return [
-        sentence(f"{text} in favour of {relation}", alpha, f"t({df})", t, critical, p_value, side)
+        sentence(f"{text} in favour of {relation}", alpha, t_name(df), t, critical, p_value, side)
         for text, t, p_value in zip(result.statement.texts, result.inference.t, result.inference.p_value)
     ]
 
 
 def _power(power: Power, alpha: float) -> Record:
-    test = "the one-sided t test" if power.one_sided else "the F test"
+    test = "the one-sided test" if power.one_sided else "the test"
     remark = (
         "If the effect is as given, "
         f"{test} at the {percent(alpha)} level finds it {power.power:.1%} of the time."

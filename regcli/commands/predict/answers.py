@@ -64,7 +64,11 @@ class Answerer:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return RESIDUALS if self.residuals else Predictions._fields
+        if self.residuals:
+            return RESIDUALS
+        return (
+            Predictions._fields[:-1] if self.example.estimates.family == "gaussian" else Predictions._fields
+        )
 
     @property
     def example(self) -> Predictor:
@@ -142,12 +146,16 @@ class Answerer:
             has_interval = ~np.isnan(predictions.mean_lower)
             answers.count(
                 group,
-                no_prediction_interval=has_interval & np.isnan(predictions.lower),
-                without_variance=answered & ~has_interval,
+                no_prediction_interval=has_interval
+                & np.isnan(predictions.lower)
+                & (fit.family == "gaussian"),
+                without_variance=np.isfinite(predictions.link) & ~has_interval,
             )
 
 
 def why_not_estimable(fit: Estimates) -> str:
+    if fit.rank > fit.basis.rank:
+        return "the coefficients that have no estimate"
     causes = ["the aliased columns"] if len(fit.basis.aliased) else []
     return " or ".join(causes + ["levels that no fitted rows link"] * (len(fit.formula.absorbed) > 1))
 
@@ -166,7 +174,8 @@ def _for(predictor: Predictor, block: Block) -> Block:
 def _residuals(fit: Estimates, block: Block, answered: Array) -> Vector:
     """Of new rows, which need not lie on a line that the fitted ones lie on."""
     residuals = np.full(len(block), np.nan)
-    if (known := answered & Required.of([fit.formula.response.argument]).complete(block)).any():
+    observed = [fit.formula.response.argument, *filter(None, [fit.sample.trials])]
+    if (known := answered & Required.of(observed).complete(block)).any():
         residuals[known] = replace(fit.linear_predictor, perfect=False).rows(block[known]).residual
     return residuals
 

@@ -52,7 +52,9 @@ def columns_to_read(
     """What new rows are asked for, and what of that they lack. They need not have the weights."""
     request = fit.formula.to_predict | Request(labels=by)
     if response:
-        request |= fit.formula.response.request
+        request |= fit.formula.response.request | (
+            needs(fit.sample.trials) if fit.sample.trials else Request()
+        )
     absent = [name for name in request.names if not has(name)]
     if fit.sample.weights and all(map(has, needs(fit.sample.weights).names)):
         request |= needs(fit.sample.weights)

@@ -52,9 +52,11 @@ class PredictOptions:
             excludes=("simultaneous", "plot"),
         ),
     ] = "stop"
-    mean_of: Annotated[int, Option("Bound the mean of M new values, not one.", "M", least=1)] = 1
+    mean_of: Annotated[
+        int, Option("Bound the mean of M new values, not one.", "M", least=1, by_estimator=True)
+    ] = 1
     simultaneous: Simultaneous = None
-    back_transform: Annotated[bool, Option("Undo the response's transform.")] = False
+    back_transform: Annotated[bool, Option("Undo the response's transform.", by_estimator=True)] = False
 
     @property
     def has_new_rows(self) -> bool:

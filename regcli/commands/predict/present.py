@@ -74,6 +74,8 @@ def _table(result: PredictResult, rows: Rows) -> Table:
         minor += [key for name, key in keys.items() if name not in used]
     if not result.answerer.example.has_intervals:
         minor += ["std_error", "mean_lower", "mean_upper", "lower", "upper"]
+    if fit.family != "gaussian":
+        minor += ["lower", "upper"]
     return Table(
         "predictions",
         "Residuals" if result.answerer.residuals else "Predictions",
@@ -88,12 +90,17 @@ def _table(result: PredictResult, rows: Rows) -> Table:
 def _remarks(result: PredictResult) -> list[str]:
     predictor, fit = result.answerer.example, result.answerer.example.estimates
     if result.answerer.residuals:
-        return [f"A residual is {fit.formula.response.name} less its fit."]
+        share = f" / {fit.sample.trials}" if fit.sample.trials else ""
+        return [f"A residual is {fit.formula.response.name}{share} less its fit."]
     if fit.solution is None:
         return [f"{fit.title} has no intervals."]
     if not predictor.has_intervals:
         return ["There are no intervals: absorbed effects have no standard errors."]
     level = percent(predictor.coverage.level)
+    if fit.family != "gaussian":
+        kind = "probability" if fit.family == "binomial" else "mean count"
+        remark = f"The fit is a {kind}, with its {level} interval. The link is {fit.scale}."
+        return [remark, *coverage_remarks(predictor.coverage)]
     subject = f"the mean of {predictor.mean_of} new values" if predictor.mean_of > 1 else "one new value"
     remark = (
         f"Mean lower and upper bound the mean response with {level} confidence; lower and upper, {subject}."

@@ -19,14 +19,22 @@ from regcli.commands.common.analysis import (
 from regcli.commands.common.coefficients import Coefficients, coefficients_of
 from regcli.commands.select.options import SelectOptions
 from regcli.commands.select.press import root_press
-from regcli.commands.select.search import PRESS_EXACT_TERMS, PRESS_RUNNERS_UP, Choice, Strategy, search
+from regcli.commands.select.search import (
+    PRESS_EXACT_TERMS,
+    PRESS_RUNNERS_UP,
+    Choice,
+    Strategy,
+    search,
+    step_by_step,
+)
 from regcli.commands.select.space import space_of
 from regcli.commands.select.validation import CrossValidation, cross_validate
 from regcli.core.inference.intervals import Coverage
 from regcli.core.selection.candidates import Space, Subset
 from regcli.core.selection.stepwise import Scorer
 from regcli.errors import LimitError, UsageError
-from regcli.estimators.least_squares import LeastSquaresFit, least_squares_only
+from regcli.estimators.estimates import Estimates
+from regcli.estimators.least_squares import least_squares_only
 from regcli.formula.checking import Schema
 from regcli.formula.language.syntax import parse
 from regcli.formula.terms import Formula
@@ -38,6 +46,7 @@ from regcli.sample.plan import Plan
 from regcli.sample.sample import Sample
 
 _DEFAULT_DEGREE, _MOST_DEGREE = 5, 30
+_OPTIMISTIC = "These p-values and intervals are optimistic: the same data chose the model."
 
 
 @dataclass(frozen=True)
@@ -53,9 +62,10 @@ class SelectResult:
 
 
 def compute(job: Job, options: SelectOptions, cleanup: ExitStack) -> Analysis[SelectResult]:
+    options = options.settled(job.spec.has_link)
     criterion = options.chosen_criterion
     strategy = Strategy(
-        options.method, criterion, options.alpha_in or 0.05, options.alpha_out or 0.10, options.top
+        str(options.method), criterion, options.alpha_in or 0.05, options.alpha_out or 0.10, options.top
     )
     if job.spec.generalized or criterion == "press":
         refuse("cannot be used with correlated errors or with --criterion press", cv=options.cv)
@@ -72,13 +82,12 @@ def compute(job: Job, options: SelectOptions, cleanup: ExitStack) -> Analysis[Se
     )
     plan = Plan([full], options.cv or 0, options.seed or 0)
     sample = sample_of(job, binding, cleanup, plan, rows_again=criterion == "press")
-    return for_each_fit(
-        sample, lambda fit: _of_fit(least_squares_only(fit), sample, strategy, keep, options.max_size)
-    )
+    select = _by_likelihood if job.spec.has_link else _by_least_squares
+    return for_each_fit(sample, lambda fit: select(fit, sample, strategy, keep, options.max_size))
 
 
 def _full_formula(given: Formula, schema: Schema, options: SelectOptions) -> Formula:
-    method = options.method
+    method = str(options.method)
     if method == "degree":
         return _polynomial(given, schema, _DEFAULT_DEGREE if options.max_size is None else options.max_size)
     if len(given.terms) > limits.SELECT_TERMS.get(method, np.inf):
@@ -102,17 +111,38 @@ def _polynomial(formula: Formula, schema: Schema, degree: int) -> Formula:
     )
 
 
-def _of_fit(
-    full: LeastSquaresFit, sample: Sample, strategy: Strategy, keep: Subset, most: int | None
+def _by_likelihood(
+    fit: Estimates, sample: Sample, strategy: Strategy, keep: Subset, most: int | None
 ) -> Outcome[SelectResult]:
+    from regcli.commands.select.by_likelihood import LikelihoodSpace
+    from regcli.estimators.glm.estimating import fitted
+    from regcli.estimators.glm.fit import GlmFit
+
+    assert isinstance(fit, GlmFit) and fit.likelihood is not None
+    job, space = sample.job, LikelihoodSpace.of(space_of(fit.design, fit.sample.r_factor, keep, most), fit)
+    choice = step_by_step(space, strategy, None, job.runtime.progress)
+    formula = fit.formula.keeping(fit.formula.terms[term] for term in choice.chosen)
+    selected = fitted(fit.likelihood.with_formula(formula), job.display.digits)
+    coefficients = coefficients_of(selected, Coverage(job.confidence))
+    result = SelectResult(fit.formula, formula, space, strategy, choice, None, coefficients, None)
+    return of_fit(selected, result, [info("post_selection", _OPTIMISTIC)])
+
+
+def _by_least_squares(
+    fit: Estimates, sample: Sample, strategy: Strategy, keep: Subset, most: int | None
+) -> Outcome[SelectResult]:
+    full = least_squares_only(fit)
     job, space = sample.job, space_of(full.design, full.sample.r_factor, keep, most)
     press = partial(root_press, full, space) if strategy.criterion == "press" else None
     choice = search(space, strategy, press, job.runtime.progress)
     selected = full.refitted(full.formula.keeping(full.formula.terms[term] for term in choice.chosen))
     validation = cross_validate(sample, full, space, strategy, choice.chosen) if sample.plan.folds else None
 
-    message = "These p-values and intervals are optimistic: the same data chose the model."
-    notes = [info("post_selection", message if validation else f"{message} --cv measures the honest error.")]
+    notes = [
+        info(
+            "post_selection", _OPTIMISTIC if validation else f"{_OPTIMISTIC} --cv measures the honest error."
+        )
+    ]
     if press and strategy.method == "best" and len(space.terms) > PRESS_EXACT_TERMS:
         message = f"PRESS was compared among the {PRESS_RUNNERS_UP} models of each size with the least SSE."
         notes.append(info("press_shortlist", message))

@@ -1,4 +1,4 @@
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 from regcli.commands.declaration import Command
@@ -12,17 +12,17 @@ _SCORES = ("aic", "bic", "cp", "adj-r2", "press")
 @dataclass(frozen=True)
 class SelectOptions:
     method: Annotated[
-        str,
+        str | None,
         Option(
-            "best (default), all, forward, backward, stepwise or degree.",
+            "best (default), all, forward, backward, stepwise (default for --family) or degree.",
             "NAME",
             choices=("best", "all", "forward", "backward", "stepwise", "degree"),
         ),
-    ] = "best"
+    ] = None
     criterion: Annotated[
         str | None,
         Option(
-            "p, aic, bic, cp, adj-r2 or press. Default: bic for best and all, else p.",
+            "p, aic, bic, cp, adj-r2 or press. Default: bic for best and all, aic for --family, else p.",
             "NAME",
             choices=("p", *_SCORES),
         ),
@@ -46,7 +46,20 @@ class SelectOptions:
         int | None, Option("For the folds of --cv. Default: 0.", "N", least=0, goes_with="cv")
     ] = None
 
-    def __post_init__(self) -> None:
+    def settled(self, has_link: bool) -> "SelectOptions":
+        """With the method and the criterion that the kind of model implies, and checked."""
+        if not has_link:
+            options = replace(self, method=self.method or "best")
+        else:
+            options = replace(self, method=self.method or "stepwise", criterion=self.criterion or "aic")
+            why = "Each binomial or Poisson model is fitted anew, and has no sums of squares. So"
+            one_of(f"{why} --method", options.method, ("stepwise", "forward", "backward"))
+            one_of(f"{why} --criterion", options.criterion, ("aic", "bic"))
+            refuse("does not apply to a binomial or Poisson model: it measures squared errors", cv=self.cv)
+        options._check()
+        return options
+
+    def _check(self) -> None:
         criteria = ("p",) if self.method == "degree" else _SCORES if self.exhaustive else ("p", *_SCORES)
         one_of(f"With --method {self.method}, --criterion", self.chosen_criterion, criteria)
         if self.chosen_criterion != "p":

@@ -9,6 +9,7 @@ from regcli.commands.select.compute import SelectResult
 from regcli.commands.select.search import Choice, Strategy, errors_of
 from regcli.commands.select.validation import CrossValidation
 from regcli.core.algebra.arrays import Vector, to_double
+from regcli.core.inference.hypotheses import likelihood_ratio_test
 from regcli.core.inference.sums_of_squares import SumOfSquares
 from regcli.core.selection.candidates import Candidate, Space
 from regcli.core.selection.subsets import Subsets, mask_of, terms_of
@@ -105,14 +106,19 @@ def _subsets(labels: list[str], space: Space, strategy: Strategy, choice: Choice
 
 def _steps(labels: list[str], space: Space, choice: Choice) -> Table:
     moves = choice.moves
-    measures = [space.measures(move.after.error) for move in moves]
+    measures, tests = [space.measures(move.after.error) for move in moves], [move.test for move in moves]
+    statistics, names = {"f": [plain(test.statistic) for test in tests]}, ("aic", "bic", "adj_r_squared")
+    if "deviance" in space.measures(space.total):
+        tests = [likelihood_ratio_test(test.extra.ss, test.df) for test in tests]
+        statistics = {"chi2": [plain(test.chi2) for test in tests], "df": [test.df for test in tests]}
+        names = ("deviance", "aic", "bic")
     columns: Chunk = {
         "step": list(range(1, len(moves) + 1)),
         "action": ["add" if move.adds else "remove" for move in moves],
         "term": [labels[move.term] for move in moves],
-        "f": [plain(move.test.statistic) for move in moves],
-        "p_value": [plain(move.test.p_value) for move in moves],
-        **{name: [plain(of_step[name]) for of_step in measures] for name in ("aic", "bic", "adj_r_squared")},
+        **statistics,
+        "p_value": [plain(test.p_value) for test in tests],
+        **{name: [plain(of_step[name]) for of_step in measures] for name in names},
     }
     return Table("steps", "Steps", columns)
 

@@ -55,6 +55,11 @@ def search(space: Space, strategy: Strategy, press: Scorer | None, progress: Pro
         return _exhaustive(space, strategy, press, progress)
     if method == "degree":
         return _degree(space, strategy)
+    return step_by_step(space, strategy, press, progress)
+
+
+def step_by_step(space: Space, strategy: Strategy, press: Scorer | None, progress: Progress | None) -> Choice:
+    method, criterion = strategy.method, strategy.criterion
 
     def score(candidates: Sequence[Candidate]) -> list[float]:
         errors = np.array([(c.error.norm, c.error.df) for c in candidates])

@@ -44,6 +44,8 @@ def f_critical(alpha: float, df1: Number, df2: Number) -> Number:
 
 def f_power(noncentrality: float, df1: int, df2: int, alpha: float) -> float:
     """Power is at least α, so here the complement loses nothing."""
+    if np.isinf(df2):
+        return float(1 - special.chndtr(chi2_critical(alpha, df1), df1, noncentrality))
     miss = special.ncfdtr(df1, df2, noncentrality, f_critical(alpha, df1, df2))
     # scipy gives NaN where the chance of a miss underflows.
     if np.isnan(miss) and noncentrality > 100 and df2 > 0:
@@ -53,6 +55,8 @@ def f_power(noncentrality: float, df1: int, df2: int, alpha: float) -> float:
 
 def t_power(noncentrality: float, df: int, alpha: float) -> float:
     """Of the one-sided test against larger values."""
+    if np.isinf(df):
+        return float(normal_cdf(noncentrality - t_critical(alpha, df)))
     power = special.nctdtr(df, -noncentrality, -t_critical(alpha, df))
     # scipy gives NaN far out in either tail.
     if np.isnan(power) and abs(noncentrality) > 5 and df > 0:

@@ -22,14 +22,14 @@ from regcli.core.algebra.basis import Basis, decompose, directions
 from regcli.core.inference import distributions
 from regcli.core.inference.least_squares import LeastSquares, rank_floors
 from regcli.core.inference.solution import Sandwich, Solution
-from regcli.core.inference.sums_of_squares import SumOfSquares, r_squared
+from regcli.core.inference.sums_of_squares import KNOWN_VARIANCE, SumOfSquares, r_squared
 
 
 class Wald(NamedTuple):
     """An F statistic that comes from the covariance and not from sums of squares, and its denominator df."""
 
     statistic: float
-    df: int
+    df: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +61,15 @@ class FTest:
         return np.where(defined, f, np.nan)[()]  # [()] makes a scalar of a single test
 
     @property
+    def is_chi2(self) -> bool:
+        """With a known variance, df·F is χ², and the test is shown so."""
+        return bool(np.all(np.isinf(self.df2)))
+
+    @property
+    def chi2(self) -> Number:
+        return self.df * self.statistic
+
+    @property
     def p_value(self) -> Number:
         return distributions.f_p_value(self.statistic, self.df, self.df2)
 
@@ -75,6 +84,10 @@ class FTest:
 
     def critical(self, alpha: float) -> Number:
         return distributions.f_critical(alpha, self.df, self.df2)
+
+
+def likelihood_ratio_test(deviance_gained: float, df: int) -> FTest:
+    return FTest(SumOfSquares(np.sqrt(np.maximum(deviance_gained, 0)), df), KNOWN_VARIANCE)
 
 
 def extra_sum_test(reduced: SumOfSquares, full: SumOfSquares) -> FTest:

@@ -23,7 +23,11 @@ def dunnett(t: Vector, correlation: Matrix, df: Number, alpha: float) -> tuple[V
     """The chance that the largest |t| exceeds each of these, and the value that it exceeds with chance α."""
     from scipy.optimize import brentq
 
-    count, loadings = len(t), common_factor(correlation)
+    count, loadings, df = (
+        len(t),
+        common_factor(correlation),
+        min(df, 1e10),
+    )  # which is the normal to ten digits
 
     def beyond(c: float) -> float:
         single = float(distributions.t_p_value(c, df))

@@ -72,3 +72,11 @@ class Solution:
 
     def std_errors(self, coordinates: Matrix) -> Vector:
         return norm(self.covariance_root(coordinates))
+
+
+class KnownDispersion(Solution):
+    """With no variance to estimate, tests refer to the normal and χ²."""
+
+    @property
+    def df(self) -> float:
+        return np.inf

@@ -31,6 +31,15 @@ class SumOfSquares:
         return SumOfSquares(np.hypot(self.norm, other.norm), self.df + other.df)
 
 
+class _KnownVariance(SumOfSquares):
+    @property
+    def sigma(self) -> Number:
+        return np.float64(1)
+
+
+KNOWN_VARIANCE = _KnownVariance(np.nan, np.inf)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Variation:
     """The response's sum of squares, split into regression and error."""

@@ -64,10 +64,18 @@ class Space:
     def candidate(self, terms: Collection[int]) -> Candidate:
         return Candidate(frozenset(terms), self.fit(terms).error)
 
-    def additions(self, current: Subset) -> list[Candidate]:
-        """The models with one more term, but for terms that add nothing or lack their lower ones."""
+    def addable(self, current: Subset) -> list[int]:
+        """The terms that have their lower ones."""
         ready = [t for t in range(len(self.terms)) if t not in current and self.needs[t] <= current]
-        if len(current) >= self.most or not ready:
+        return ready if len(current) < self.most else []
+
+    def held(self, current: Subset) -> Subset:
+        """The terms that are kept, or that a higher one needs."""
+        return self.keep.union(*(self.needs[term] for term in current))
+
+    def additions(self, current: Subset) -> list[Candidate]:
+        """The models with one more term, but for terms that add nothing."""
+        if not (ready := self.addable(current)):
             return []
         places = self.places(sorted(current))
         columns_and_y = np.column_stack([self.columns, self.y])
@@ -88,9 +96,8 @@ class Space:
         return candidates
 
     def removals(self, current: Subset) -> list[Candidate]:
-        """The models with one term fewer, but for terms that are kept or that a higher one needs."""
-        fit = self.fit(current)
-        held = self.keep.union(*(self.needs[term] for term in current))
+        """The models with one term fewer."""
+        fit, held = self.fit(current), self.held(current)
         magnitude = norm(self.y) + abs(fit.beta) @ fit.basis.sizes[fit.basis.kept]
         error_floor = perfect_fit_floor(self.y, magnitude)
         candidates = []

@@ -4,10 +4,12 @@ import hashlib
 import json
 from typing import Any
 
-from regcli.core.algebra.arrays import Matrix, to_double
+import numpy as np
+
+from regcli.core.algebra.arrays import Array, Matrix, to_double
 from regcli.core.inference.solution import Solution
 
-FORMAT, VERSION = "regcli-model", 5
+FORMAT, VERSION = "regcli-model", 6
 LARGEST_FILE = 2**30
 DURATION = "(duration)"  # as a column's unit
 
@@ -32,3 +34,10 @@ def sandwich_entry(solution: Solution | None) -> dict[str, object] | None:
 def sandwich_parts(entry: Json, rank: int) -> tuple[Matrix, int, Matrix]:
     root, lone = (to_double(entry[key]).reshape(-1, rank) for key in ("root", "lone"))
     return root, int(entry["df"]), lone
+
+
+def finite_array(values: Json, *shape: int) -> Array:
+    array = np.array(values, dtype=float).reshape(shape)
+    if not np.isfinite(array).all():
+        raise ValueError
+    return array

@@ -8,11 +8,15 @@ from regcli.estimators.saved.document import Json
 
 
 def up_to_date(content: Json) -> Json:
-    for step in (_from_version_1, _from_version_2, _from_version_3, _from_version_4)[
-        int(content["version"]) - 1 :
-    ]:
+    steps = (_from_version_1, _from_version_2, _from_version_3, _from_version_4, _from_version_5)
+    for step in steps[int(content["version"]) - 1 :]:
         content = step(content)
     return content
+
+
+def _from_version_5(content: Json) -> Json:
+    """It had no generalized linear models."""
+    return {**content, "glm": None}
 
 
 def _from_version_4(content: Json) -> Json:

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from regcli.core.algebra.arrays import Array, triangle
+from regcli.core.algebra.arrays import triangle
 from regcli.core.inference.solution import Solution
 from regcli.core.inference.two_stage import Regression
 from regcli.data.identifiers import Index
 from regcli.estimators.covariance import sandwiched
 from regcli.estimators.level_effects import LevelEffects
 from regcli.estimators.panel.fit import AbsorbedFactor, PanelFit, solve
-from regcli.estimators.saved.document import Json, sandwich_entry, sandwich_parts
+from regcli.estimators.saved.document import Json, finite_array, sandwich_entry, sandwich_parts
 from regcli.formula.design import Key
 from regcli.sample.levels import Levels, name_of
 from regcli.sample.sample import GroupSample
@@ -47,7 +47,7 @@ def fit_of(sample: GroupSample, content: Json) -> PanelFit:
     """Raises one of Python's own errors where the content makes no sense."""
     entry, raw = content["panel"], sample.r_factor
     if sample.formula.absorbed:
-        within = np.pad(_array(entry["within"], -1, len(raw.keys) - 1), [(1, 0), (1, 0)])
+        within = np.pad(finite_array(entry["within"], -1, len(raw.keys) - 1), [(1, 0), (1, 0)])
         fit = _with_effects(replace(sample, within=replace(raw, matrix=within)), entry)
     else:
         fit = solve(sample, [])
@@ -71,16 +71,9 @@ def _with_effects(sample: GroupSample, entry: Json) -> PanelFit:
     count = len(entry["column_probes"])
     effects = LevelEffects(
         levels,
-        [_array(part["effects"], len(part["levels"])) for part in parts.values()],
+        [finite_array(part["effects"], len(part["levels"])) for part in parts.values()],
         sample.x[0] / sample.r_factor.constant_norm,
-        _array(entry["column_probes"], count, len(sample.design.keys)).T,
-        [_array(part["probes"], count, len(part["levels"])).T for part in parts.values()],
+        finite_array(entry["column_probes"], count, len(sample.design.keys)).T,
+        [finite_array(part["probes"], count, len(part["levels"])).T for part in parts.values()],
     )
     return replace(fit, linear_predictor=replace(fit.linear_predictor, absorbed=effects))
-
-
-def _array(values: Json, *shape: int) -> Array:
-    array = np.array(values, dtype=float).reshape(shape)
-    if not np.isfinite(array).all():
-        raise ValueError
-    return array

@@ -33,6 +33,7 @@ from regcli.files import Copy
 from regcli.formula.design import Design, key_of
 from regcli.formula.language.syntax import parse
 from regcli.formula.parts import expanded, parts_of
+from regcli.formula.responses import binomial_response
 from regcli.formula.state import State, Summary
 from regcli.formula.terms import Expander
 from regcli.formula.variables import numeric
@@ -128,9 +129,15 @@ def _estimates(content: Json) -> Estimates:
         from regcli.estimators.saved.panel import fit_of
 
         fit = replace(fit_of(sample, content), **facts)
+    elif content["glm"]:
+        from regcli.estimators.saved import glm
+
+        fit = replace(glm.fit_of(sample, content["glm"]), **facts)
+        if sandwich := content["sandwich"]:
+            fit = with_sandwich(fit, *sandwich_parts(sandwich, fit.basis.rank))
     else:
         fit = _finished(replace(solve(sample, _errors(content["generalized"])), **facts), content)
-    if not fit.basis.rank == content["rank"] <= fit.n:
+    if not fit.rank == content["rank"] <= fit.n:
         raise ValueError
     return fit
 
@@ -177,7 +184,8 @@ def _sample(content: Json) -> GroupSample:
     expander = Expander(schema, content["factors"], list)
     for key in content["variables"]:  # their order names the interactions
         expander.expand(parse(key))
-    formula = expanded(parts, numeric(parts.response or parts.terms[0], schema), expander)
+    response = binomial_response if content["glm"] and content["glm"]["family"] == "binomial" else numeric
+    formula = expanded(parts, response(parts.response or parts.terms[0], schema), expander)
     state = learned(content["learned"])
     keys = [tuple((str(name), str(part)) for name, part in key) for key in content["keys"]]
     r_factor = RFactor(keys, numbers(content["factor"], 2), int(content["n"]), float(content["log_weights"]))

@@ -13,6 +13,7 @@ from regcli.core.algebra.arrays import (
     is_extended,
     triangle,
 )
+from regcli.data.block import Request
 from regcli.data.values.columns import Column
 from regcli.errors import LimitError, ModelError
 from regcli.estimators.estimates import Estimates
@@ -25,6 +26,7 @@ from regcli.estimators.shrinkage import ShrunkenFit
 from regcli.formula.design import CONSTANT, Design, Key
 from regcli.formula.factors import labels_within
 from regcli.formula.needs import needs_to_learn
+from regcli.formula.responses import levels_of_response
 from regcli.formula.state import State
 from regcli.formula.terms import request_of
 from regcli.notes import Note
@@ -33,6 +35,7 @@ from regcli.sample.sample import GroupSample
 from regcli.version import __version__
 
 if TYPE_CHECKING:
+    from regcli.estimators.glm.fit import GlmFit
     from regcli.estimators.panel.fit import PanelFit
 
 _PURE_ERROR_CELLS = 200_000
@@ -54,7 +57,7 @@ def written(fit: Estimates, reading_notes: Sequence[Note]) -> bytes:
 
 
 def _content(fit: Estimates, notes: Sequence[Note]) -> dict[str, object]:
-    baseline, shrinkage, pure, panel = None, {}, None, None
+    baseline, shrinkage, pure, panel, glm = None, {}, None, None, None
     keys, root = _factor_of_formula(fit.sample)
     if isinstance(fit, LeastSquaresFit):
         baseline = fit.baseline_asked
@@ -65,13 +68,20 @@ def _content(fit: Estimates, notes: Sequence[Note]) -> dict[str, object]:
         from regcli.estimators.saved.panel import entry_of
 
         panel = entry_of(cast("PanelFit", fit), keys)
+    elif fit.family != "gaussian":
+        from regcli.estimators.saved import glm as saved_glm
+
+        glm = saved_glm.entry_of(cast("GlmFit", fit))
     else:  # it would be opened as least squares
         raise ModelError(f"{fit.title} cannot be saved.\nLeave --save out.")
     sample, formula, extent = fit.sample, fit.formula, extent_of(fit)
-    used = request_of([formula]) | needs_to_learn(sample.weights) if sample.weights else request_of([formula])
+    used = Request.of(
+        [request_of([formula]), *map(needs_to_learn, filter(None, (sample.weights, sample.trials)))]
+    )
     levels = _levels_of_columns(fit.design) | _levels_of_columns(
         sample.with_formula(formula.first_stage).design
     )
+    levels |= set(levels_of_response(formula.response, fit.design.state))
     in_terms = {key for term in (*formula.terms, *formula.instruments) for key in term}
     variables = [variable for key, variable in formula.known.items() if key in in_terms]
     return {
@@ -93,7 +103,7 @@ def _content(fit: Estimates, notes: Sequence[Note]) -> dict[str, object]:
         "digits": fit.digits,
         "n": fit.n,
         "n_dropped": sample.n_dropped,
-        "rank": fit.basis.rank,
+        "rank": fit.rank,
         "log_weights": sample.r_factor.log_weights,
         "learned": _learned(fit.design.state),
         "learned_for_weights": _learned(sample.weights_state),
@@ -102,6 +112,7 @@ def _content(fit: Estimates, notes: Sequence[Note]) -> dict[str, object]:
         "sandwich": sandwich_entry(fit.solution),
         "clusters": fit.cluster_counts,
         "panel": panel,
+        "glm": glm,
         "reach": extent.max_leverage,
         "ranges": extent.inputs,
         "response_range": extent.response,

@@ -10,7 +10,10 @@ _SPLINE = "For a curve, write a regression spline such as ns(x, df = 4), or run 
 
 # Each text goes on from "name() is …".
 _FUNCTIONS = {
-    "cbind": "R's way to give several responses, or successes and failures. Fit one response at a time.",
+    "cbind": (
+        "R's way to give several responses, or successes and failures. Fit one response at a time, or "
+        "write successes ~ … with --family binomial --trials 'successes + failures'."
+    ),
     "lag dplyr::lag shift": f"the value in an earlier row. {_MORE_ROWS} For errors that depend on the "
     "row before, pass --ar1 auto.",
     "lead dplyr::lead": f"the value in a later row. {_MORE_ROWS}",

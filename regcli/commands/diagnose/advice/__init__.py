@@ -11,9 +11,14 @@ from regcli.commands.diagnose.advice.case import Case, Finding
 def findings(case: Case) -> list[Finding]:
     """Wrong coefficients come before wrong standard errors, and those before the rest."""
     if not case.residuals.testable:
-        return list(mean.collinearity(case))
+        return list(mean.collinearity(case.residuals.model, case.residuals.model.sample.x, case.suggest))
     spread, extreme = [*errors.variance(case), *errors.shape(case)], list(rows.extreme(case))
     serial = list(errors.autocorrelation(case))
     # Where the errors are skewed or spread unevenly, an extreme row is more likely a symptom than a cause.
     middle = [*serial, *spread, *extreme] if spread else [*extreme, *serial]
-    return [*mean.curvature(case), *middle, *mean.collinearity(case), *rows.lone(case)]
+    return [
+        *mean.curvature(case),
+        *middle,
+        *mean.collinearity(case.residuals.model, case.residuals.model.sample.x, case.suggest),
+        *rows.lone(case),
+    ]

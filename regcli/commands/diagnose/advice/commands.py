@@ -4,10 +4,12 @@ import os
 import re
 import shlex
 import subprocess
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
-from regcli.estimators.least_squares import LeastSquaresFit
+from regcli.estimators.estimates import Estimates
 from regcli.formula.language.syntax import name_literal, string_literal
+from regcli.formula.terms import Formula
 from regcli.options.checks import flag
 from regcli.options.shared import READING, Job
 from regcli.passes.groups import levels_of
@@ -17,7 +19,7 @@ from regcli.sample.binding import group_columns
 @dataclass(frozen=True)
 class Suggester:
     job: Job
-    model: LeastSquaresFit
+    model: Estimates
     own_options: tuple[str, ...]  # of diagnose
 
     def __call__(
@@ -34,6 +36,9 @@ class Suggester:
         # A covariance matrix for just the rows in use cannot go with a row fewer.
         matrix_fits = not (without_row and (self.model.sample.n_dropped or spec.where or spec.rows_except))
         errors = {
+            "family": spec.family if spec.has_link else None,
+            "link": spec.link,
+            "trials": spec.trials,
             "weights": spec.weights,
             "ar1": spec.ar1,
             "error_covariance": spec.error_covariance if matrix_fits else None,
@@ -66,6 +71,12 @@ class Suggester:
         by = group_columns(self.job.spec, sample.schema)
         levels = zip(by, levels_of(sample.label, by))
         return [f"{name_literal(name)} == {string_literal(level)}" for name, level in levels]
+
+
+def with_logs(formula: Formula, keys: Collection[str]) -> str:
+    """The formula's text, with the logarithm of these variables in their place."""
+    known = {key: replace(v, key=f"log({key})") if key in keys else v for key, v in formula.known.items()}
+    return replace(formula, known=known).text()
 
 
 def _joined(words: list[str]) -> str:

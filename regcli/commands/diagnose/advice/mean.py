@@ -7,11 +7,14 @@ import numpy as np
 
 from regcli.commands.common.sentences import p_text
 from regcli.commands.diagnose.advice.case import LEAST_SHARE_EXPLAINED, Case, Finding
+from regcli.commands.diagnose.advice.commands import Suggester
 from regcli.commands.diagnose.residuals import ResidualAnalysis
+from regcli.core.algebra.arrays import Matrix
 from regcli.core.diagnostics import checks
 from regcli.core.diagnostics.checks import Check
 from regcli.core.diagnostics.collinearity import SEVERE_VIF, correlations
 from regcli.errors import listed
+from regcli.estimators.estimates import Estimates
 from regcli.formula.expressions import Evaluator
 from regcli.formula.hierarchy import lower_terms
 from regcli.formula.language.syntax import Node
@@ -103,12 +106,12 @@ def _more_terms(residuals: ResidualAnalysis, bend: _Bend | None) -> str:
     return f"I({bend.argument}^{bend.power}) + I({bend.argument}^{bend.power + 1})" if bend else ""
 
 
-def collinearity(case: Case) -> Iterator[Finding]:
+def collinearity(model: Estimates, x: Matrix, suggest: Suggester) -> Iterator[Finding]:
     """Among the lowest terms only: x always goes with x², and that harms nothing."""
-    model, formula = case.residuals.model, case.residuals.model.formula
+    formula = model.formula
     lowest = [term for term, lower in zip(formula.terms, lower_terms(formula)) if not lower]
     columns = np.array([j for term in lowest for j in model.design.columns_of[term]], dtype=int)
-    among_lowest = correlations(model.sample.x[:, columns], model.design.product_degrees[columns])
+    among_lowest = correlations(x[:, columns], model.design.product_degrees[columns])
     inflation = {}
     for term in lowest:
         places = np.flatnonzero(np.isin(columns, model.design.columns_of[term])).tolist()
@@ -123,5 +126,6 @@ def collinearity(case: Case) -> Iterator[Finding]:
             f"{severe[0]} is {np.sqrt(worst):,.1f} times what it would be without that (VIF {worst:,.0f}). "
             "Predictions within the data do not suffer."
         )
-        remedy = ("fit", "--ridge", "gcv") if formula.intercept else ("select", "--method", "forward")
-        yield Finding("collinearity", message, case.suggest(*remedy))
+        can_shrink = formula.intercept and model.family == "gaussian"
+        remedy = ("fit", "--ridge", "gcv") if can_shrink else ("select", "--method", "forward")
+        yield Finding("collinearity", message, suggest(*remedy))

@@ -1,0 +1,1 @@
+"""`diagnose` for a generalized linear model."""

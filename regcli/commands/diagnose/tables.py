@@ -1,0 +1,43 @@
+"""The tables that every kind of model has."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from regcli.commands.diagnose.advice.case import Finding
+from regcli.core.algebra.arrays import Array
+from regcli.core.diagnostics.checks import Check
+from regcli.report.types import Chunk, Coded, Table, plain
+
+
+def findings_table(findings: Sequence[Finding], testable: bool) -> Table:
+    columns: Chunk = {
+        "code": [finding.code for finding in findings],
+        "message": [finding.message for finding in findings],
+        "suggestion": [finding.suggestion for finding in findings],
+    }
+    if not testable:
+        remarks = ["The residuals cannot be checked: they are all 0, or have too few degrees of freedom."]
+    elif not findings:
+        remarks = ["No findings: the checks show nothing that is both clear and large enough to matter."]
+    else:
+        remarks = []
+    return Table("findings", "Findings", columns, remarks=remarks)
+
+
+def checks_table(checks: Collection[Check]) -> Table:
+    columns: Chunk = {
+        "test": [check.test for check in checks],
+        "statistic": [plain(check.statistic) for check in checks],
+        "p_value": [plain(check.p_value) for check in checks],
+    }
+    return Table("checks", "Checks", columns)
+
+
+def as_words(flags: Mapping[str, Array]) -> Coded:
+    """Each combination of flags is a code, with a bit for each."""
+    codes = sum(flagged * (1 << bit) for bit, flagged in enumerate(flags.values()))
+    texts = [
+        " ".join(name for bit, name in enumerate(flags) if code >> bit & 1) for code in range(1 << len(flags))
+    ]
+    return Coded(np.asarray(codes), texts)

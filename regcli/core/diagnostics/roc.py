@@ -1,0 +1,36 @@
+"""How well a score tells events from the rest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from regcli.core.algebra.arrays import Vector
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Roc:
+    """The weights of both outcomes at each distinct score, in rising order."""
+
+    scores: Vector
+    events: Vector
+    others: Vector
+
+    @staticmethod
+    def of(scores: Vector, events: Vector, others: Vector) -> "Roc":
+        distinct, places = np.unique(scores, return_inverse=True)
+        return Roc(distinct, np.bincount(places, events), np.bincount(places, others))
+
+    @staticmethod
+    def joined(parts: list["Roc"]) -> "Roc":
+        return Roc.of(*map(np.concatenate, zip(*((part.scores, part.events, part.others) for part in parts))))
+
+    @property
+    def area(self) -> float:
+        """The chance that an event scores above another row. A tie counts half."""
+        below = np.cumsum(self.others) - self.others / 2
+        return float(self.events @ below / self.events.sum() / self.others.sum())
+
+    def curve(self) -> tuple[Vector, Vector]:
+        """The rates of false and of true positives, as the threshold falls."""
+        false, true = (np.append(0, np.cumsum(counts[::-1])) for counts in (self.others, self.events))
+        return false / false[-1], true / true[-1]

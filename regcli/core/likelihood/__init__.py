@@ -1,0 +1,1 @@
+"""Generalized linear models: their families, the search for the maximum, and separation."""

@@ -1,0 +1,124 @@
+"""Rows that a model can fit exactly, by coefficients that run to infinity.
+
+They do so along a direction d that takes each row's η towards the end of the range where its y is, or leaves
+it alone. A linear program finds d for a few of the rows; a pass adds the rows that it fails, until none does.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from regcli.core.algebra.arrays import Array, Matrix, Vector, norm, triangle
+from regcli.core.likelihood.families import Family
+from regcli.core.likelihood.problem import Observations, Problem
+
+Result = TypeVar("Result")
+# For xd, where each column and each part of d has a size of about 1.
+_FAILS, _MOVES = 1e-8, 1e-7
+_DEPENDENT = 1e-9  # of a column's size: how much of it may be rounding, in the remaining rows
+_MOST_ROUNDS = 300
+
+
+def sides(x: Matrix, direction: Vector) -> Array:
+    """1 or −1 where η runs to that infinity, and 0 where it stays."""
+    along = x @ direction
+    return np.where(abs(along) > _MOVES, np.sign(along), 0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Separation:
+    direction: Vector
+    rows: int
+    root: Matrix  # as a Problem's, of the other rows
+
+    def without_its_rows(self, problem: Problem) -> Problem:
+        def each(work: Callable[[Observations], Result]) -> Iterator[Result]:
+            return problem.each(partial(_on_the_rest, self.direction, work))
+
+        floors = np.full(len(self.direction), np.inf)
+        floors[problem.basis.kept] = _DEPENDENT * norm(self.root[:, problem.basis.kept], axis=0)
+        return replace(problem, each=each, root=self.root, floors=floors)
+
+
+def _on_the_rest(direction: Vector, work: Callable[[Observations], Result], rows: Observations) -> Result:
+    return work(rows.only(sides(rows.x, direction) == 0))
+
+
+def find_separation(problem: Problem) -> Separation | None:
+    """With every row that can be separated."""
+    kept = problem.basis.kept
+    scale = np.zeros(problem.root.shape[1])
+    scale[kept] = 1 / problem.basis.sizes[kept]
+    direction, constraints = scale * 0, np.zeros((0, len(scale)))
+    for _ in kept:  # each further direction is independent of those before it
+        gain = problem.total(partial(_gain, problem.family, direction)) * scale
+        further, constraints = _best_direction(problem, scale, gain, constraints)
+        if not gain @ further > _MOVES:
+            break
+        direction = direction + further * scale
+    if not direction.any():
+        return None
+    # Beside one huge value of x the others look alike. Only a true direction costs the other rows a column.
+    basis = _separated_by(problem, direction).without_its_rows(problem).basis
+    if basis.rank == len(kept):
+        return None
+    direction[basis.kept] = -basis.aliases @ direction[basis.aliased]
+    separation = _separated_by(problem, direction)
+    return separation if separation.rows else None
+
+
+def _gain(family: Family, direction: Vector, rows: Observations) -> Vector:
+    """The total of the signed rows that are not yet separated."""
+    return (family.side(rows.y) * (sides(rows.x, direction) == 0)) @ rows.x
+
+
+def _best_direction(
+    problem: Problem, scale: Vector, gain: Vector, constraints: Matrix
+) -> tuple[Vector, Matrix]:
+    """The d in the unit cube that gains most and fails no row; and the signed rows that it took to find."""
+    from scipy.optimize import linprog
+
+    count, tolerances = max(2 * len(scale), 20), {"primal_feasibility_tolerance": 1e-10}
+    bounds = [(-1, 1) if unit else (0, 0) for unit in scale]
+    for _ in range(_MOST_ROUNDS if gain.any() else 0):
+        zeros = np.zeros(len(constraints))
+        found = linprog(-gain / norm(gain), -constraints, zeros, bounds=bounds, options=tolerances).x
+        if found is None or not gain @ found > _MOVES:
+            break
+        failed = constraints[:0]
+        for rows in problem.each(partial(_failed, problem.family, found * scale, count)):
+            failed = _worst(np.vstack([failed, rows * scale]), found, count)
+        if not len(failed):
+            return found, constraints
+        constraints = np.vstack([constraints, failed])
+    return scale * 0, constraints
+
+
+def _failed(family: Family, direction: Vector, count: int, rows: Observations) -> Matrix:
+    """Rows sx that should have sxd ≥ 0. One whose y is inside its range may move in neither way."""
+    along, side = rows.x @ direction, family.side(rows.y)
+    side = np.where(side == 0, -np.sign(along), side)
+    fails = side * along < -_FAILS
+    return _worst(rows.x[fails] * side[fails, None], direction, count)
+
+
+def _worst(rows: Matrix, direction: Vector, count: int) -> Matrix:
+    """No two that fail by the same amount, which are likely to be the same row."""
+    _, places = np.unique((rows @ direction).round(12), return_index=True)
+    return rows[places[:count]]
+
+
+def _separated_by(problem: Problem, direction: Vector) -> Separation:
+    count, weight, root = 0, 0.0, np.zeros((1, len(direction)))
+    for rows, own_weight, own_root in problem.each(partial(_of_the_rest, direction)):
+        count, weight, root = count + rows, weight + own_weight, triangle(np.vstack([root, own_root]))
+    return Separation(direction, count, root / np.sqrt(weight))
+
+
+def _of_the_rest(direction: Vector, rows: Observations) -> tuple[int, float, Matrix]:
+    """With how many rows are separated, and the weight of all."""
+    x, _, weights, _ = rows.only(sides(rows.x, direction) == 0)
+    return len(rows.y) - len(weights), rows.weights.sum(), triangle(x * np.sqrt(weights)[:, None])

@@ -1,0 +1,1 @@
+"""Logistic and Poisson regression, and their kin."""

@@ -1,0 +1,110 @@
+"""The linear predictor of a generalized linear model, and a block of rows under it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from regcli.core.algebra.arrays import Array, Matrix, Vector
+from regcli.core.likelihood.families import Derivatives, Family
+from regcli.core.likelihood.separation import sides
+from regcli.data.block import Block
+from regcli.estimators.rows import Columns, FittedRows, LinearPredictor
+from regcli.formula.design import Design
+from regcli.formula.expressions import Evaluator
+from regcli.formula.language.syntax import Node
+
+_LEAST_WEIGHT = 1e-300
+
+
+def observed(design: Design, trials: Node | None, block: Block) -> Vector:
+    """The response, as a share of its trials."""
+    evaluate = Evaluator(block, design.state)
+    y = evaluate(design.formula.response.argument)
+    return y if trials is None else y / evaluate(trials)
+
+
+def prior_weights(block: Block) -> Vector:
+    """Which count the trials too."""
+    return np.ones(len(block)) if block.weights is None else block.weights
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Limit:
+    """Under separation, β runs along a direction without end."""
+
+    direction: Vector
+    centre: Vector  # from which x is measured along it
+    infinite: Array  # whether each coefficient has no finite estimate
+    rows: int  # that are fitted exactly in the limit
+
+    def sides(self, x: Matrix) -> Array:
+        return sides(x - self.centre, self.direction)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class GlmPredictor(LinearPredictor):
+    family: Family
+    trials: Node | None = None
+    limit: Limit | None = None
+
+    @property
+    def coefficients(self) -> Vector:
+        estimates = super().coefficients
+        return np.where(self.limit.infinite, np.nan, estimates) if self.limit else estimates
+
+    def of_rows(self, x: Matrix, offset: Vector) -> Vector:
+        eta = self(x, offset)
+        if self.limit is None:
+            return eta
+        side = self.limit.sides(x)
+        return np.where(side == 0, eta, np.copysign(np.inf, side))
+
+    def coordinates(self, x: Matrix) -> Matrix:
+        coordinates = super().coordinates(x)
+        return coordinates * (self.limit.sides(x) == 0)[:, None] if self.limit else coordinates
+
+    def estimable(self, x: Matrix, block: Block) -> Array:
+        within_span = self.basis.estimable(x)
+        return within_span | (self.limit.sides(x) != 0) if self.limit else within_span
+
+    def rows(self, block: Block) -> "GlmRows":
+        x, offset = self.matrix(block)
+        return GlmRows(block, self, x, observed(self.design, self.trials, block), offset)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GlmRows(FittedRows):
+    """Its weights are the working ones, so `q` gives the hat values, and `weighted_residual` is Pearson's."""
+
+    predictor: GlmPredictor
+
+    @cached_property
+    def _is_finite(self) -> Array:
+        return np.isfinite(self.eta)
+
+    @cached_property
+    def _derivatives(self) -> Derivatives:
+        return self.predictor.family.derivatives(self.y, np.where(self._is_finite, self.eta, 0))
+
+    @cached_property
+    def _prior_weights(self) -> Vector:
+        """A separated row has no say in the limit."""
+        return prior_weights(self.block) * self._is_finite
+
+    @cached_property
+    def root_weights(self) -> Vector:
+        return np.sqrt(self._prior_weights * np.maximum(self._derivatives.expected, _LEAST_WEIGHT))
+
+    def weighted(self, columns: Columns) -> Matrix:
+        return columns(self) * self.root_weights[:, None]
+
+    @cached_property
+    def weighted_residual(self) -> Vector:
+        score, information, _ = self._derivatives
+        return score * np.sqrt(self._prior_weights / np.maximum(information, _LEAST_WEIGHT))
+
+    @cached_property
+    def deviance_residual(self) -> Vector:
+        deviance = self.predictor.family.deviance(self.y, np.where(self._is_finite, self.eta, 0))
+        return np.sign(self._derivatives.score) * np.sqrt(self._prior_weights * deviance)

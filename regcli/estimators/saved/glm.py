@@ -1,0 +1,52 @@
+"""What a generalized linear model adds to a saved one, both ways."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from regcli.core.likelihood.families import family_named
+from regcli.core.likelihood.newton import information_basis
+from regcli.estimators.glm.fit import Deviances, GlmFit, assembled, infinite_coefficients
+from regcli.estimators.glm.fitting import linear_fit
+from regcli.estimators.glm.rows import Limit
+from regcli.estimators.saved.document import Json, finite_array
+from regcli.formula.checking import checked
+from regcli.formula.language.syntax import parse
+from regcli.report.types import plain
+from regcli.sample.sample import GroupSample
+
+
+def entry_of(fit: GlmFit) -> dict[str, object]:
+    predictor, limit = fit.linear_predictor, fit.linear_predictor.limit
+    return {
+        "family": fit.family,
+        "link": predictor.link.name,
+        "trials": str(predictor.trials) if predictor.trials else None,
+        "information": fit.basis.r.tolist(),
+        "kept": fit.basis.kept.tolist(),
+        "coefficients": predictor.beta.tolist(),
+        "deviances": {name: plain(value) for name, value in fit.deviances._asdict().items()},
+        "iterations": fit.iterations,
+        "separation": limit
+        and {"direction": limit.direction.tolist(), "centre": limit.centre.tolist(), "rows": limit.rows},
+    }
+
+
+def fit_of(sample: GroupSample, entry: Json) -> GlmFit:
+    """Raises one of Python's own errors where the content makes no sense."""
+    family = family_named(entry["family"], entry["link"])
+    if (family.name, family.link.name) != (entry["family"], entry["link"]):
+        raise ValueError
+    if entry["trials"]:
+        sample = replace(sample, trials=checked(parse(entry["trials"]), sample.schema))
+    kept, p = np.array(entry["kept"], dtype=int), len(sample.design.keys)
+    basis, limit = information_basis(finite_array(entry["information"], len(kept), p), kept), None
+    if separation := entry["separation"]:
+        direction, centre = (finite_array(separation[key], p) for key in ("direction", "centre"))
+        infinite = infinite_coefficients(basis, linear_fit(sample).basis)
+        limit = Limit(direction, centre, infinite, int(separation["rows"]))
+    deviances = Deviances._make(
+        np.array([entry["deviances"][name] for name in Deviances._fields], dtype=float)
+    )
+    beta = finite_array(entry["coefficients"], basis.rank)
+    return assembled(sample, family, basis, beta, limit, deviances, int(entry["iterations"]))
