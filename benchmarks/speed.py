@@ -1,6 +1,6 @@
 """Time regcli beside its peers, as whole processes in turns, and check that they agree.
 
-The tables are written on first use, by tables.py. The peers are Polars, statsmodels, pyfixest, and
+The tables are written on first use, by tables.py. The peers are Polars, statsmodels, pyfixest, glum, and
 Rscript with data.table and leaps; a case whose peer is not installed is skipped.
 Peak memory comes from wait4, so this needs Linux or macOS.
 """
@@ -125,6 +125,11 @@ def beside_pyfixest(name, table, option="", keywords="vcov='iid'"):
     return Case(name, table, command, feols, "pyfixest", "pyfixest", same_estimates_and_errors)
 
 
+def ten_times(name, options):
+    long, short = (f"{REGCLI} fit {table} {options}" for table in (f"{name}-long.csv", f"{name}.csv"))
+    return Case(f"{name}-long", f"{name}-long.csv {name}.csv", long, short, "a tenth of the rows", runs=1)
+
+
 def line_by_line(command):
     return f"{PYTHON} {shlex.quote(str(HERE / 'lines.py'))} tenth.csv 2000 {command}"
 
@@ -134,6 +139,14 @@ def same_words():
 
 
 THREE_WAY = f"y ~ {' + '.join(f'x{j}' for j in range(1, 11))} | worker + firm + year"
+LOGISTIC = "-y y --family binomial"
+GLUM = python(
+    "import pandas, glum\n"
+    "d = pandas.read_csv('binary.csv', engine='pyarrow')\n"
+    "y = d.pop('y')\n"
+    "m = glum.GeneralizedLinearRegressor(family='binomial', alpha=0, gradient_tol=1e-8).fit(d, y)\n"
+    "print(m.intercept_, *m.coef_)"
+)
 IMPORTS = python("import click, numpy, scipy.special, rich.table, pyarrow.csv")
 SMALL = f"{REGCLI} fit small.csv -y y"
 BY_GROUP = r(
@@ -205,14 +218,17 @@ CASES = [
     beside_pyfixest("panel", "panel.csv"),
     beside_pyfixest("chain", "chain.csv", keywords="vcov='iid', demeaner=pf.LsmrDemeaner()"),
     beside_pyfixest("panel-cluster", "panel.csv", "--vcov cluster:worker", "vcov={'CRV1': 'worker'}"),
+    ten_times("panel", f"'{THREE_WAY}'"),
     Case(
-        "panel-long",
-        "panel-long.csv panel.csv",
-        f"{REGCLI} fit panel-long.csv '{THREE_WAY}'",
-        f"{REGCLI} fit panel.csv '{THREE_WAY}'",
-        "a tenth of the rows",
-        runs=1,
+        "binary",
+        "binary.csv",
+        f"{REGCLI} fit binary.csv {LOGISTIC} --json",
+        GLUM,
+        "glum",
+        "glum",
+        same_coefficients,
     ),
+    ten_times("binary", LOGISTIC),
     beside_lm("wide", "wide.csv"),
     Case(
         "best",

@@ -29,6 +29,12 @@ def measurements(random, n, p):
     return x @ np.cos(1 + place) + random.normal(0, 25, n), x
 
 
+def events(random, n, p):
+    """Those predictors, and a response that is 0 or 1."""
+    y, x = measurements(random, n, p)
+    return ((y - y.mean()) / y.std() + random.logistic(size=n) > 0).astype(int), x
+
+
 def few_effects(count, size, correlation=0.0):
     """Standard predictors, each correlated with its neighbours. Only the first `count` have an effect."""
 
@@ -107,6 +113,8 @@ TABLES = {
     "factor.csv": replace(TALL, more=level),
     "quoted.csv": replace(TALL, more=comment, quoting="needed"),
     "groups.csv": Table(1_000_000, 3, more=group),
+    "binary.csv": Table(2_000_000, 20, events),
+    "binary-long.csv": Table(20_000_000, 20, events),
     "panel.csv": Panel(2_000_000, 10),
     "panel-long.csv": Panel(20_000_000, 10),
     "chain.csv": Panel(2_000_000, 10, chain=True),

@@ -31,17 +31,35 @@ def table(*fields, **more):
     return {"type": "array", "items": record(*fields, **more)}
 
 
+def either(*choices):
+    return {"anyOf": list(choices)}
+
+
 MATRIX = record("names:names")
 MATRIX["properties"]["values"] = {"type": "array", "items": {"type": "array", "items": KINDS[""]}}
 ANOVA = table("source:text df:int ss ms f f_critical p_value")
-COEFFICIENTS = table("term:text estimate std_error t p_value lower upper", "standardized")
+COEFFICIENTS = either(
+    table("term:text estimate std_error t p_value lower upper", "standardized"),
+    table("term:text estimate std_error z p_value lower upper", "ratio ratio_lower ratio_upper"),
+)
 TEST = "hypothesis:text ss df1:int df2:int f f_critical p_value reject:bool"
-TESTS = table(TEST, "partial_r_squared")
-ROWS = table(
+CHI2_TEST = "hypothesis:text chi2 df:int chi2_critical p_value reject:bool"
+TESTS = either(table(TEST, "partial_r_squared"), table(CHI2_TEST))
+LINEAR_ROWS = table(
     "row:int fitted residual standardized studentized r_student press_residual leverage cooks_d dffits "
     "covratio flags:text",
     "id:text?",
     others=KINDS[""],
+)
+ROWS = either(
+    LINEAR_ROWS,
+    table(
+        "row:int fitted residual deviance_residual pearson_residual leverage cooks_d flags:text", "id:text?"
+    ),
+)
+GLM_SUMMARY = record(
+    "deviance null_deviance pseudo_r_squared dispersion log_likelihood aic bic iterations:int chi2 "
+    "df_model:int p_value"
 )
 SUMMARY = record(
     "sigma r_squared adj_r_squared r_squared_uncorrected f df_model:int p_value log_likelihood aic bic "
@@ -61,7 +79,9 @@ SECTIONS = {
     "fit": {
         "coefficients": COEFFICIENTS,
         "anova": ANOVA,
-        "summary": {"anyOf": [SUMMARY, record("r_squared sigma effective_df gcv", "k components:int")]},
+        "summary": either(
+            SUMMARY, record("r_squared sigma effective_df gcv", "k components:int"), GLM_SUMMARY
+        ),
         "absorbed": table("factor:text levels:int df:int"),
         "first_stage": table("term:text f df1:int df2:int p_value partial_r_squared"),
         "instrument_tests": table("test:text statistic df1:int df2:int? p_value"),
@@ -72,16 +92,25 @@ SECTIONS = {
         "components": table("component:int eigenvalue proportion cumulative r_squared kept:bool"),
     },
     "anova": {
-        "terms": table("term:text df:int ss ms f p_value partial_r_squared"),
-        "overall": ANOVA,
+        "terms": either(
+            table("term:text df:int ss ms f p_value partial_r_squared"),
+            table("term:text df:int chi2 p_value"),
+        ),
+        "overall": either(ANOVA, table("source:text df:int deviance chi2 p_value")),
         "lack_of_fit": ANOVA,
         "means": table("level:text estimate std_error lower upper", "within:text"),
         "pairwise": table("contrast:text estimate std_error lower upper p_value", "within:text"),
     },
-    "ftest": {"tests": TESTS, "models": table("formula:text df_residual:int sse r_squared")},
+    "ftest": {
+        "tests": TESTS,
+        "models": either(
+            table("formula:text df_residual:int sse r_squared"),
+            table("formula:text df_residual:int deviance aic"),
+        ),
+    },
     "glh": {
         "tests": TESTS,
-        "estimates": table("hypothesis:text estimate null_value std_error t p_value lower upper"),
+        "estimates": table("hypothesis:text estimate null_value std_error p_value lower upper", "t z"),
         "restricted": table("term:text estimate std_error"),
         "power": record("noncentrality power"),
     },
@@ -89,9 +118,10 @@ SECTIONS = {
         "coefficients": table("model:int term:text estimate std_error p_value lower upper", "label:text"),
         "models": table(
             "model:int name:text formula:text n:int r_squared adj_r_squared within_r_squared sigma aic bic "
-            "vcov:text"
+            "vcov:text",
+            "pseudo_r_squared deviance",
         ),
-        "tests": table(f"model:int {TEST}"),
+        "tests": either(table(f"model:int {TEST}"), table(f"model:int {CHI2_TEST}")),
     },
     "effects": {
         "effects": table(
@@ -102,7 +132,9 @@ SECTIONS = {
         "predictions": {
             "anyOf": [
                 table(
-                    "fit std_error mean_lower mean_upper lower upper leverage extrapolation:bool", others=True
+                    "fit std_error mean_lower mean_upper lower upper leverage extrapolation:bool",
+                    "link",
+                    others=True,
                 ),
                 table("fit residual", others=True),
             ]
@@ -111,7 +143,10 @@ SECTIONS = {
     "diagnose": {
         "findings": table("code:text message:text suggestion:text"),
         "checks": table("test:text statistic p_value"),
-        "summary": record("press predicted_r_squared max_leverage condition_number log_generalized_variance"),
+        "summary": either(
+            record("press predicted_r_squared max_leverage condition_number log_generalized_variance"),
+            record("dispersion max_leverage condition_number", "auc"),
+        ),
         "box_cox": record("lambda lower upper"),
         "collinearity": table("term:text df:int vif flag:text"),
         "eigenvalues": table("eigenvalue condition_index flag:text", others=KINDS[""]),
@@ -122,7 +157,10 @@ SECTIONS = {
         "subsets": table(
             "size:int terms:names sse ms_residual r_squared adj_r_squared cp aic bic chosen:bool"
         ),
-        "steps": table("step:int action:text term:text f p_value aic bic adj_r_squared"),
+        "steps": either(
+            table("step:int action:text term:text f p_value aic bic adj_r_squared"),
+            table("step:int action:text term:text chi2 df:int p_value deviance aic bic"),
+        ),
         "degree": record("forward:int backward:int highest:int"),
         "selected": record("formula:text terms:names"),
         "coefficients": COEFFICIENTS,
@@ -142,7 +180,7 @@ SHARED = {
     "model": record(
         "formula:text response:text n:int n_dropped:int",
         "rank:int df_residual:int baseline:text vcov:text precision:text digits:int method:text "
-        "weights:text? rho clusters:int?",
+        "weights:text? rho clusters:int? family:text link:text event:text? trials:text?",
     ),
 }
 

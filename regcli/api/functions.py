@@ -75,6 +75,7 @@ def fit(
     *,
     covariance: bool | None = None,
     standardize: bool | None = None,
+    exponentiate: bool | None = None,
     alternative: str | None = None,
     simultaneous: str | None = None,
     sigma2: float | None = None,
@@ -85,6 +86,9 @@ def fit(
     no_intercept: bool | None = None,
     absorb: str | Sequence[str] | None = None,
     keep_singletons: bool | None = None,
+    family: str | None = None,
+    link: str | None = None,
+    trials: str | None = None,
     weights: str | None = None,
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
@@ -125,6 +129,7 @@ def fit(
         data: A path, a pandas or Polars frame, an Arrow table, or a list of those.
         covariance: Add the covariance matrix of the estimates.
         standardize: Add standardized coefficients.
+        exponentiate: Add odds ratios or rate ratios, for --family.
         alternative: two-sided (default), less or greater.
         simultaneous: Intervals that hold together: bonferroni or scheffe.
         sigma2: Test that the error variance is V.
@@ -136,7 +141,10 @@ def fit(
         no_intercept: Regression through the origin.
         absorb: Factors whose effects are fitted but not shown, as after | in a formula. a:b combines two.
         keep_singletons: Keep the rows that are alone in an absorbed level.
-        weights: Inverse variances: a column or an expression.
+        family: gaussian (default), binomial for a yes/no response, or poisson for counts.
+        link: logit (default), probit or cloglog for binomial; log for poisson.
+        trials: For binomial: the trials, of which the response counts the events.
+        weights: Inverse variances, or a family's prior weights: a column or an expression.
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
@@ -188,6 +196,9 @@ def anova(
     no_intercept: bool | None = None,
     absorb: str | Sequence[str] | None = None,
     keep_singletons: bool | None = None,
+    family: str | None = None,
+    link: str | None = None,
+    trials: str | None = None,
     weights: str | None = None,
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
@@ -236,7 +247,10 @@ def anova(
         no_intercept: Regression through the origin.
         absorb: Factors whose effects are fitted but not shown, as after | in a formula. a:b combines two.
         keep_singletons: Keep the rows that are alone in an absorbed level.
-        weights: Inverse variances: a column or an expression.
+        family: gaussian (default), binomial for a yes/no response, or poisson for counts.
+        link: logit (default), probit or cloglog for binomial; log for poisson.
+        trials: For binomial: the trials, of which the response counts the events.
+        weights: Inverse variances, or a family's prior weights: a column or an expression.
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
@@ -284,6 +298,9 @@ def ftest(
     no_intercept: bool | None = None,
     absorb: str | Sequence[str] | None = None,
     keep_singletons: bool | None = None,
+    family: str | None = None,
+    link: str | None = None,
+    trials: str | None = None,
     weights: str | None = None,
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
@@ -329,7 +346,10 @@ def ftest(
         no_intercept: Regression through the origin.
         absorb: Factors whose effects are fitted but not shown, as after | in a formula. a:b combines two.
         keep_singletons: Keep the rows that are alone in an absorbed level.
-        weights: Inverse variances: a column or an expression.
+        family: gaussian (default), binomial for a yes/no response, or poisson for counts.
+        link: logit (default), probit or cloglog for binomial; log for poisson.
+        trials: For binomial: the trials, of which the response counts the events.
+        weights: Inverse variances, or a family's prior weights: a column or an expression.
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
@@ -381,6 +401,9 @@ def glh(
     no_intercept: bool | None = None,
     absorb: str | Sequence[str] | None = None,
     keep_singletons: bool | None = None,
+    family: str | None = None,
+    link: str | None = None,
+    trials: str | None = None,
     weights: str | None = None,
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
@@ -431,7 +454,10 @@ def glh(
         no_intercept: Regression through the origin.
         absorb: Factors whose effects are fitted but not shown, as after | in a formula. a:b combines two.
         keep_singletons: Keep the rows that are alone in an absorbed level.
-        weights: Inverse variances: a column or an expression.
+        family: gaussian (default), binomial for a yes/no response, or poisson for counts.
+        link: logit (default), probit or cloglog for binomial; log for poisson.
+        trials: For binomial: the trials, of which the response counts the events.
+        weights: Inverse variances, or a family's prior weights: a column or an expression.
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
@@ -481,6 +507,9 @@ def compare(
     no_intercept: bool | None = None,
     absorb: str | Sequence[str] | None = None,
     keep_singletons: bool | None = None,
+    family: str | None = None,
+    link: str | None = None,
+    trials: str | None = None,
     weights: str | None = None,
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
@@ -528,7 +557,10 @@ def compare(
         no_intercept: Regression through the origin.
         absorb: Factors whose effects are fitted but not shown, as after | in a formula. a:b combines two.
         keep_singletons: Keep the rows that are alone in an absorbed level.
-        weights: Inverse variances: a column or an expression.
+        family: gaussian (default), binomial for a yes/no response, or poisson for counts.
+        link: logit (default), probit or cloglog for binomial; log for poisson.
+        trials: For binomial: the trials, of which the response counts the events.
+        weights: Inverse variances, or a family's prior weights: a column or an expression.
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
@@ -573,6 +605,9 @@ def effects(
     no_intercept: bool | None = None,
     absorb: str | Sequence[str] | None = None,
     keep_singletons: bool | None = None,
+    family: str | None = None,
+    link: str | None = None,
+    trials: str | None = None,
     weights: str | None = None,
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
@@ -616,7 +651,10 @@ def effects(
         no_intercept: Regression through the origin.
         absorb: Factors whose effects are fitted but not shown, as after | in a formula. a:b combines two.
         keep_singletons: Keep the rows that are alone in an absorbed level.
-        weights: Inverse variances: a column or an expression.
+        family: gaussian (default), binomial for a yes/no response, or poisson for counts.
+        link: logit (default), probit or cloglog for binomial; log for poisson.
+        trials: For binomial: the trials, of which the response counts the events.
+        weights: Inverse variances, or a family's prior weights: a column or an expression.
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
@@ -666,6 +704,9 @@ def predict(
     no_intercept: bool | None = None,
     absorb: str | Sequence[str] | None = None,
     keep_singletons: bool | None = None,
+    family: str | None = None,
+    link: str | None = None,
+    trials: str | None = None,
     weights: str | None = None,
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
@@ -716,7 +757,10 @@ def predict(
         no_intercept: Regression through the origin.
         absorb: Factors whose effects are fitted but not shown, as after | in a formula. a:b combines two.
         keep_singletons: Keep the rows that are alone in an absorbed level.
-        weights: Inverse variances: a column or an expression.
+        family: gaussian (default), binomial for a yes/no response, or poisson for counts.
+        link: logit (default), probit or cloglog for binomial; log for poisson.
+        trials: For binomial: the trials, of which the response counts the events.
+        weights: Inverse variances, or a family's prior weights: a column or an expression.
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
@@ -766,6 +810,9 @@ def diagnose(
     no_intercept: bool | None = None,
     absorb: str | Sequence[str] | None = None,
     keep_singletons: bool | None = None,
+    family: str | None = None,
+    link: str | None = None,
+    trials: str | None = None,
     weights: str | None = None,
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
@@ -812,7 +859,10 @@ def diagnose(
         no_intercept: Regression through the origin.
         absorb: Factors whose effects are fitted but not shown, as after | in a formula. a:b combines two.
         keep_singletons: Keep the rows that are alone in an absorbed level.
-        weights: Inverse variances: a column or an expression.
+        family: gaussian (default), binomial for a yes/no response, or poisson for counts.
+        link: logit (default), probit or cloglog for binomial; log for poisson.
+        trials: For binomial: the trials, of which the response counts the events.
+        weights: Inverse variances, or a family's prior weights: a column or an expression.
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.
@@ -863,6 +913,9 @@ def select(
     no_intercept: bool | None = None,
     absorb: str | Sequence[str] | None = None,
     keep_singletons: bool | None = None,
+    family: str | None = None,
+    link: str | None = None,
+    trials: str | None = None,
     weights: str | None = None,
     error_covariance: Path | None = None,
     ar1: float | str | None = None,
@@ -897,8 +950,9 @@ def select(
 
     Args:
         data: A path, a pandas or Polars frame, an Arrow table, or a list of those.
-        method: best (default), all, forward, backward, stepwise or degree.
-        criterion: p, aic, bic, cp, adj-r2 or press. Default: bic for best and all, else p.
+        method: best (default), all, forward, backward, stepwise (default for --family) or degree.
+        criterion: p, aic, bic, cp, adj-r2 or press. Default: bic for best and all, aic for --family, else
+            p.
         alpha_in: A term enters below this p-value. Default: 0.05.
         alpha_out: A term leaves above this p-value. Default: 0.10.
         keep: Terms that every model has.
@@ -914,7 +968,10 @@ def select(
         no_intercept: Regression through the origin.
         absorb: Factors whose effects are fitted but not shown, as after | in a formula. a:b combines two.
         keep_singletons: Keep the rows that are alone in an absorbed level.
-        weights: Inverse variances: a column or an expression.
+        family: gaussian (default), binomial for a yes/no response, or poisson for counts.
+        link: logit (default), probit or cloglog for binomial; log for poisson.
+        trials: For binomial: the trials, of which the response counts the events.
+        weights: Inverse variances, or a family's prior weights: a column or an expression.
         error_covariance: Generalized least squares, with this n × n matrix.
         ar1: Generalized least squares, with AR(1) errors in file order.
         where: Rows to keep, as in 'Area > 100 & type == "a"'. If repeated, all must hold.

@@ -1,6 +1,5 @@
 """A new estimator is one short module: logistic regression stands in for it here, against statsmodels."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -14,23 +13,11 @@ import regcli
 from regcli.core.algebra.arrays import Triangle
 from regcli.core.algebra.basis import decompose
 from regcli.core.inference.solution import Solution
-from regcli.core.inference.sums_of_squares import SumOfSquares
+from regcli.core.inference.sums_of_squares import KNOWN_VARIANCE
+from regcli.core.likelihood.links import Logit
 from regcli.estimators import choice
 from regcli.estimators.estimates import Estimates
-from regcli.estimators.rows import Errors, LinearPredictor, Link
-
-
-class Logit(Link):
-    def mean(self, eta):
-        return expit(eta)
-
-    def slope(self, eta):
-        return expit(eta) * expit(-eta)
-
-
-@dataclass(frozen=True)
-class KnownScale(SumOfSquares):
-    sigma = 1.0
+from regcli.estimators.rows import Errors, LinearPredictor
 
 
 def reweighted(design, beta, block, rows):
@@ -50,7 +37,7 @@ def estimate(sample, groups):
             effects = basis.inside[:, 0]
             betas[group] = beta = basis.inverse @ effects
             solution = Solution(
-                n=group.r_factor.n, basis=basis, effects=effects, beta=beta, error=KnownScale(1.0, np.inf)
+                n=group.r_factor.n, basis=basis, effects=effects, beta=beta, error=KNOWN_VARIANCE
             )
             fits[group.label] = Estimates(
                 sample=group,
@@ -92,7 +79,7 @@ def test_glh_tests_it_against_chi_square(data):
     frame, path = data
     (test,) = analyse("glh", path, formula="y ~ a + b", hypothesis=["a = 1", "b = 0.2"])["tests"]
     wanted = reference(frame).wald_test("a = 1, b = 0.2", scalar=True)
-    close([2 * test["f"], test["p_value"]], [wanted.statistic, wanted.pvalue], rtol=1e-6)
+    close([test["chi2"], test["p_value"]], [wanted.statistic, wanted.pvalue], rtol=1e-6)
 
 
 def test_predict_goes_through_its_link(data):

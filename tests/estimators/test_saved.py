@@ -114,7 +114,21 @@ def test_the_version_5_fixture_opens_whole():
     new = pd.read_csv(data)[100:130]
     for command, question in (("glh", {"hypothesis": "log(fare) = -1"}), ("predict", {"new": new})):
         answer = analyse(command, model=FIXTURE.with_name("model-v5.json"), **question)
-        same(answer, analyse(command, data, **options, **question))
+        fresh = analyse(command, data, **options, **question)
+        same(answer | {"notes": codes(answer)}, fresh | {"notes": codes(fresh)})
+
+
+def test_the_version_6_fixture_opens_whole():
+    options = {
+        "formula": "sex ~ mass + species + I(flipper > 222)",
+        "family": "binomial",
+        "link": "probit",
+        "vcov": "hc1",
+    }
+    for command, question in (("anova", {"type": 2}), ("predict", {"new": PENGUINS})):
+        answer = analyse(command, model=FIXTURE.with_name("model-v6.json"), **question)
+        fresh = analyse(command, PENGUINS, **options, **question)
+        same(answer | {"notes": codes(answer)}, fresh | {"notes": codes(fresh)})
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
 setwd(dirname(script))
 options(warn = 1)
-for (part in c("data", "model", "fit", "tests", "predict", "diagnose", "select", "others", "explain", "panel", "plots")) {
+for (part in c("data", "model", "fit", "tests", "predict", "diagnose", "select", "others", "explain", "panel", "glm", "plots")) {
   source(file.path("R", paste0(part, ".R")))
 }
 

@@ -11,7 +11,11 @@ DEFINITIONS = json.loads((ROOT / "docs" / "schema.json").read_text(encoding="utf
 OTHERS = "*"  # fields that are named after the data's columns, such as dfbetas_x
 HELD_BY_NIST = {("model", "digits")}
 # The schema allows these because two commands share a table, and only the other one fills them.
-NEVER_WRITTEN = {("glh.tests", "partial_r_squared"), ("select.coefficients", "standardized")}
+NEVER_WRITTEN = {
+    ("glh.tests", "partial_r_squared"),
+    *(("select.coefficients", name) for name in ("standardized", "ratio", "ratio_lower", "ratio_upper")),
+}
+OUR_OWN = {("fit.summary", "iterations")}  # R starts elsewhere, and stops sooner
 UNMODELLED = ("describe", "corr", "smooth", "power")  # they take neither weights nor offsets
 
 
@@ -53,7 +57,7 @@ def compared_fields(cases):
 
 
 def uncompared(cases, definitions=DEFINITIONS):
-    return numeric_fields(definitions) - compared_fields(cases) - HELD_BY_NIST - NEVER_WRITTEN
+    return numeric_fields(definitions) - compared_fields(cases) - HELD_BY_NIST - NEVER_WRITTEN - OUR_OWN
 
 
 def modelled(fields):

@@ -15,11 +15,12 @@ from regcli.core.inference.distributions import f_log_p_value
 pytestmark = pytest.mark.filterwarnings("ignore::regcli.errors.RegcliWarning")
 
 EVERY_PATH = bool(os.environ.get("EVERY_PATH"))  # else the side paths take a case for each feature
-CHOICES = {"adjust", "vcov", "type", "method"}
+CHOICES = {"adjust", "vcov", "type", "method", "family", "link"}
 # Like the functions of formulas, these do the same for every command.
 SHARED = {"x", "y", "level", "where", "factor", "top"}
 # Settled when a model is saved.
 FITTING = {"formula", "factor", "weights", "error_covariance", "ar1", "vcov", "where", "ridge", "pcr"}
+FITTING |= {"family", "link", "trials"}
 DOUBLES_ONLY = {"ar1", "error_covariance", "ridge", "pcr", "missing"}
 
 
@@ -73,7 +74,7 @@ def can_be_run(case):
 
 def can_be_exact(case):
     in_doubles = DOUBLES_ONLY & set(case.options) or case.options.get("method") == "spearman"
-    in_doubles = in_doubles or " | " in str(case.options.get("formula"))
+    in_doubles = in_doubles or " | " in str(case.options.get("formula")) or "family" in case.options
     return can_be_run(case) and is_short(case) and has_precision(case) and not in_doubles
 
 
@@ -83,6 +84,7 @@ def can_be_saved(case):
         case.command in ("anova", "ftest", "glh", "predict")
         and is_short(case)
         and "by" not in options
+        and ("family" not in options or "vcov" in options or case.command in ("glh", "predict"))  # or a refit
         and (case.command != "predict" or "at" in options or "new" in options)
         and not str(options.get("reduced")).endswith("| year")  # some of the effects, which takes a refit
         and ("lines" not in options or "*" in options["formula"])

@@ -102,8 +102,10 @@ def _outcome(fit: Estimates, amount: _Amount, level: float, digits: int) -> str:
     if log:
         article = "an" if re.match(r"8|1[18]\.", size(estimate)) else "a"
         text = f"{article} {size(estimate)} {direction} {log[0]}"
+    elif in_points:
+        text = f"a{mean_name(fit).removeprefix('the')} that is {size(estimate)} percentage points {direction}"
     else:
-        text = f"{mean_name(fit)} {direction} by {size(estimate)}{' percentage points' if in_points else ''}"
+        text = f"{mean_name(fit)} {direction} by {size(estimate)}"
     if math.isnan(lower):
         return text
     if lower < 0 < upper:

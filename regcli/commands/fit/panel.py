@@ -53,9 +53,9 @@ def _anova(fit: PanelFit, alpha: float) -> Table:
 
 def _summary(fit: PanelFit, alpha: float) -> Record:
     measures, test, error = fit.measures._asdict(), fit.overall_test, fit.solution.error
-    within = measures.pop("within_r_squared")
+    within = measures["within_r_squared"]
     values = Summary(
-        **measures,
+        **{name: value for name, value in measures.items() if name in Summary._fields},
         r_squared_uncorrected=1 - np.square(error.norm / norm(fit.sample.y)),
         f=test.statistic,
         df_model=test.df,

@@ -27,6 +27,7 @@ from regcli.estimators.cautions import without_variance
 from regcli.estimators.choice import estimate
 from regcli.estimators.estimates import Estimates
 from regcli.estimators.extent import extent_of
+from regcli.estimators.least_squares import least_squares_only
 from regcli.formula.checking import Schema, column_or_expression
 from regcli.formula.terms import Formula
 from regcli.formula.variables import variable
@@ -131,6 +132,8 @@ def _lines(given: Formula, name: str, schema: Schema) -> tuple[Formula, list[Com
 def _of_fit(
     fit: Estimates, comparisons: Sequence[Comparison], refit: Refit | None = None
 ) -> Outcome[FtestResult]:
+    if fit.family == "gaussian" and not fit.formula.has_bar:
+        least_squares_only(fit)
     tests = [nested_test(fit, comparison.reduced, refit) for comparison in comparisons]
     if not comparisons:
         claim, tests = overall_claim(fit), [fit.overall_test]

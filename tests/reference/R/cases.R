@@ -532,3 +532,35 @@ panel("compare", absorbed = three, weighted, offset = TRUE, vcov = "hc1")
 panel("compare", absorbed = "year", endogenous = "d", instruments = c("z1", "z2"))
 panel("predict", absorbed = three, weighted, offset = TRUE)
 panel("predict", absorbed = "firm", endogenous = "d", instruments = "z1")
+
+## generalized linear models
+
+families <- list(
+  list(response = "y", family = "binomial"),
+  list(response = "state", family = "binomial", link = "probit"),
+  list(response = "events", family = "binomial", link = "cloglog", trials = "m"),
+  list(response = "count", family = "poisson")
+)
+for (kind in families) {
+  of <- function(terms) paste(kind$response, "~", terms)
+  generalized <- function(command, terms, ..., r = list()) case(command, "visits", formula = of(terms), kind[-1], ..., r = c(r, kind = "glm_"))
+  for (vcov in c("classical", "hc1", "hc3", "cluster:firm")) generalized("fit", "a + b + g + offset(o)", weighted, vcov = vcov)
+  generalized("fit", "a * h + log(b)", exponentiate = if (!identical(kind$link, "probit")) TRUE else FALSE, level = 0.9)
+  generalized("anova", "a + g * h + offset(o)", weighted, type = 1)
+  generalized("anova", "a + g * h", type = 2)
+  generalized("ftest", "a + b + g + offset(o)", weighted, drop = "g,b", r = list(smaller = of("a + offset(o)")))
+  generalized("predict", "a + b + g + offset(o)", weighted)
+  generalized("effects", "a * g + log(b) + offset(o)", weighted, tolerance = list(effects = 2e-6))
+  generalized("diagnose", "a + b + g + offset(o)", weighted, rows = TRUE)
+}
+generalized("fit", "a + b + offset(o)", weighted, exponentiate = TRUE, vcov = "cluster:firm,year")
+generalized("fit", "a + b", by = "h", vcov = "hac:2", where = "b < 3.8")
+generalized("anova", "a + g * h", type = 3, weighted)
+generalized("anova", "a + g * h", type = 2, vcov = "hc1")
+generalized("anova", "a + g + h", pairwise = "g", tolerance = tukey)
+generalized("ftest", "a + b + g", drop = "g", vcov = "cluster:firm", r = list(smaller = "count ~ a + b"))
+generalized("ftest", "a + b", reduced = "~ I(a - b) + offset(b / 10)", r = list(smaller = "count ~ I(a - b) + offset(b / 10)"))
+generalized("glh", "a + b + g + offset(o)", weighted, hypothesis = c("a = 0.4", "2*b + a = 0"), effect = c(0.1, 0.05))
+generalized("compare", c("a + offset(o)", "a + b + g + offset(o)"), weighted)
+generalized("select", "a + b + g + h + year + offset(o)", weighted, method = "stepwise", criterion = "bic")
+generalized("select", "a * b + g + h + firm", method = "backward", criterion = "aic")

@@ -112,6 +112,23 @@ jobs_table <- function(n = 170) {
   d
 }
 
+# A yes/no outcome in three spellings, a count, and events out of trials.
+visits_table <- function(n = 140) {
+  d <- data.frame(a = round(rnorm(n, 10), 2), b = round(runif(n, 0.5, 4), 2), g = sample(c("p", "q", "r"), n, TRUE), h = sample(c("u", "v"), n, TRUE))
+  d$firm <- sample(14, n, TRUE)
+  d$year <- sample(12, n, TRUE)
+  d$w <- sample(1:4, n, TRUE)
+  d$o <- round(runif(n, -0.5, 0.5), 2)
+  eta <- 0.8 * (d$a - 10) - 0.4 * d$b + 0.9 * (d$g == "q") + 0.6 + d$o
+  d$y <- rbinom(n, 1, plogis(eta))
+  d$state <- c("ill", "well")[d$y + 1]
+  d$count <- rpois(n, exp(1 + eta / 2))
+  d$m <- replace(sample(2:9, n, TRUE), 7, 0)
+  d$events <- rbinom(n, d$m, plogis(eta))
+  d$a[11] <- NA
+  d
+}
+
 # Too long to commit, so made by whole-number arithmetic that long_table() in cases.py repeats.
 long_table <- function(n = 104000) {
   i <- as.numeric(1:n)
@@ -146,6 +163,7 @@ write_tables <- function() {
   save_table(round(band * outer(spreads, spreads), 6), "uneven", header = FALSE)
   save_table(2.5 * band, "even", header = FALSE)
   save_table(jobs_table(), "jobs")
+  save_table(visits_table(), "visits")
 }
 
 long_rows <- long_table()

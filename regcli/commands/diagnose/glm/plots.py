@@ -68,9 +68,9 @@ def _calibration(rows: GlmRows, unit: str) -> Plot:
     low, high = np.maximum(bins.observed - bins.margin, 0), np.minimum(bins.observed + bins.margin, top)
     ends = np.array([min(low.min(), bins.x[0]), max(high.max(), bins.x[-1])])
     layers = [
-        Layer("guide", ends, ends),
         Layer("whiskers", bins.x, low, high),
-        Layer("marks", bins.x, bins.observed, label="a tenth of the rows, ±2 standard errors"),
+        Layer("marks", bins.x, bins.observed, label="±2 standard errors"),
+        Layer("guide", ends, ends),
     ]
     return Plot("calibration", "Calibration", f"Fitted {unit}", "Observed mean", layers)
 
