@@ -16,7 +16,7 @@ from regcli.core.likelihood.separation import Separation, find_separation
 
 MOST_STEPS = 100
 _USUAL_STEPS = 12  # a search that takes more may be on its way to infinity
-_TOLERANCE = 1e-10  # for the root mean square of a step in η
+_TOLERANCE = 1e-11  # for the root mean square of a step in η
 _LEAST_WEIGHT = 1e-300
 
 
