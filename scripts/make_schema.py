@@ -141,7 +141,7 @@ SECTIONS = {
         }
     },
     "diagnose": {
-        "findings": table("code:text message:text suggestion:text"),
+        "findings": table("code:text message:text suggestion:text explained_by:int?"),
         "checks": table("test:text statistic p_value"),
         "summary": either(
             record("press predicted_r_squared max_leverage condition_number log_generalized_variance"),

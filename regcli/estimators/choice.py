@@ -81,6 +81,7 @@ _REASONS = {
     "lack_of_fit": ": it compares sums of squares",
     "mean_of": ": it is about the interval for new values, which takes normal errors",
     "back_transform": ": the predictions are on the scale of the response already",
+    "restricted": ": it takes the estimates of least squares",
     "order": ": it serves the test for autocorrelation of normal errors",
     "exponentiate": ": it gives the odds or rate ratios of --family binomial or poisson",
 }

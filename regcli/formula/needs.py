@@ -49,6 +49,7 @@ class Statistic:
     argument: Node
     degree: int = 0
     probabilities: frozenset[float] = frozenset()
+    of_every_row: bool = False  # and not only of the fitted ones
 
     def is_in(self, state: State) -> bool:
         key = str(self.argument)
@@ -69,8 +70,10 @@ def statistic_of(node: Node) -> Statistic | None:
         return Statistic("summaries", node.children[0])
     if node.text == "cut" and len(functions.arguments(node)["breaks"].children) == 1:
         return Statistic("summaries", functions.arguments(node)["x"])
+    if node.text == functions.PLACE:
+        return Statistic("levels", node.children[0])
     numbered = factors.numbered_by_the_data(node)
-    return Statistic("levels", numbered) if numbered else None
+    return Statistic("levels", numbered, of_every_row=True) if numbered else None
 
 
 def probability_of(call: Node) -> float:

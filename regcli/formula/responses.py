@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from regcli.data.values.columns import TEXT
 from regcli.formula.checking import Schema
-from regcli.formula.language.functions import is_call
+from regcli.formula.factors import with_reference
+from regcli.formula.language.functions import PLACE, arguments, is_call
 from regcli.formula.language.syntax import Node, parse
-from regcli.formula.needs import statistic_of
 from regcli.formula.state import State
 from regcli.formula.variables import Variable, numeric, variable
 
@@ -20,20 +20,20 @@ def has_levels(node: Node, schema: Schema) -> bool:
 
 
 def binomial_response(node: Node, schema: Schema) -> Variable:
-    """The first level counts as 0, and the second as 1."""
+    """Of the levels that the fitted rows have, the first counts as 0, and the second as 1."""
     if not has_levels(node, schema):
         return numeric(node, schema)
-    factor = variable(node, schema)
-    numbered = numeric(parse(f"as.numeric(factor({factor.key})) - 1"), schema)
-    return replace(numbered, key=factor.key, name=factor.name)
+    written = variable(node, schema)
+    is_plain = is_call(node, "C", "factor") and "levels" not in arguments(node)
+    factor = (written if is_plain else variable(parse(f"factor({written.key})"), schema)).expression
+    place = Node("call", PLACE, factor.source, factor.at, (factor,))
+    return Variable(written.key, written.name, replace(parse("0 - 1"), children=(place, parse("1"))))
 
 
 def levels_of_response(response: Variable, state: State) -> list[str]:
     """Empty unless `binomial_response` numbered them."""
-    if response.key == str(response.argument):
-        return []
-    statistic = next(filter(None, map(statistic_of, response.argument.walk())))
-    return list(state.levels[str(statistic.argument)])
+    factors = [node.children[0] for node in response.argument.walk() if is_call(node, PLACE)]
+    return with_reference(factors[0], state.levels[str(factors[0])]) if factors else []
 
 
 def event_of(response: Variable, state: State, schema: Schema) -> str | None:

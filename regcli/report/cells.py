@@ -73,6 +73,7 @@ _WORDS = {
     "shapiro_wilk": "Normality (Shapiro-Wilk)",
     "jarque_bera": "Normality (Jarque-Bera)",
     "breusch_pagan": "Constant variance (Breusch-Pagan)",
+    "cook_weisberg": "Even spread (Cook-Weisberg)",
     "durbin_watson": "Independence (Durbin-Watson)",
     "absorbed": "Absorbed effects",
     "wu_hausman": "Exogeneity (Wu-Hausman)",
@@ -284,10 +285,20 @@ def tails(numbers: Sequence[str]) -> list[str]:
     return [match[1] if (match := _TAIL.match(text)) else "" for text in numbers]
 
 
-def findings(table: Table) -> list[tuple[str, str]]:
-    """Each message of a table of findings, with the command that it suggests."""
-    messages, suggestions = values_of(table.columns["message"]), values_of(table.columns["suggestion"])
-    return [(str(message), str(suggestion)) for message, suggestion in zip(messages, suggestions)]
+def findings(table: Table) -> list[tuple[str, list[str], str]]:
+    """Each cause among the findings, with the symptoms that it explains and the command that it suggests."""
+    causes: list[tuple[str, list[str], str]] = []
+    for message, suggestion, cause in zip(
+        *(values_of(table.columns[name]) for name in ("message", "suggestion", "explained_by"))
+    ):
+        if cause is None:
+            causes.append((str(message), [], str(suggestion)))
+        else:
+            causes[-1][1].append(str(message))
+    return [
+        (f"{message} That also explains:" if symptoms else message, symptoms, command)
+        for message, symptoms, command in causes
+    ]
 
 
 def levels_text(levels: Sequence[tuple[str, int]]) -> str:

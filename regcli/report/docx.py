@@ -71,8 +71,10 @@ def _add_section(document: "Document", section: Table | Record | Matrix, digits:
     """Returns the number of its cells."""
     caption, count = document.add_paragraph(printable(section.title), "Caption"), 0
     if isinstance(section, Table) and section.name == "findings":
-        for number, (message, suggestion) in enumerate(cells.findings(section), 1):
+        for number, (message, symptoms, suggestion) in enumerate(cells.findings(section), 1):
             document.add_paragraph(f"{number}. {printable(message)}")
+            for symptom in symptoms:
+                document.add_paragraph(printable(symptom), "List Bullet")
             document.add_paragraph().add_run(printable(suggestion)).font.name = "Courier New"
     else:
         for columns in cells.shown_tables(section, digits):

@@ -2,7 +2,7 @@
 
 import base64
 import html
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from regcli.errors import printable
 from regcli.report import cells
@@ -105,10 +105,14 @@ def _section(section: Table | Record | Matrix, digits: int) -> Iterator[str]:
     yield from (f"<p>{escaped(remark)}</p>\n" for remark in section.remarks)
 
 
+def _bullets(texts: Sequence[str]) -> str:
+    return f"<ul>{''.join(f'<li>{escaped(text)}</li>' for text in texts)}</ul>" if texts else ""
+
+
 def _findings(table: Table) -> str:
     items = [
-        f"<li>{escaped(message)}<pre>{escaped(suggestion)}</pre></li>\n"
-        for message, suggestion in cells.findings(table)
+        f"<li>{escaped(message)}{_bullets(symptoms)}<pre>{escaped(suggestion)}</pre></li>\n"
+        for message, symptoms, suggestion in cells.findings(table)
     ]
     return "<ol>\n" + "".join(items) + "</ol>\n"
 

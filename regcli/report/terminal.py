@@ -92,8 +92,10 @@ def _record(record: Record, digits: int, width: int) -> Iterator[Line]:
 
 def _findings(table: Table, width: int) -> Iterator[Line]:
     yield table.title, "bold"
-    for number, (message, suggestion) in enumerate(cells.findings(table), 1):
+    for number, (message, symptoms, suggestion) in enumerate(cells.findings(table), 1):
         yield from ((line, "") for line in wrapped(f"{number}. {printable(message)}", width, "   "))
+        for symptom in symptoms:
+            yield from ((f"   {line}", "") for line in wrapped(f"- {printable(symptom)}", width - 3, "  "))
         yield from ((line, "cyan") for line in _command(printable(suggestion), width))
 
 

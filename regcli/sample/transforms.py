@@ -11,6 +11,7 @@ from regcli.core.algebra.basis import decompose
 from regcli.data.block import Block
 from regcli.errors import ModelError, attempt, listed, printable
 from regcli.formula import factors
+from regcli.formula.checking import Schema
 from regcli.formula.expressions import Evaluator
 from regcli.formula.language.functions import is_call
 from regcli.formula.language.syntax import Node
@@ -76,14 +77,14 @@ def learn(
         for group, parts in dataset.each(work, exact):
             totals.setdefault(group, _Totals(stage)).add(parts)
         for group, total in totals.items():
-            states[group] = attempt(partial(total.added_to, variables), ready[group])
+            states[group] = attempt(partial(total.added_to, variables, dataset.source), ready[group])
     return states
 
 
 def _levels_of_every_row(dataset: Dataset, variables: Sequence[Variable]) -> Mapping[str, Sequence[str]]:
     """As in R, a level's number does not depend on which rows are used, nor here on --level-order."""
     wanted = [statistic for stage in statistics_of(variables) for statistic in stage]
-    if not (stage := [s for s in wanted if s.kind == "levels" and not learns(s.argument)]):
+    if not (stage := [s for s in wanted if s.of_every_row and not learns(s.argument)]):
         return {}
 
     def of_block(block: Block) -> list[Part]:
@@ -92,7 +93,7 @@ def _levels_of_every_row(dataset: Dataset, variables: Sequence[Variable]) -> Map
     totals = _Totals(stage)
     for _, parts in dataset.under(_every_row(dataset.selection)).map(of_block):
         totals.add(parts)
-    return totals.added_to([], State()).levels
+    return totals.added_to([], dataset.source, State()).levels
 
 
 def _every_row(selection: Selection) -> Selection:
@@ -164,12 +165,13 @@ class _Totals:
             elif part is not None:
                 self._values.setdefault(key, Values()).add(part)
 
-    def added_to(self, variables: Sequence[Variable], state: State) -> State:
+    def added_to(self, variables: Sequence[Variable], schema: Schema, state: State) -> State:
         summaries, polynomials = dict(state.summaries), dict(state.polynomials)
         quantiles, levels = dict(state.quantiles), dict(state.levels)
         for key, statistic in zip(self._keys, self._stage):
             if statistic.kind == "levels":
-                levels[key] = factors.ordered(statistic.argument, self._levels.get(key, ()), lambda _: ())
+                order = (lambda _: ()) if statistic.of_every_row else (lambda name: schema.column(name).order)
+                levels[key] = factors.ordered(statistic.argument, self._levels.get(key, ()), order)
             elif statistic.kind == "polynomials":
                 polynomials[key] = _orthonormal(self._triangles[key].root, summaries[key].n, statistic)
             elif statistic.kind == "summaries" and key in self._moments:

@@ -187,6 +187,44 @@ def test_every_spelling_of_a_binary_response(tmp_path):
         analyse("fit", path, formula="g ~ a", family="binomial")
 
 
+@pytest.mark.parametrize(("where", "event"), [('g != "r"', "q"), ('g != "p"', "r")])
+@pytest.mark.parametrize("order", [None, "declared"])
+def test_only_the_fitted_rows_levels_count(where, event, order):
+    frame = outcomes(14)
+    want = reference("y ~ a", frame.query(where).assign(y=lambda f: (f.g == event) * 1)).params
+    frame["g"] = pd.Categorical(frame.g, [*"rqp"])
+    report = analyse("fit", frame, formula="g ~ a", family="binomial", where=where, level_order=order)
+    close(estimates(report), -want if order else want)
+    assert (report["model"]["event"] == event) == (order is None)
+
+
+def test_one_huge_value_hides_no_separation():
+    frame = {"x": [*range(1, 11), 999_999_999], "y": [0] * 5 + [1] * 6}
+    (note,) = (
+        n
+        for n in analyse("fit", frame, formula="y ~ x", family="binomial")["notes"]
+        if n["code"] == "separation"
+    )
+    assert "(Intercept) (−∞), x (+∞)" in note["message"]
+
+
+def test_a_limit_that_depends_on_the_path_is_no_prediction():
+    frame = {"a": [0, 0, 0, 0, 1, 1, 0, 0], "b": [0, 0, 0, 0, 0, 0, 1, 1], "y": [0, 1, 0, 1, 1, 1, 0, 0]}
+    at = ["a=2,b=0", "a=1,b=-1", "a=0,b=0.5", "a=1,b=0.9", "a=0.9,b=1", "a=0,b=0"]
+    rows = analyse("predict", frame, formula="y ~ a + b", family="binomial", at=at)["predictions"]
+    close(column(rows, "fit"), [1, 1, 0, np.nan, np.nan, 0.5])
+
+
+@given(st.integers(0, 10**6))
+def test_any_weights_however_uneven_converge(seed):
+    frame = outcomes(seed, 40).assign(w=np.exp(np.random.default_rng(seed).normal(0, 4, 40)))
+    options = {"formula": "y ~ a + g", "family": "binomial", "weights": "w"}
+    report = analyse("predict", frame, residuals=True, **options)
+    x = pd.get_dummies(frame[["a", "g"]]).to_numpy(float)
+    close(frame.w * column(report["predictions"], "residual") @ x / frame.w.sum(), np.zeros(4), atol=1e-9)
+    assert "not_converged" not in codes(report)
+
+
 def test_counts_shares_and_single_trials_are_one_model():
     frame = outcomes(8).assign(a=lambda f: f.a.round())
     cells = frame.groupby(["a", "g"]).y.agg(k="sum", m="size", share="mean").reset_index()

@@ -146,7 +146,8 @@ def _intervals(
 
 def notes_on(means: Means, fit: Estimates) -> Iterator[Note]:
     if np.isnan(means.of_levels.estimate).any():
-        yield warning("not_estimable", "Some means are not estimable: they average over empty cells.")
+        cause = "rest on an infinite coefficient" if fit.rank > fit.basis.rank else "average over empty cells"
+        yield warning("not_estimable", f"Some means are not estimable: they {cause}.")
     held = [*means.factors, means.within] if means.within else means.factors
 
     def is_among(variable: Variable, factors: Sequence[Variable]) -> bool:

@@ -129,11 +129,18 @@ def _means(means: Means, fit: Estimates, job: Job) -> list[Table]:
     on_scale = [] if fit.family == "gaussian" else [f"These are means of {fit.scale}."]
     return [
         Table("means", title, columns("level", means.of_levels), (), headings, on_scale),
-        Table("pairwise", _TITLES[means.adjust], pairs, (), headings, _on_pairs(means, job.alpha)),
+        Table(
+            "pairwise",
+            _TITLES[means.adjust],
+            pairs,
+            (),
+            headings,
+            _on_pairs(means, job.alpha, "t" if fit.family == "gaussian" else "z"),
+        ),
     ]
 
 
-def _on_pairs(means: Means, alpha: float) -> list[str]:
+def _on_pairs(means: Means, alpha: float, statistic: str) -> list[str]:
     if not (tested := np.isfinite(means.p_values)).any():
         return []
     pairs = zip(means.of_pairs.names, means.of_pairs.within, means.p_values)
@@ -142,7 +149,7 @@ def _on_pairs(means: Means, alpha: float) -> list[str]:
     if means.within and means.adjust != "none":
         scope = f"the pairs of each {means.within.name} together"
     if means.adjust != "holm" and len(critical := set(means.critical[tested].round(2))) == 1:
-        scope += f" (|t| above {critical.pop():.2f})"
+        scope += f" (|{statistic}| above {critical.pop():.2f})"
     finding = f"these differ from 0: {listed(differing)}" if differing else "no pair differs"
     remarks = [f"At the {percent(alpha)} level for {scope}, {finding}."]
     if means.adjust == "holm":

@@ -67,6 +67,9 @@ def t_name(df: float) -> str:
 
 def verdict(claim: str, test: FTest, alpha: float) -> str:
     if test.is_chi2:
+        if np.isnan(test.p_value):
+            subject = claim if claim.startswith("that ") else f"of {claim}"
+            return f"There is no Wald test {subject}: a coefficient in it has no standard error."
         name = f"{'Wald ' if test.wald else ''}χ²({test.df})"
         return sentence(
             claim, alpha, name, float(test.chi2), float(test.df * test.critical(alpha)), float(test.p_value)

@@ -18,8 +18,9 @@ from regcli.commands.common.analysis import (
     sample_of,
 )
 from regcli.commands.diagnose import advice
-from regcli.commands.diagnose.advice.case import Case, Finding
 from regcli.commands.diagnose.advice.commands import Suggester
+from regcli.commands.diagnose.advice.finding import Finding
+from regcli.commands.diagnose.advice.structure import with_other_columns
 from regcli.commands.diagnose.collinearity import Collinearity, collinearity_of
 from regcli.commands.diagnose.measures import RowMeasures, measures_of
 from regcli.commands.diagnose.options import DiagnoseOptions
@@ -29,6 +30,7 @@ from regcli.errors import ModelError, UsageError
 from regcli.estimators.least_squares import LeastSquaresFit, least_squares_only
 from regcli.notes import info
 from regcli.options.shared import Job
+from regcli.passes.dataset import Dataset
 from regcli.sample.sample import Sample
 
 if TYPE_CHECKING:
@@ -71,14 +73,17 @@ def compute(
         binding.formula, "diagnose", "each row's leverage on every effect", "look at predict --residuals"
     )
     sample = sample_of(job, binding, cleanup, rows_again=True)
+    wider = with_other_columns(sample)
     if job.spec.has_link:
         from regcli.commands.diagnose.glm.compute import diagnosed
 
-        return for_each_fit(sample, lambda fit: diagnosed(fit, sample, options))
-    return for_each_fit(sample, lambda fit: _of_fit(least_squares_only(fit), sample, options))
+        return for_each_fit(sample, lambda fit: diagnosed(fit, sample, wider, options))
+    return for_each_fit(sample, lambda fit: _of_fit(least_squares_only(fit), sample, wider, options))
 
 
-def _of_fit(fit: LeastSquaresFit, sample: Sample, options: DiagnoseOptions) -> Outcome[DiagnoseResult]:
+def _of_fit(
+    fit: LeastSquaresFit, sample: Sample, wider: Dataset, options: DiagnoseOptions
+) -> Outcome[DiagnoseResult]:
     if not fit.basis.rank:
         raise ModelError(
             "The model has no coefficients, so there is nothing to diagnose.\nAdd an intercept or a term."
@@ -89,7 +94,7 @@ def _of_fit(fit: LeastSquaresFit, sample: Sample, options: DiagnoseOptions) -> O
         return of_fit(fit, DiagnoseResult(fit, label, rows, None, options.all_plots))
 
     residuals = analyse_residuals(fit, job.confidence, options.top, sample.binding.order)
-    findings = advice.findings(Case(residuals, Suggester(job, fit, options.as_words), label))
+    findings = advice.findings(residuals, wider, label, Suggester(job, fit, options.as_words))
     among_predictors = collinearity_of(fit.design, fit.sample.x)
     summary, influential = (
         _summary(residuals, among_predictors),

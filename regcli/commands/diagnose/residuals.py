@@ -1,6 +1,6 @@
 """The pass behind `diagnose`: sums for the checks from every row, and a sample for the rest."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -32,6 +32,8 @@ class Totals:
     curvature: Triangle  # of [Q | fitted² | fitted³ | e]
     steps: Vector  # the sums of squared differences down the rows of [Q | e]
     ends: Matrix  # the first and last of those rows
+    spread: Triangle  # of [1 | fitted | e²]
+    least: Mapping[str, float]  # of each numeric column
     positive: bool
 
     def __add__(self, later: "Totals") -> "Totals":
@@ -42,6 +44,8 @@ class Totals:
             self.curvature + later.curvature,
             self.steps + later.steps + np.square(later.ends[0] - self.ends[1]),
             np.array([self.ends[0], later.ends[1]]),
+            self.spread + later.spread,
+            {name: min(low, later.least[name]) for name, low in self.least.items()},
             self.positive and later.positive,
         )
 
@@ -108,6 +112,7 @@ class ResidualAnalysis:
         pure = None if self.model.errors.correlated else pure_error(self.model, _REPLICATE_CELLS)
         if pure and 0 < pure.df < fit.error.df:
             results.append(checks.f_check("lack_of_fit", extra_sum_test(fit.error, pure)))
+        results.append(checks.cook_weisberg(totals.spread.root, fit.n))
         return {check.test: check for check in results}
 
     def _durbin_watson(self) -> Check:
@@ -176,6 +181,8 @@ def _of_block(
         Triangle.of(np.column_stack([rows.q, rows.weighted(powers), e])),
         np.square(np.diff(both, axis=0)).sum(axis=0),
         both[[0, -1]],
+        Triangle.of(np.column_stack([np.ones(len(e)), (rows.fitted - centre) / unit, e * e])),
+        {name: float(x.min()) for name, x in rows.block.numbers.items()},
         bool((rows.y > 0).all()),
     )
     sample = row_sample.whole(rows)

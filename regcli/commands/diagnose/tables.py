@@ -1,20 +1,25 @@
 """The tables that every kind of model has."""
 
 from collections.abc import Collection, Mapping, Sequence
+from itertools import accumulate
 
 import numpy as np
 
-from regcli.commands.diagnose.advice.case import Finding
+from regcli.commands.diagnose.advice.finding import Finding
 from regcli.core.algebra.arrays import Array
 from regcli.core.diagnostics.checks import Check
 from regcli.report.types import Chunk, Coded, Table, plain
 
 
 def findings_table(findings: Sequence[Finding], testable: bool) -> Table:
+    causes = accumulate(
+        (0 if finding.is_symptom else place for place, finding in enumerate(findings, 1)), max
+    )
     columns: Chunk = {
         "code": [finding.code for finding in findings],
         "message": [finding.message for finding in findings],
         "suggestion": [finding.suggestion for finding in findings],
+        "explained_by": [cause if finding.is_symptom else None for finding, cause in zip(findings, causes)],
     }
     if not testable:
         remarks = ["The residuals cannot be checked: they are all 0, or have too few degrees of freedom."]

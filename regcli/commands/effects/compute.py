@@ -122,6 +122,10 @@ def _sums(rows: Rows, changes: Sequence[Change]) -> tuple[Matrix, Number]:
 
 
 def _at_means(fit: Estimates, changes: Sequence[Change], within: str | None) -> Sums:
+    if fit.rank > fit.basis.rank:
+        raise ModelError(
+            "With an infinite coefficient, the mean at the means is at its limit.\nRun effects on the data."
+        )
     rows = rows_of(Rows.of_means(fit))
     levels = levels_of_column(fit, within) if within in fit.formula.inputs.labels else []
     if within and not levels:

@@ -122,7 +122,7 @@ def _by_likelihood(
     job, space = sample.job, LikelihoodSpace.of(space_of(fit.design, fit.sample.r_factor, keep, most), fit)
     choice = step_by_step(space, strategy, None, job.runtime.progress)
     formula = fit.formula.keeping(fit.formula.terms[term] for term in choice.chosen)
-    selected = fitted(fit.likelihood.with_formula(formula), job.display.digits)
+    selected = fitted(fit.likelihood.with_formula(formula), job)
     coefficients = coefficients_of(selected, Coverage(job.confidence))
     result = SelectResult(fit.formula, formula, space, strategy, choice, None, coefficients, None)
     return of_fit(selected, result, [info("post_selection", _OPTIMISTIC)])

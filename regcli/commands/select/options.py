@@ -22,7 +22,8 @@ class SelectOptions:
     criterion: Annotated[
         str | None,
         Option(
-            "p, aic, bic, cp, adj-r2 or press. Default: bic for best and all, aic for --family, else p.",
+            "aic or bic; for least squares also p, cp, adj-r2 or press. Default: bic for best and all, aic "
+            "for --family, else p.",
             "NAME",
             choices=("p", *_SCORES),
         ),
@@ -40,7 +41,11 @@ class SelectOptions:
     top: Annotated[int | None, Option("Models to list for each size.", "K", least=1)] = None
     cv: Annotated[
         int | None,
-        Option("Repeat the whole selection in K folds, for an honest error.", "K", between=(1, 1001)),
+        Option(
+            "Repeat the whole selection in K folds, for an honest error. Least squares only.",
+            "K",
+            between=(1, 1001),
+        ),
     ] = None
     seed: Annotated[
         int | None, Option("For the folds of --cv. Default: 0.", "N", least=0, goes_with="cv")

@@ -51,6 +51,13 @@ def breusch_pagan(r_factor: Matrix, n: int) -> Check:
     return Check("breusch_pagan", statistic, distributions.chi2_p_value(statistic, test.df), statistic / n)
 
 
+def cook_weisberg(r_factor: Matrix, n: int) -> Check:
+    """The score test that the variance moves with one column, from the R factor of [1 | column | e²]."""
+    test, mean = added_columns(r_factor, 1, n), r_factor[0, -1] / r_factor[0, 0]
+    statistic = test.extra.ss / mean**2 / 2 if test.df else np.nan
+    return Check("cook_weisberg", statistic, distributions.chi2_p_value(statistic, 1), test.partial_r_squared)
+
+
 def shape(power_sums: Vector) -> tuple[float, float]:
     """Skewness and excess kurtosis, from Σe⁰ … Σe⁴."""
     m2, m3, m4 = _central_moments(power_sums)

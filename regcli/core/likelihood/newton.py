@@ -28,6 +28,7 @@ class Sums:
     gradient: Vector
     deviance: Number
     pearson: Number
+    worst: tuple[float, Vector]  # the largest deviance of one row, unweighted, and its x
 
     def __add__(self, later: "Sums") -> "Sums":
         return Sums(
@@ -35,6 +36,7 @@ class Sums:
             self.gradient + later.gradient,
             self.deviance + later.deviance,
             self.pearson + later.pearson,
+            max(self.worst, later.worst, key=lambda worst: worst[0]),
         )
 
 
@@ -59,7 +61,9 @@ def _sums(family: Family, beta: Vector | None, expected: bool, rows: Observation
     if beta is None:
         score = score + curvature * (eta - offset)
     root = triangle(np.multiply(x, np.sqrt(weights * curvature)[:, None], order="F"), overwrite=True)
-    return Sums(root, (weights * score) @ x, weights @ family.deviance(y, eta), pearson)
+    deviances = family.deviance(y, eta)
+    worst = (deviances.max(), x[deviances.argmax()].copy()) if len(y) else (0.0, np.zeros(x.shape[1]))
+    return Sums(root, (weights * score) @ x, weights @ deviances, pearson, worst)
 
 
 def information_basis(root: Matrix, kept: Vector) -> Basis:
@@ -86,21 +90,24 @@ class _Progress(NamedTuple):
 def _search(
     problem: Problem, safe: Vector, safe_deviance: float, start: Vector | None
 ) -> Iterator[_Progress]:
-    """After each pass. A step that makes the deviance worse is halved."""
+    """After each pass. A step that makes the deviance worse is shortened."""
     family, kept = problem.family, problem.basis.kept
     beta = _step(problem, problem.total(partial(_sums, family, None, True)))[0] if start is None else start
     last_size, best = np.inf, None
     for count in range(1, MOST_STEPS + 1):
         sums = problem.total(partial(_sums, family, beta, False))
-        if not sums.deviance <= safe_deviance * (1 + 1e-9) + 1e-9 * problem.mean_weight:
-            beta = safe + (beta - safe) / (2 if sums.deviance < 1e3 * safe_deviance else 10)
+        # Rows of little weight can be thrown so far that no later step brings them back.
+        is_wild = best is not None and sums.worst[0] > 2 * best.worst[0] + 40
+        if is_wild or not sums.deviance <= safe_deviance * (1 + 1e-9) + 1e-9 * problem.mean_weight:
+            reach = abs(sums.worst[1] @ (beta - safe))
+            beta = safe + (beta - safe) / max(2, np.nan_to_num(reach) / 10)
             yield _Progress(Maximum(safe, best or sums, kept, count, False), False)
             continue
         step, length = _step(problem, sums)
         size = float(norm(problem.root @ step))
         safe, safe_deviance, best, beta = beta, sums.deviance, sums, beta + step
         converged = size < _TOLERANCE and length < np.inf
-        is_settled = length < 1e-9 or (length < 1e-5 and last_size / 2 < size < 1e-4)
+        is_settled = length < 1e-5 and last_size / 2 < size < 1e-4
         last_size = size
         yield _Progress(Maximum(beta if converged else safe, sums, kept, count, converged), is_settled)
 

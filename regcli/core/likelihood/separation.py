@@ -12,14 +12,15 @@ from typing import TypeVar
 import numpy as np
 
 from regcli.core.algebra.arrays import Array, Matrix, Vector, norm, triangle
+from regcli.core.algebra.basis import Basis
 from regcli.core.likelihood.families import Family
 from regcli.core.likelihood.problem import Observations, Problem
 
 Result = TypeVar("Result")
 # For xd, where each column and each part of d has a size of about 1.
-_FAILS, _MOVES = 1e-8, 1e-7
+_FAILS, _MOVES = 1e-9, 1e-7
 _DEPENDENT = 1e-9  # of a column's size: how much of it may be rounding, in the remaining rows
-_MOST_ROUNDS = 300
+_MOST_ROUNDS, _MOST_EDGES = 300, 1_000
 
 
 def sides(x: Matrix, direction: Vector) -> Array:
@@ -51,10 +52,11 @@ def find_separation(problem: Problem) -> Separation | None:
     """With every row that can be separated."""
     kept = problem.basis.kept
     scale = np.zeros(problem.root.shape[1])
-    scale[kept] = 1 / problem.basis.sizes[kept]
+    log_sizes, counts = problem.total(_log_sizes)
+    scale[kept] = np.exp(-log_sizes / counts)[kept]
     direction, constraints = scale * 0, np.zeros((0, len(scale)))
     for _ in kept:  # each further direction is independent of those before it
-        gain = problem.total(partial(_gain, problem.family, direction)) * scale
+        gain = problem.total(partial(_gain, problem.family, scale, direction))
         further, constraints = _best_direction(problem, scale, gain, constraints)
         if not gain @ further > _MOVES:
             break
@@ -70,9 +72,20 @@ def find_separation(problem: Problem) -> Separation | None:
     return separation if separation.rows else None
 
 
-def _gain(family: Family, direction: Vector, rows: Observations) -> Vector:
+def _log_sizes(rows: Observations) -> Matrix:
+    """For each column's geometric mean, which one huge value does not take over."""
+    return np.array(
+        [np.log(np.where(rows.x == 0, 1, abs(rows.x))).sum(axis=0), np.count_nonzero(rows.x, axis=0)]
+    )
+
+
+def _of_length_one(rows: Matrix) -> Matrix:
+    return rows / np.maximum(norm(rows), 1e-300)[:, None]
+
+
+def _gain(family: Family, scale: Vector, direction: Vector, rows: Observations) -> Vector:
     """The total of the signed rows that are not yet separated."""
-    return (family.side(rows.y) * (sides(rows.x, direction) == 0)) @ rows.x
+    return (family.side(rows.y) * (sides(rows.x, direction) == 0)) @ _of_length_one(rows.x * scale)
 
 
 def _best_direction(
@@ -89,20 +102,21 @@ def _best_direction(
         if found is None or not gain @ found > _MOVES:
             break
         failed = constraints[:0]
-        for rows in problem.each(partial(_failed, problem.family, found * scale, count)):
-            failed = _worst(np.vstack([failed, rows * scale]), found, count)
+        for rows in problem.each(partial(_failed, problem.family, scale, found, count)):
+            failed = _worst(np.vstack([failed, rows]), found, count)
         if not len(failed):
             return found, constraints
         constraints = np.vstack([constraints, failed])
     return scale * 0, constraints
 
 
-def _failed(family: Family, direction: Vector, count: int, rows: Observations) -> Matrix:
+def _failed(family: Family, scale: Vector, direction: Vector, count: int, rows: Observations) -> Matrix:
     """Rows sx that should have sxd ≥ 0. One whose y is inside its range may move in neither way."""
-    along, side = rows.x @ direction, family.side(rows.y)
+    x = _of_length_one(rows.x * scale)
+    along, side = x @ direction, family.side(rows.y)
     side = np.where(side == 0, -np.sign(along), side)
     fails = side * along < -_FAILS
-    return _worst(rows.x[fails] * side[fails, None], direction, count)
+    return _worst(x[fails] * side[fails, None], direction, count)
 
 
 def _worst(rows: Matrix, direction: Vector, count: int) -> Matrix:
@@ -122,3 +136,40 @@ def _of_the_rest(direction: Vector, rows: Observations) -> tuple[int, float, Mat
     """With how many rows are separated, and the weight of all."""
     x, _, weights, _ = rows.only(sides(rows.x, direction) == 0)
     return len(rows.y) - len(weights), rows.weights.sum(), triangle(x * np.sqrt(weights)[:, None])
+
+
+def open_directions(basis: Basis, sizes: Vector) -> Matrix:
+    """Those in which β can move without changing the rows of this basis, for columns of these sizes."""
+    directions = np.zeros((len(sizes), len(basis.aliased)))
+    directions[basis.aliased], directions[basis.kept] = np.eye(len(basis.aliased)), -basis.aliases
+    return directions / np.where(sizes > 0, sizes, 1)[basis.aliased]
+
+
+def edges_of(problem: Problem, separation: Separation, directions: Matrix) -> Matrix | None:
+    """The fewest signed rows, in those directions, that add up to every separated one. None if many."""
+    rows = np.zeros((0, directions.shape[1]))
+    for more in problem.each(partial(_signed_rows, separation.direction, directions)):
+        if len(rows := np.unique(np.vstack([rows, more]), axis=0)) > _MOST_EDGES:
+            return None
+    for i in reversed(range(len(rows))):
+        if _is_within(others := np.delete(rows, i, axis=0), rows[i]):
+            rows = others
+    return rows
+
+
+def _signed_rows(direction: Vector, directions: Matrix, rows: Observations) -> Matrix:
+    side = sides(rows.x, direction)
+    signed = _of_length_one(rows.x[side != 0] @ directions) * side[side != 0, None]
+    return np.unique(signed.round(12), axis=0)[: _MOST_EDGES + 1]
+
+
+def _is_within(edges: Matrix, row: Vector) -> bool:
+    from scipy.optimize import nnls
+
+    return len(edges) > 0 and nnls(edges.T, row, maxiter=100 * len(edges))[1] < 1e-8
+
+
+def are_decided(signed_rows: Matrix, edges: Matrix) -> Array:
+    """Whether η runs to +∞ along every path: by Farkas's lemma, if the row is a sum of separated ones."""
+    distinct, places = np.unique(_of_length_one(signed_rows).round(12), axis=0, return_inverse=True)
+    return np.array([_is_within(edges, row) for row in distinct], dtype=bool)[places.ravel()]

@@ -7,8 +7,10 @@ from functools import partial
 import numpy as np
 
 from regcli.core.algebra.arrays import Vector, norm
+from regcli.core.inference import distributions
 from regcli.core.likelihood.families import Family, family_named
 from regcli.core.likelihood.newton import Maximum, information_basis, with_expected_information
+from regcli.core.likelihood.separation import edges_of, open_directions
 from regcli.data.block import Block
 from regcli.errors import ModelError, attempt, counted, listed, printable
 from regcli.estimators.cautions import aliased_columns
@@ -16,7 +18,8 @@ from regcli.estimators.glm.fit import Deviances, GlmFit, assembled, infinite_coe
 from regcli.estimators.glm.fitting import Likelihood, linear_fit
 from regcli.estimators.glm.response import ResponseTotals, totals_of
 from regcli.estimators.glm.rows import Limit
-from regcli.notes import Note, warning
+from regcli.notes import Note, info, warning
+from regcli.options.shared import Job
 from regcli.passes.groups import Group
 from regcli.sample.sample import GroupSample, Sample
 
@@ -35,10 +38,9 @@ def estimate(sample: Sample, groups: Sequence[GroupSample]) -> dict[Group, GlmFi
     totals: dict[Group, ResponseTotals] = {}
     for group, part in sample.dataset.each(work):
         totals[group] = totals[group] + part if group in totals else part
-    digits = sample.job.display.digits
     return {
         group.label: attempt(
-            partial(fitted, digits=digits), Likelihood(group, family, _joined(totals[group.label]))
+            partial(fitted, job=sample.job), Likelihood(group, family, _joined(totals[group.label]))
         )
         for group in groups
     }
@@ -64,8 +66,7 @@ def _joined(totals: ResponseTotals) -> ResponseTotals:
     return replace(totals, sample=blocks)
 
 
-def fitted(likelihood: Likelihood, digits: int) -> GlmFit:
-    """`digits` are those that will be shown."""
+def fitted(likelihood: Likelihood, job: Job) -> GlmFit:
     sample, family, totals = likelihood.sample, likelihood.family, likelihood.totals
     if totals.low == totals.high and family.side(np.array([totals.low]))[0]:
         raise ModelError(
@@ -78,7 +79,10 @@ def fitted(likelihood: Likelihood, digits: int) -> GlmFit:
     root, beta = _uncentred(maximum, centre)
     basis, limit = information_basis(root, maximum.kept), None
     if separation := maximum.separation:
-        limit = Limit(separation.direction, centre, infinite_coefficients(basis, span.basis), separation.rows)
+        problem, infinite = likelihood.problem(), infinite_coefficients(basis, span.basis)
+        directions = open_directions(separation.without_its_rows(problem).basis, problem.basis.sizes)
+        edges = edges_of(problem, separation, directions)
+        limit = Limit(separation.direction, centre, infinite, separation.rows, directions, edges)
     deviances = Deviances(
         maximum.sums.deviance,
         likelihood.null_deviance(span.constant is not None),
@@ -86,7 +90,7 @@ def fitted(likelihood: Likelihood, digits: int) -> GlmFit:
         np.nan if totals.fractions else totals.saturated,
     )
     fit = assembled(sample, family, basis, beta[basis.kept], limit, deviances, maximum.steps)
-    notes = [*aliased_columns(span, sample.design.names), *_cautions(fit, maximum, totals, digits)]
+    notes = [*aliased_columns(span, sample.design.names), *_cautions(fit, maximum, totals, job)]
     return replace(fit, likelihood=likelihood, notes=tuple(notes))
 
 
@@ -99,10 +103,11 @@ def _uncentred(maximum: Maximum, centre: Vector) -> tuple[Vector, Vector]:
     return root, beta
 
 
-def _cautions(fit: GlmFit, maximum: Maximum, totals: ResponseTotals, digits: int) -> Iterator[Note]:
+def _cautions(fit: GlmFit, maximum: Maximum, totals: ResponseTotals, job: Job) -> Iterator[Note]:
+    digits, robust = job.display.digits, job.spec.robust_errors
     name = printable(fit.formula.response.name)
     if limit := fit.linear_predictor.limit:
-        yield warning("separation", about_separation(fit, limit))
+        yield warning("separation", _about_separation(fit, limit))
     if not maximum.converged or fit.basis.rank < len(maximum.kept):
         yield warning(
             "not_converged",
@@ -115,6 +120,17 @@ def _cautions(fit: GlmFit, maximum: Maximum, totals: ResponseTotals, digits: int
             f"{name} is no whole number in {counted(totals.fractions, 'row')}. The estimates hold for its "
             "mean, but there is no likelihood, and only --vcov robust gives standard errors to trust.",
         )
+    has_dispersion = (fit.family == "poisson" or fit.sample.trials) and not (totals.fractions or robust)
+    if (
+        has_dispersion
+        and fit.dispersion > 1.5
+        and distributions.chi2_p_value(fit.deviances.pearson, fit.df_residual) < 1e-3
+    ):
+        yield info(
+            "overdispersion",
+            f"The counts vary {fit.dispersion:.1f} times as much as the model allows, so these standard "
+            "errors are too small. --vcov robust allows for that.",
+        )
     condition = norm((fit.basis.inverse * fit.basis.sizes[fit.basis.kept, None]).ravel())
     if condition * 1e-16 > 10.0 ** -(digits + 1):
         yield warning(
@@ -124,17 +140,28 @@ def _cautions(fit: GlmFit, maximum: Maximum, totals: ResponseTotals, digits: int
         )
 
 
-def about_separation(fit: GlmFit, limit: Limit) -> str:
-    names = [name for name, infinite in zip(fit.design.names, limit.infinite) if infinite]
-    have = "has" if len(names) == 1 else "have"
+def _about_separation(fit: GlmFit, limit: Limit) -> str:
+    places = np.flatnonzero(limit.infinite)
+    # A slope is the difference of two rows, in which the centre cancels.
+    rows = np.diag(fit.span.basis.sizes / abs(fit.sample.r_factor.constant_norm))[places]
+    rows += limit.centre * ((places > 0) | (not fit.formula.intercept))[:, None]
+    signs = limit.sides(rows) * limit.decides(rows) * (limit.edges is not None)
+    names = [fit.design.names[j] + {1: " (+∞)", -1: " (−∞)", 0: ""}[sign] for j, sign in zip(places, signs)]
+    lacking = f"so {listed(names)} {'has' if len(names) == 1 else 'have'} no finite estimate"
+    doubt = (
+        "" if limit.edges is not None else " Predictions near the line between the outcomes are arbitrary."
+    )
     if limit.rows == fit.n:
         return (
-            f"Complete separation: the terms predict every row exactly, so {listed(names)} {have} no finite "
-            "estimate. Where the line between the outcomes lies is arbitrary, and so are predictions near "
-            "it. Leave out the term that gives the answer away."
+            f"Complete separation: the terms predict every row exactly, {lacking}. Leave out the term that "
+            f"gives the answer away.{doubt}"
         )
+    rest = " The rest are given at their limits, from the other rows." if len(places) < fit.rank else ""
+    in_reference = fit.formula.intercept and limit.infinite[0] and fit.design.levels
+    hint = (
+        " If a reference level has one outcome only, choose another with relevel()." if in_reference else ""
+    )
     return (
-        f"Separation: the terms predict {counted(limit.rows, 'row')} exactly, so {listed(names)} {have} no "
-        "finite estimate. The rest are given at their limits, from the other rows. A likelihood-ratio test "
-        "(ftest) still holds; or merge the level that has one outcome only."
+        f"Separation: the terms predict {counted(limit.rows, 'row')} exactly, {lacking}.{rest} A "
+        f"likelihood-ratio test (ftest) still holds.{hint}{doubt}"
     )

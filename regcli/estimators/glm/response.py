@@ -106,9 +106,9 @@ def _check_binary(design: Design, block: Block, y: Vector) -> Vector | int:
         )
     # A share that was written with few decimals gives its count only roughly.
     counts_events = (y > 0) & (y < 1) & (weights > 1) & _is_whole(weights) & _is_whole(y * weights, 0.01)
-    way_out = (
-        f"For a count of events, give --trials. For another coding, write a comparison: '{name} == 2 ~ …'."
-    )
+    way_out = f"For a count of events, give --trials. For another coding, write '{name} > 1 ~ …' or the like."
+    if y.min() >= 0 and y.max() <= 1:
+        way_out = "For a share of some trials, give their number as --weights."
     _refuse(design, block, y, is_share & ~counts_events, f"and a binomial response is 0 or 1.\n{way_out}")
     return weights
 

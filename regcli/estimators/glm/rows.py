@@ -7,7 +7,7 @@ import numpy as np
 
 from regcli.core.algebra.arrays import Array, Matrix, Vector
 from regcli.core.likelihood.families import Derivatives, Family
-from regcli.core.likelihood.separation import sides
+from regcli.core.likelihood.separation import are_decided, sides
 from regcli.data.block import Block
 from regcli.estimators.rows import Columns, FittedRows, LinearPredictor
 from regcli.formula.design import Design
@@ -37,9 +37,20 @@ class Limit:
     centre: Vector  # from which x is measured along it
     infinite: Array  # whether each coefficient has no finite estimate
     rows: int  # that are fitted exactly in the limit
+    open_directions: Matrix  # of which `direction` is one
+    edges: Matrix | None  # of the cone of the separated rows, in those; None if they are too many to keep
 
     def sides(self, x: Matrix) -> Array:
         return sides(x - self.centre, self.direction)
+
+    def decides(self, x: Matrix) -> Array:
+        """Whether each row's limit is the same along every path. Without edges, the one path must do."""
+        side = self.sides(x)
+        decided = side != 0
+        if self.edges is not None and decided.any():
+            signed = (x - self.centre)[decided] @ self.open_directions * side[decided, None]
+            decided[decided] = are_decided(signed, self.edges)
+        return decided
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -66,7 +77,7 @@ class GlmPredictor(LinearPredictor):
 
     def estimable(self, x: Matrix, block: Block) -> Array:
         within_span = self.basis.estimable(x)
-        return within_span | (self.limit.sides(x) != 0) if self.limit else within_span
+        return within_span | self.limit.decides(x) if self.limit else within_span
 
     def rows(self, block: Block) -> "GlmRows":
         x, offset = self.matrix(block)

@@ -28,7 +28,13 @@ def entry_of(fit: GlmFit) -> dict[str, object]:
         "deviances": {name: plain(value) for name, value in fit.deviances._asdict().items()},
         "iterations": fit.iterations,
         "separation": limit
-        and {"direction": limit.direction.tolist(), "centre": limit.centre.tolist(), "rows": limit.rows},
+        and {
+            "direction": limit.direction.tolist(),
+            "centre": limit.centre.tolist(),
+            "rows": limit.rows,
+            "open_directions": limit.open_directions.tolist(),
+            "edges": None if limit.edges is None else limit.edges.tolist(),
+        },
     }
 
 
@@ -44,7 +50,9 @@ def fit_of(sample: GroupSample, entry: Json) -> GlmFit:
     if separation := entry["separation"]:
         direction, centre = (finite_array(separation[key], p) for key in ("direction", "centre"))
         infinite = infinite_coefficients(basis, linear_fit(sample).basis)
-        limit = Limit(direction, centre, infinite, int(separation["rows"]))
+        directions, edges = finite_array(separation["open_directions"], p, -1), separation["edges"]
+        edges = None if edges is None else finite_array(edges, -1, directions.shape[1])
+        limit = Limit(direction, centre, infinite, int(separation["rows"]), directions, edges)
     deviances = Deviances._make(
         np.array([entry["deviances"][name] for name in Deviances._fields], dtype=float)
     )

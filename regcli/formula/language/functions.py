@@ -10,6 +10,7 @@ SMOOTH = (
     *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "atanh"),
 )
 STEPS = ("floor", "ceiling", "trunc", "sign", "round")
+PLACE = "place of"  # a level's, among those of the fitted rows. It serves a response, and cannot be typed
 UNCHANGING = ("I", "as.numeric")  # the reader has already put a label's code in its place
 STANDARDIZING = ("center", "scale")
 # Each gives one number for the whole column.

@@ -1,24 +1,99 @@
-"""From the checks to advice: what is wrong, how much it matters, and what to try.
+"""From the residuals to advice, as a teacher would give it.
 
-A finding needs both evidence and size. Each check gets a share of α, because there are several; and on
-a long file, where everything is significant, a departure must also be large enough to matter.
+First comes the kind of data: a response that is yes/no or a count, and rows that hang together. Then the
+remedies are tried, and each symptom is listed under the one that clears it.
 """
 
-from regcli.commands.diagnose.advice import errors, mean, rows
-from regcli.commands.diagnose.advice.case import Case, Finding
+import numpy as np
+
+from regcli.commands.diagnose.advice import responses, rows, symptoms
+from regcli.commands.diagnose.advice.collinearity import collinearity
+from regcli.commands.diagnose.advice.commands import Suggester
+from regcli.commands.diagnose.advice.finding import Finding
+from regcli.commands.diagnose.advice.search import Examination, Setting, search
+from regcli.commands.diagnose.advice.structure import BENCH_ROWS, first_rows, structure_of
+from regcli.commands.diagnose.advice.symptoms import SHARES_OF_ALPHA
+from regcli.commands.diagnose.advice.trials import Bench, Trial
+from regcli.commands.diagnose.advice.wording import Writer, as_symptoms
+from regcli.commands.diagnose.residuals import ResidualAnalysis
+from regcli.passes.dataset import Dataset
+
+_DEPENDENCE = ("grouped_rows", "autocorrelation")
 
 
-def findings(case: Case) -> list[Finding]:
-    """Wrong coefficients come before wrong standard errors, and those before the rest."""
-    if not case.residuals.testable:
-        return list(mean.collinearity(case.residuals.model, case.residuals.model.sample.x, case.suggest))
-    spread, extreme = [*errors.variance(case), *errors.shape(case)], list(rows.extreme(case))
-    serial = list(errors.autocorrelation(case))
-    # Where the errors are skewed or spread unevenly, an extreme row is more likely a symptom than a cause.
-    middle = [*serial, *spread, *extreme] if spread else [*extreme, *serial]
+def findings(
+    residuals: ResidualAnalysis, wider: Dataset, label: str | None, suggest: Suggester
+) -> list[Finding]:
+    """`wider` has the columns that may group the rows or give their time."""
+    model = residuals.model
+    last = [*collinearity(model, model.sample.x, suggest), *rows.lone(residuals, label, suggest)]
+    if not residuals.testable:
+        return list(collinearity(model, model.sample.x, suggest))
+    alpha, size = 1 - residuals.level, max(BENCH_ROWS, 3 * model.rank)
+    head = Bench.of(model, first_rows(model, wider, size), residuals.totals.least)
+    structure = structure_of(head.block, head.y, model, residuals.order)
+    writer, is_whole = Writer(suggest, structure), head.is_whole and residuals.complete
+    extreme = (
+        []
+        if is_whole
+        else list(rows.in_a_long_file(residuals, alpha * SHARES_OF_ALPHA["rows"], label, suggest))
+    )
+    trial = _trial(residuals, head if is_whole else None, size, [row for _, row, _ in extreme])
+    reset = residuals.checks["reset"] if trial.bench.whitened else None
+    start = Examination(trial, Setting(alpha, label, structure if is_whole else None, reset))
+    dependence = [] if is_whole else _dependence_in_a_long_file(residuals, Trial(head), writer, alpha)
+
+    kind = responses.binary_response(residuals, suggest)
+    if kind is None and start.present.keys() & {"nonconstant_variance", "shape", "curvature"}:
+        kind = responses.count_response(residuals, suggest)
+    if kind:
+        own = {key: one for key, one in start.present.items() if key not in _DEPENDENCE and key != "rows"}
+        groups = {key: one for key, one in start.present.items() if key == "grouped_rows"}
+        return [
+            kind,
+            *as_symptoms(own, kind),
+            *writer.of_what_is_left(trial, groups, True),
+            *dependence,
+            *last,
+        ]
+
+    steps, left = search(start)
+    found = [finding for place, step in enumerate(steps) for finding in writer.of_step(step, place == 0)]
+    found += writer.of_what_is_left(steps[-1].remedy.trial if steps else trial, left, not steps)
+    # Among a million skewed residuals, some are far out. Only a row that moves the fit comes first.
+    first = [finding for finding, _, pull in extreme if pull >= 1 or not found]
     return [
-        *mean.curvature(case),
-        *middle,
-        *mean.collinearity(case.residuals.model, case.residuals.model.sample.x, case.suggest),
-        *rows.lone(case),
+        *first,
+        *dependence,
+        *found,
+        *(finding for finding, _, _ in extreme if finding not in first),
+        *last,
     ]
+
+
+def _trial(residuals: ResidualAnalysis, whole: Bench | None, size: int, leaving_out: list[int]) -> Trial:
+    """The user's model, on all its rows or on a seeded sample of them."""
+    model, sample = residuals.model, residuals.random
+    if whole is None:
+        chosen = np.sort(np.random.default_rng(0).permutation(len(sample))[:size])
+        sample = sample[chosen[~np.isin(sample.block.rows[chosen], leaving_out)]]
+    trial = Trial(whole or Bench.of(model, sample.block, residuals.totals.least))
+    lacks_digits = (
+        model.sample.exact and whole and not np.isclose(trial.sigma, model.solution.error.sigma, 1e-4, 0)
+    )
+    return Trial(Bench.as_it_is(model, sample)) if model.errors.correlated or lacks_digits else trial
+
+
+def _dependence_in_a_long_file(
+    residuals: ResidualAnalysis, head: Trial, writer: Writer, alpha: float
+) -> list[Finding]:
+    """A sample has no neighbours. Groups are judged by the first rows, and the order by all."""
+    structure = writer.structure
+    groups = None if head.is_perfect else symptoms.grouping(head.e, head.rows, structure)
+    serial = symptoms.of_durbin_watson(residuals.checks["durbin_watson"], structure.time)
+    found = {
+        one.code: one for one in (groups, serial) if one and one.shows(alpha * SHARES_OF_ALPHA[one.code])
+    }
+    if structure.is_sorted or ("grouped_rows" in found and not structure.time):
+        found.pop("autocorrelation", None)
+    return list(writer.of_what_is_left(head, found, True))

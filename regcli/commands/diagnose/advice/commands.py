@@ -4,7 +4,7 @@ import os
 import re
 import shlex
 import subprocess
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from regcli.estimators.estimates import Estimates
@@ -23,7 +23,12 @@ class Suggester:
     own_options: tuple[str, ...]  # of diagnose
 
     def __call__(
-        self, command: str, *options: str, formula: str | None = None, without_row: int | None = None
+        self,
+        command: str,
+        *options: str,
+        formula: str | None = None,
+        without_rows: Sequence[int] = (),
+        family: str | None = None,
     ) -> str:
         """The user's model and rows, but for what is given."""
         spec, words = self.job.spec, ["regcli", command, *self._inputs]
@@ -31,17 +36,20 @@ class Suggester:
         if conditions := [*spec.where, *self._group]:
             joined = " & ".join(f"({c})" if "|" in c and len(conditions) > 1 else c for c in conditions)
             words += ["--where", joined]
-        if rows := [*spec.rows_except, *([str(without_row)] if without_row else [])]:
+        if rows := [*spec.rows_except, *map(str, without_rows)]:
             words += ["--rows-except", ",".join(rows)]
         # A covariance matrix for just the rows in use cannot go with a row fewer.
-        matrix_fits = not (without_row and (self.model.sample.n_dropped or spec.where or spec.rows_except))
+        matrix_fits = not (without_rows and (self.model.sample.n_dropped or spec.where or spec.rows_except))
+        is_plain = (
+            family or " | " in (formula or "").partition("~")[2] or "--ar1" in options
+        )  # which take no other errors
         errors = {
-            "family": spec.family if spec.has_link else None,
+            "family": spec.family if spec.has_link else family,
             "link": spec.link,
             "trials": spec.trials,
             "weights": spec.weights,
-            "ar1": spec.ar1,
-            "error_covariance": spec.error_covariance if matrix_fits else None,
+            "ar1": None if is_plain else spec.ar1,
+            "error_covariance": spec.error_covariance if matrix_fits and not is_plain else None,
         }
         words += [word for name, value in errors.items() if value is not None for word in (flag(name), value)]
         if command == "diagnose":

@@ -1,76 +1,78 @@
-"""Findings about single rows: outliers, influence and leverage."""
+"""Findings about single rows that come from the whole file, and not from a refit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from regcli.commands.common.sentences import p_text
-from regcli.commands.diagnose.advice.case import LEAST_SHARE_EXPLAINED, Case, Finding
+from regcli.commands.diagnose.advice.changes import from_to
+from regcli.commands.diagnose.advice.commands import Suggester
+from regcli.commands.diagnose.advice.finding import Finding
+from regcli.commands.diagnose.advice.suspects import GROSS
+from regcli.commands.diagnose.residuals import ResidualAnalysis
+from regcli.core.algebra.arrays import to_double
 from regcli.core.inference import distributions
-from regcli.formula.design import INTERCEPT
-
-_GROSS = 6  # standard deviations, at which an outlier is worth a look however long the file
-_NEXT_STEP = "Check it, and compare the fit without it."
+from regcli.data.block import Block
 
 
-def extreme(case: Case) -> Iterator[Finding]:
-    residuals, fit = case.residuals, case.residuals.model.solution
-    influence, check = residuals.influence, residuals.checks["outlier"]
-    size = abs(check.statistic)
-    outlier = check.p_value < case.alpha and (size >= _GROSS or size**2 >= LEAST_SHARE_EXPLAINED * fit.n)
-    if outlier:
-        distance = f"{size:.1f} standard deviations" if size < 1e3 else "far"
-        pull, moved = _pull(case, residuals.worst)
-        message = (
-            f"{_named(case, residuals.worst)} is an outlier: "
-            f"it lies {distance} {'above' if check.statistic > 0 else 'below'} "
-            "the fit to the other rows (Bonferroni "
-            f"{p_text(check.p_value)}){f', and alone {moved}' if pull >= 0.5 else ''}."
-        )
-        yield Finding("outlier", f"{message} {_NEXT_STEP}", _without(case, residuals.worst))
-    # In a small sample some row always has a large Cook's distance. It must also disagree with the
-    # rest, or lie so far out that it cannot be seen to.
-    disagrees = abs(influence.r_student) > distributions.t_critical(case.alpha / 2, fit.error.df - 1)
-    remote = influence.leverage > max(0.5, 5 * fit.rank / fit.n)
-    strong = (influence.cooks_distance > distributions.f_critical(0.5, fit.rank, fit.error.df)) & (
-        disagrees | remote
-    )
-    for i in sorted(np.flatnonzero(strong).tolist(), key=lambda i: -influence.cooks_distance[i])[:3]:
-        if not (outlier and i == residuals.worst):
-            yield Finding(
-                "influential", f"{_named(case, i)} alone {_pull(case, i)[1]}. {_NEXT_STEP}", _without(case, i)
+def named(block: Block, places: Sequence[int], label: str | None) -> str:
+    """As in "rows 6 (minister) and 16 (conductor)"."""
+    cells = block.cells.get(label or "")
+    names = [
+        f"{block.rows[i] + 1}"
+        + (f" ({cells.levels[cells.codes[i]]})" if cells and cells.codes[i] >= 0 else "")
+        for i in places
+    ]
+    return f"row {names[0]}" if len(names) == 1 else f"rows {', '.join(names[:-1])} and {names[-1]}"
+
+
+def distance_in_words(size: float) -> str:
+    return f"{size:.1f} standard deviations" if size < 1e3 else "far"
+
+
+def in_a_long_file(
+    residuals: ResidualAnalysis, alpha: float, label: str | None, suggest: Suggester
+) -> Iterator[tuple[Finding, int, float]]:
+    """The worst outlier and the most influential row: each with its row, and its pull in standard errors."""
+    fit, influence, check = residuals.model.solution, residuals.influence, residuals.checks["outlier"]
+    rows = {residuals.worst: "outlier"} if check.p_value < alpha and abs(check.statistic) >= GROSS else {}
+    if np.nanmax(influence.cooks_distance, initial=0) > distributions.f_critical(0.5, fit.rank, fit.error.df):
+        rows.setdefault(int(np.nanargmax(influence.cooks_distance)), "influential")
+    for i, code in rows.items():
+        pulls = np.nan_to_num(abs(influence.dfbetas[:, i]))
+        pulls[: int(residuals.model.formula.intercept and len(pulls) > 1)] = 0
+        j = int(pulls.argmax())
+        inverse, before = to_double(fit.basis.inverse[j]), float(fit.beta[j])
+        after = before - inverse @ influence.q[i] * influence.residual[i] / influence.one_minus_h[i]
+        where = upper_first(named(residuals.sample.block, [i], label))
+        what = f"{where} has a large pull on the fit."
+        if code == "outlier":
+            what = (
+                f"{where} is an outlier: it lies {distance_in_words(abs(check.statistic))} from the fit to "
+                f"the other rows (Bonferroni {p_text(check.p_value)})."
             )
-
-
-def lone(case: Case) -> Iterator[Finding]:
-    rows = np.flatnonzero(case.residuals.influence.leverage == 1).tolist()
-    if rows:
-        message = (
-            f"{_named(case, rows[0])} has leverage 1: "
-            "a coefficient rests on it alone, so nothing can check it."
+        name = residuals.model.design.names[fit.basis.kept[j]]
+        change = (
+            f"the coefficient of {name} goes {from_to(before, after)}"
+            if pulls[j] >= 0.3
+            else "the slopes hardly move"
         )
-        others = " So do others." if len(rows) > 1 else ""
-        yield Finding("leverage_one", message + others, case.suggest("diagnose", "--table", "influential"))
+        row = int(residuals.sample.block.rows[i])
+        yield (
+            Finding(code, f"{what} Check it. Without it, {change}.", suggest("fit", without_rows=[row + 1])),
+            row,
+            pulls[j],
+        )
 
 
-def _named(case: Case, i: int) -> str:
-    block = case.residuals.sample.block
-    cells = block.cells[case.id_column] if case.id_column else None
-    label = f" ({cells.levels[cells.codes[i]]})" if cells and cells.codes[i] >= 0 else ""
-    return f"Row {block.rows[i] + 1}{label}"
+def lone(residuals: ResidualAnalysis, label: str | None, suggest: Suggester) -> Iterator[Finding]:
+    if rows := np.flatnonzero(residuals.influence.leverage == 1).tolist():
+        message = (
+            f"{upper_first(named(residuals.sample.block, rows[:1], label))} has leverage 1: a coefficient "
+            f"rests on it alone, so nothing can check it.{' So do others.' if len(rows) > 1 else ''}"
+        )
+        yield Finding("leverage_one", message, suggest("diagnose", "--table", "influential"))
 
 
-def _pull(case: Case, i: int) -> tuple[float, str]:
-    """The row's largest DFBETAS, of a slope if there is one, and that in words."""
-    model = case.residuals.model
-    names = [model.design.names[j] for j in model.solution.basis.kept]
-    moves = np.nan_to_num(abs(case.residuals.influence.dfbetas[:, i]))
-    if len(names) > 1 and INTERCEPT in names:
-        moves[names.index(INTERCEPT)] = 0
-    size = f"{moves.max():.1f}" if moves.max() < 1e3 else "thousands of"
-    return float(moves.max()), f"moves the coefficient of {names[moves.argmax()]} by {size} standard errors"
-
-
-def _without(case: Case, i: int) -> str:
-    """A fit without the row."""
-    return case.suggest("fit", without_row=int(case.residuals.sample.block.rows[i]) + 1)
+def upper_first(text: str) -> str:
+    return text[:1].upper() + text[1:]

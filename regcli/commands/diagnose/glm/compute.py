@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 
 from regcli.commands.common.analysis import Outcome, of_fit
-from regcli.commands.diagnose.advice.case import Finding
 from regcli.commands.diagnose.advice.commands import Suggester
+from regcli.commands.diagnose.advice.finding import Finding
 from regcli.commands.diagnose.collinearity import Collinearity, collinearity_of
 from regcli.commands.diagnose.glm.findings import findings_of
 from regcli.commands.diagnose.glm.residuals import GlmResiduals, Measures, analyse_residuals, measures_of
@@ -14,6 +14,7 @@ from regcli.commands.diagnose.options import DiagnoseOptions
 from regcli.errors import ModelError
 from regcli.estimators.estimates import Estimates
 from regcli.estimators.glm.fit import GlmFit
+from regcli.passes.dataset import Dataset
 from regcli.sample.sample import Sample
 
 
@@ -33,7 +34,9 @@ class GlmDiagnosis:
     all_plots: bool
 
 
-def diagnosed(fit: Estimates, sample: Sample, options: DiagnoseOptions) -> Outcome[GlmDiagnosis]:
+def diagnosed(
+    fit: Estimates, sample: Sample, wider: Dataset, options: DiagnoseOptions
+) -> Outcome[GlmDiagnosis]:
     assert isinstance(fit, GlmFit)
     if not fit.rank:
         raise ModelError("The model has no coefficients, so there is nothing to diagnose.\nAdd a term.")
@@ -49,7 +52,7 @@ def diagnosed(fit: Estimates, sample: Sample, options: DiagnoseOptions) -> Outco
         # Under the working weights, as in the standard errors.
         is_whole = fit.formula.intercept and fit.basis.rank == fit.rank
         columns, influential = fit.basis.r if is_whole else fit.sample.x, measures(residuals.influential)
-        findings = findings_of(residuals, influential, columns, Suggester(job, fit, options.as_words))
+        findings = findings_of(residuals, influential, columns, wider, Suggester(job, fit, options.as_words))
         details = Details(residuals, findings, collinearity_of(fit.design, columns), influential)
     rows = every_row() if options.shows_rows(job.display) else None
     return of_fit(fit, GlmDiagnosis(label, rows, details, options.all_plots))

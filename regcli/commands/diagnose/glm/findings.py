@@ -5,21 +5,28 @@ from collections.abc import Iterator
 import numpy as np
 
 from regcli.commands.common.sentences import p_text
-from regcli.commands.diagnose.advice.case import SHARE_OF_ALPHA, Finding
+from regcli.commands.diagnose.advice.collinearity import collinearity
 from regcli.commands.diagnose.advice.commands import Suggester, with_logs
-from regcli.commands.diagnose.advice.mean import collinearity
+from regcli.commands.diagnose.advice.finding import Finding
+from regcli.commands.diagnose.advice.rows import upper_first
+from regcli.commands.diagnose.advice.structure import BENCH_ROWS, first_rows, structure_of
+from regcli.commands.diagnose.advice.symptoms import grouping
+from regcli.commands.diagnose.advice.wording import FEWEST_CLUSTERS
 from regcli.commands.diagnose.glm.residuals import GlmResiduals, Measures
 from regcli.core.algebra.arrays import Matrix, Vector, norm
 from regcli.core.inference import distributions
 from regcli.errors import counted, listed
 from regcli.estimators.glm.fit import GlmFit
+from regcli.formula.language.syntax import name_literal
+from regcli.passes.dataset import Dataset
 
+SHARE_OF_ALPHA = 1 / 3
 LEAST_DISPERSION = 1.25  # at which standard errors are a ninth too small
 _LEAST_GAIN = 0.002  # in χ² for each row
 
 
 def findings_of(
-    residuals: GlmResiduals, influential: Measures, columns: Matrix, suggest: Suggester
+    residuals: GlmResiduals, influential: Measures, columns: Matrix, wider: Dataset, suggest: Suggester
 ) -> list[Finding]:
     """Wrong coefficients come before wrong standard errors."""
     alpha, fit = suggest.job.alpha * SHARE_OF_ALPHA, residuals.fit
@@ -29,6 +36,7 @@ def findings_of(
         *_separation(fit, suggest),
         *_curvature(residuals, dispersion, alpha, suggest),
         *_influence(residuals, influential, dispersion, suggest),
+        *_groups(fit, wider, alpha, suggest),
         *overdispersion,
         *collinearity(fit, columns, suggest),
     ]
@@ -44,6 +52,22 @@ def _separation(fit: GlmFit, suggest: Suggester) -> Iterator[Finding]:
         "still test the terms."
     )
     yield Finding("separation", message, suggest("anova", "--type", "2"))
+
+
+def _groups(fit: GlmFit, wider: Dataset, alpha: float, suggest: Suggester) -> Iterator[Finding]:
+    rows = fit.linear_predictor.rows(first_rows(fit, wider, BENCH_ROWS))
+    structure, e = structure_of(rows.block, rows.y, fit, None), rows.weighted_residual
+    found = grouping(e, np.arange(len(e)), structure) if e.any() else None
+    if found and found.shows(alpha / 3):
+        name = name_literal(found.about)
+        if structure.groupings[found.about].max() + 1 < FEWEST_CLUSTERS:
+            remedy, command = (
+                "Give each an effect of its own.",
+                suggest("fit", formula=f"{fit.formula.text()} + C({name})"),
+            )
+        else:
+            remedy, command = "Clustered errors allow for that.", suggest("fit", "--vcov", f"cluster:{name}")
+        yield Finding("grouped_rows", f"{upper_first(found.text)}. {remedy}", command)
 
 
 def _overdispersion(residuals: GlmResiduals, alpha: float, suggest: Suggester) -> Iterator[Finding]:
@@ -127,4 +151,4 @@ def _influence(
             f"{fit.design.names[fit.basis.kept[moves.argmax()]]} by about {moves.max():.1f} standard errors. "
             "Check it, and compare the fit without it."
         )
-        yield Finding("influential", message, suggest("fit", without_row=int(measures.row[i])))
+        yield Finding("influential", message, suggest("fit", without_rows=[int(measures.row[i])]))

@@ -69,10 +69,10 @@ def _calibration(rows: GlmRows, unit: str) -> Plot:
     ends = np.array([min(low.min(), bins.x[0]), max(high.max(), bins.x[-1])])
     layers = [
         Layer("whiskers", bins.x, low, high),
-        Layer("marks", bins.x, bins.observed, label="±2 standard errors"),
+        Layer("marks", bins.x, bins.observed),
         Layer("guide", ends, ends),
     ]
-    return Plot("calibration", "Calibration", f"Fitted {unit}", "Observed mean", layers)
+    return Plot("calibration", "Calibration", f"Fitted {unit}", "Observed mean, ±2 standard errors", layers)
 
 
 def _roc(roc: Roc) -> Plot:

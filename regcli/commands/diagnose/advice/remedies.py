@@ -1,0 +1,138 @@
+"""What a statistician would try next, each as a refit."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from regcli.commands.diagnose.advice import symptoms
+from regcli.commands.diagnose.advice.structure import Structure
+from regcli.commands.diagnose.advice.suspects import Suspects
+from regcli.commands.diagnose.advice.symptoms import Symptom
+from regcli.commands.diagnose.advice.trials import Trial
+from regcli.core.diagnostics import dependence
+from regcli.core.diagnostics.dependence import Serial, Shared
+
+# The share of its gain that each kind is credited with. One that is harder to read must do better to win;
+# and how the data were gathered comes before what the terms are.
+EASE = {
+    "groups": 1.5,
+    "serial": 1.0,
+    "log": 1.0,
+    "rows": 0.9,
+    "power": 0.8,
+    "interaction": 0.8,
+    "root": 0.65,
+    "powers": 0.6,
+    "reciprocal": 0.55,
+    "weights": 0.5,
+}
+_MOST_LOGS = 6
+_MOST_WORK = 3e8  # rows × columns², for one refit among dozens
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Remedy:
+    kind: str
+    trial: Trial
+    answers: tuple[str, ...]  # the kinds of symptom that it can be the cure for
+
+
+_OF_THE_MEAN = ("curvature", "lack_of_fit")
+_OF_A_TRANSFORM = (*_OF_THE_MEAN, "nonconstant_variance", "shape")
+
+
+def remedies(
+    trial: Trial, present: Mapping[str, Symptom], suspects: Suspects | None, structure: Structure | None
+) -> Iterator[Remedy]:
+    variant = trial.variant
+    if suspects and "rows" in present and not variant.without:
+        yield Remedy("rows", trial.but(without=suspects.rows), ("rows",))
+    if trial.bench.whitened:
+        return
+    if structure and not variant.errors:
+        yield from _of_dependence(trial, present, structure)
+    if present.keys() & {*_OF_A_TRANSFORM, "rows"}:
+        yield from _transforms(trial)
+    if present.keys() & {*_OF_THE_MEAN}:
+        yield from _terms(trial)
+    if "nonconstant_variance" in present and not (
+        variant.errors or trial.bench.model.is_weighted or variant.weights
+    ):
+        yield from _weights(trial)
+
+
+def _weights(trial: Trial) -> Iterator[Remedy]:
+    """For a variance in step with a column, or with its square."""
+    positive = [
+        v.key for v in trial.bench.numbers if v.argument.kind == "name" and trial.bench.is_positive(v.name)
+    ]
+    spread = {key: np.corrcoef(trial.number(key)[trial.rows], abs(trial.e))[0, 1] for key in positive}
+    for key in sorted(positive, key=lambda key: -spread[key])[:2]:
+        x = trial.bench.number(key) / trial.bench.number(key).mean()
+        for weights in ((f"1/{key}", 1 / x), (f"1/{key}^2", 1 / x**2)):
+            yield Remedy("weights", trial.but(weights=weights), ("nonconstant_variance",))
+
+
+def _of_dependence(trial: Trial, present: Mapping[str, Symptom], structure: Structure) -> Iterator[Remedy]:
+    if groups := present.get("grouped_rows"):
+        codes = structure.groupings[groups.about]
+        correlation = dependence.within_groups(trial.e, codes[trial.rows]).effect
+        guesses = np.clip([correlation, (1 + correlation) / 2], 0, 0.999)
+        best = min((trial.but(errors=Shared(guess, codes)) for guess in guesses), key=lambda one: one.bic)
+        yield Remedy("groups", best, ("grouped_rows",))
+    if "autocorrelation" in present and structure.time:
+        order, refit = np.argsort(np.argsort(structure.sequence)[trial.rows]), trial
+        for _ in range(8):
+            e = (refit.response - refit.fitted)[order]
+            refit = trial.but(
+                errors=Serial(
+                    float(np.clip(e[1:] @ e[:-1] / (e[:-1] @ e[:-1]), -0.99, 0.99)), structure.sequence
+                )
+            )
+        yield Remedy("serial", refit, ("autocorrelation",))
+
+
+def _transforms(trial: Trial) -> Iterator[Remedy]:
+    if (logged := _with_best_logs(trial)) is not trial:
+        yield Remedy("log", logged, (*_OF_A_TRANSFORM, "rows"))
+    formula = trial.bench.model.formula
+    if trial.variant.power != 1 or formula.response.argument.kind != "name" or formula.offsets:
+        return
+    least = trial.bench.least[formula.response.name]
+    if least > 0:
+        yield Remedy("log", _with_best_logs(trial.but(power=0.0)), (*_OF_A_TRANSFORM, "rows"))
+        yield Remedy("reciprocal", trial.but(power=-1.0), _OF_A_TRANSFORM)
+    if least >= 0:
+        yield Remedy("root", trial.but(power=0.5), _OF_A_TRANSFORM)
+
+
+def _with_best_logs(trial: Trial) -> Trial:
+    """One predictor at a time, while that helps. A skewed one is logged unless it plainly should not be."""
+    keys = symptoms.may_take_logs(trial)
+    if trial.is_perfect or trial.n * trial.q.shape[1] ** 2 > _MOST_WORK:
+        return trial
+    promise = {key: symptoms.gain_of(trial, np.log(trial.number(key))[:, None]).effect for key in keys}
+    keys = sorted(keys, key=lambda key: -promise[key])[:_MOST_LOGS]
+    costs = {key: 1.0 if symptoms.skewness(trial.number(key)) > 1 else 4.0 for key in keys}
+    while keys:
+        trials = {key: trial.but(logs=(*trial.variant.logs, key)) for key in keys}
+        best = min(keys, key=lambda key: trials[key].bic + costs[key])
+        if not trials[best].bic + costs[best] < trial.bic:
+            break
+        trial, keys = trials[best], [key for key in keys if key != best]
+    return trial
+
+
+def _terms(trial: Trial) -> Iterator[Remedy]:
+    """The best of each kind."""
+    kinds = {"power": symptoms.next_powers(trial), "interaction": symptoms.interactions(trial)}
+    for kind, terms in kinds.items():
+        tests = [(symptoms.gain_of(trial, term.columns), term) for term in terms]
+        if tests:
+            _, term = min(tests, key=lambda test: (test[0].p_value, -test[0].effect))
+            yield Remedy(kind, trial.but(added=(*trial.variant.added, term)), _OF_THE_MEAN)
+    for first in list(symptoms.next_powers(trial))[:_MOST_LOGS]:  # for an S shape
+        with_it = trial.but(added=(*trial.variant.added, first))
+        second = next(term for term in symptoms.next_powers(with_it) if term.keys == first.keys)
+        yield Remedy("powers", with_it.but(added=(*with_it.variant.added, second)), _OF_THE_MEAN)

@@ -1,0 +1,136 @@
+"""From symptoms to their causes: try the remedies, keep the best, and go on from there."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from regcli.commands.common.sentences import p_text
+from regcli.commands.diagnose.advice import symptoms
+from regcli.commands.diagnose.advice.remedies import EASE, Remedy, remedies
+from regcli.commands.diagnose.advice.rows import distance_in_words, named
+from regcli.commands.diagnose.advice.structure import Structure
+from regcli.commands.diagnose.advice.suspects import Suspects, suspects
+from regcli.commands.diagnose.advice.symptoms import SHARES_OF_ALPHA, Symptom
+from regcli.commands.diagnose.advice.trials import Trial
+from regcli.core.diagnostics.checks import Check
+
+_MOST_STEPS = 3
+_LEAST_GAIN = 2.0  # in BIC
+
+
+class Setting(NamedTuple):
+    alpha: float
+    label: str | None  # the column of --id
+    structure: Structure | None  # None for a sample, whose neighbours are not the file's
+    reset: Check | None  # for a model that can only be taken as it is
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Examination:
+    trial: Trial
+    setting: Setting
+
+    @cached_property
+    def suspects(self) -> Suspects | None:
+        alpha = self.setting.alpha * SHARES_OF_ALPHA["rows"]
+        return suspects(self.trial, alpha) if self.trial.bench.is_whole else None
+
+    def symptom(self, kind: str, about: str = "") -> Symptom | None:
+        trial, structure = self.trial, self.setting.structure
+        if trial.is_perfect:
+            return None
+        if kind == "rows":
+            return self.suspects and _of_rows(self.suspects, trial, self.setting.label)
+        if kind == "curvature":
+            return (
+                None
+                if trial.bench.whitened and trial.variant.without
+                else symptoms.curvature(trial, self.setting.reset)
+            )
+        if kind == "autocorrelation":
+            return (
+                symptoms.autocorrelation(trial, structure) if structure and not structure.is_sorted else None
+            )
+        if kind == "grouped_rows":
+            return symptoms.grouping(trial.e, trial.rows, structure, about) if structure else None
+        return {
+            "lack_of_fit": symptoms.lack_of_fit,
+            "nonconstant_variance": symptoms.variance,
+            "shape": symptoms.shape,
+        }[kind](trial)
+
+    @cached_property
+    def present(self) -> dict[str, Symptom]:
+        found = {kind: self.symptom(kind) for kind in SHARES_OF_ALPHA}
+        present = {
+            k: one for k, one in found.items() if one and one.shows(self.setting.alpha * SHARES_OF_ALPHA[k])
+        }
+        if "grouped_rows" in present and not (self.setting.structure and self.setting.structure.time):
+            present.pop("autocorrelation", None)
+        return present
+
+
+def _of_rows(found: Suspects, trial: Trial, label: str | None) -> Symptom:
+    rows, several = named(trial.bench.block, found.rows, label), len(found.rows) > 1
+    if found.code == "outlier":
+        what = "are outliers: they lie at least" if several else "is an outlier: it lies"
+        distance, evidence = distance_in_words(found.distance), f"Bonferroni {p_text(found.p_value)}"
+        text = f"{rows} {what} {distance} from the fit to the other rows ({evidence})"
+    else:
+        text = (
+            f"{rows} together pull the fit, and each hides the other"
+            if several
+            else f"{rows} alone pulls the fit"
+        )
+    return Symptom(found.code, 0.0, max(found.distance**2 / 9, 1) if found.code == "outlier" else 1, text)
+
+
+class Step(NamedTuple):
+    before: Trial
+    remedy: Remedy
+    answered: str  # the kind of symptom that it is the cure for
+    eased: Mapping[str, Symptom]  # that one, and the others that go with it
+
+
+def search(start: Examination) -> tuple[list[Step], dict[str, Symptom]]:
+    """With the symptoms that are left. Only those of the user's own model are followed up."""
+    current, open_kinds, steps = start, set(start.present), []
+    for _ in range(_MOST_STEPS):
+        present = {kind: one for kind, one in current.present.items() if kind in open_kinds}
+        if not present or (step := _best_step(current, present)) is None:
+            break
+        steps.append(step)
+        current, open_kinds = Examination(step.remedy.trial, start.setting), open_kinds - step.eased.keys()
+    return steps, {kind: one for kind, one in current.present.items() if kind in open_kinds}
+
+
+def _best_step(current: Examination, present: Mapping[str, Symptom]) -> Step | None:
+    """Of the remedies that ease a symptom of their kind, the one that takes the most misfit away."""
+    trial, setting = current.trial, current.setting
+
+    def credit(remedy: Remedy) -> float:
+        return EASE[remedy.kind] * (trial.bic - remedy.trial.bic)
+
+    for remedy in sorted(
+        remedies(trial, present, current.suspects, setting.structure), key=credit, reverse=True
+    ):
+        # These are the answer to their symptom, whatever they gain.
+        is_direct = remedy.kind in ("rows", "groups", "serial")
+        if not is_direct and (credit(remedy) < _LEAST_GAIN or not present.keys() & remedy.answers):
+            continue
+        after = Examination(remedy.trial, setting)
+        eased = {
+            kind: one
+            for kind, one in present.items()
+            if (is_direct and kind in remedy.answers)
+            or one.is_eased_in(after.symptom(kind, one.about), setting.alpha)
+        }
+        if answered := [kind for kind in remedy.answers if kind in eased]:
+            return Step(
+                trial,
+                remedy,
+                min(answered, key=lambda kind: (kind in ("rows", "lack_of_fit"), eased[kind].p_value)),
+                eased,
+            )
+    return None
