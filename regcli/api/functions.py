@@ -951,14 +951,14 @@ def select(
     Args:
         data: A path, a pandas or Polars frame, an Arrow table, or a list of those.
         method: best (default), all, forward, backward, stepwise (default for --family) or degree.
-        criterion: p, aic, bic, cp, adj-r2 or press. Default: bic for best and all, aic for --family, else
-            p.
+        criterion: aic or bic; for least squares also p, cp, adj-r2 or press. Default: bic for best and all,
+            aic for --family, else p.
         alpha_in: A term enters below this p-value. Default: 0.05.
         alpha_out: A term leaves above this p-value. Default: 0.10.
         keep: Terms that every model has.
         max_size: The most terms; for degree, the highest (default 5).
         top: Models to list for each size.
-        cv: Repeat the whole selection in K folds, for an honest error.
+        cv: Repeat the whole selection in K folds, for an honest error. Least squares only.
         seed: For the folds of --cv. Default: 0.
         y: The response: a column or an expression.
         x: Terms, comma-separated or repeated. Default: every other usable column.

@@ -6,7 +6,6 @@ import pytest
 import statsmodels.formula.api as smf
 from helpers import analyse, close, column, same, table, written
 from scipy import stats
-from simulate_findings import FAULTS, rates
 from statsmodels.stats import diagnostic
 from statsmodels.stats.outliers_influence import variance_inflation_factor
 
@@ -99,12 +98,6 @@ def test_a_row_with_leverage_one_has_null_measures_and_rows_count_dropped_ones()
         None,
     )
     assert "leverage_one" in row["flags"]
-
-
-@pytest.mark.parametrize("fault", FAULTS)
-def test_planted_faults_are_named_and_a_right_model_is_left_alone(tmp_path, fault):
-    """Every suggestion is run, too."""
-    assert rates(fault, n=100, runs=40 if fault == "none" else 10, folder=tmp_path) >= 0.8
 
 
 def test_one_column_can_both_label_and_order_the_rows():

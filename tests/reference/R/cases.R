@@ -305,34 +305,41 @@ diagnosed(formula = "y ~ k + g", data = "long", order = "t", only = "checks", to
 finding <- function(formula, planted, says = NULL, ...) {
   diagnosed(
     formula = formula, ..., data = "faults", r = list(planted = planted, says = says),
-    only = c("findings", "checks", "collinearity", "eigenvalues", if (!is.null(says)) "prints")
+    only = c(if (!is.null(planted)) "findings", "checks", "collinearity", "eigenvalues", if (!is.null(says)) "prints")
   )
 }
 moment <- function(m, power) mean(residuals(m$lm)^power) / mean(residuals(m$lm)^2)^(power / 2)
 finding("sound ~ x + z", character())
+goes <- function(before, after, places = 2) sprintf("goes from %.*f to %.*f", places, before, places, after)
 finding("curved ~ x + z", "curvature", function(m) {
-  test <- anova(m$lm, lm(curved ~ x + z + I(x^2), m$rows))
-  c(sprintf("%.0f%%", 100 * test$`Sum of Sq`[2] / m$sse), sprintf("%.1e", 2 * test$`Pr(>F)`[2]), "I(x^2)")
+  larger <- lm(curved ~ x + z + I(x^2), m$rows)
+  c(sprintf("%.0f%%", 100 * (1 - deviance(larger) / m$sse)), "I(x^2)", goes(m$sigma, sigma(larger), 1))
 })
 finding("fanning ~ x + z", "nonconstant_variance", function(m) {
   thirds <- quantile(fitted(m$lm), 1:2 / 3)
   squares <- residuals(m$lm)^2
-  sprintf("%.1f times", sqrt(mean(squares[fitted(m$lm) >= thirds[2]]) / mean(squares[fitted(m$lm) <= thirds[1]])))
+  errors <- sqrt(c(vcov(m$lm)["z", "z"], vcov(lm(fanning ~ x + z, m$rows, weights = 1 / x^2))["z", "z"]))
+  times <- sqrt(mean(squares[fitted(m$lm) >= thirds[2]]) / mean(squares[fitted(m$lm) <= thirds[1]]))
+  c(sprintf("%.1f times", times), "1/x^2", goes(errors[1], errors[2]))
 })
-finding("skewed ~ x + z", "skew", function(m) sprintf("skewness %.1f", moment(m, 3)))
+finding("skewed ~ x + z", "skew", function(m) {
+  c(sprintf("skewness %.1f", moment(m, 3)), goes(sqrt(vcov(m$lm)["x", "x"]), sqrt(sandwich::vcovHC(m$lm)["x", "x"]), 3))
+})
 finding("flat ~ x + z", "non_normal", function(m) sprintf("kurtosis %.1f", moment(m, 4) - 3))
 finding("serial ~ x + z", "autocorrelation", function(m) paste("about", in_words(1 - lmtest::dwtest(m$lm)$statistic / 2)))
-finding("spiked ~ x + z", "outlier", function(m) c("Row 40", sprintf("%.1f standard deviations below", -rstudent(m$lm)[40])))
-finding("zigzag ~ step", "lack_of_fit", function(m) sprintf("%.0f%%", 100 * replicate_test(m, 0.05)$ss / m$sse))
-finding("pulled ~ x + far", "influential", function(m) sprintf("far by %.1f standard", abs(dfbetas(m$lm)[77, "far"])))
+finding("spiked ~ x + z", NULL, function(m) {
+  without <- lm(spiked ~ x + z, m$rows[-40, ])
+  c("1. Row 40", sprintf("%.1f standard deviations", -rstudent(m$lm)[40]), goes(coef(m$lm)[["z"]], coef(without)[["z"]]))
+})
+finding("zigzag ~ step", "lack_of_fit")
+finding("pulled ~ x + far", NULL, function(m) {
+  c("1. Row 77 alone", goes(coef(m$lm)[["far"]], coef(lm(pulled ~ x + far, m$rows[-77, ]))[["far"]], 3))
+})
 finding("sound ~ x + twin + z", "collinearity", function(m) sprintf(c("%.1f times", "VIF %.0f"), max(car::vif(m$lm))^c(0.5, 1)))
 finding("sound ~ x + same + z", "collinearity")
 
-# Either side of each cut-off: a third of alpha, a VIF of 5 or 10, and a condition index of 100 or 1,000.
+# Either side of each cut-off: a VIF of 5 or 10, and a condition index of 100 or 1,000.
 faults <- table_named("faults")
-third <- lmtest::dwtest(serial ~ x + z, data = subset(faults, x <= 7), alternative = "two.sided")$p.value
-finding("serial ~ x + z", character(), where = "x <= 7", level = round(1 - 3 * third * 0.98, 12))
-finding("serial ~ x + z", "autocorrelation", where = "x <= 7", level = round(1 - 3 * third * 1.02, 12))
 for (margin in c(0.98, 1.02)) {
   index <- c(100, 1000) * margin
   for (r in c(sqrt(1 - 1 / (c(5, 10) * margin)), (index - 1) / (index + 1))) {

@@ -53,6 +53,9 @@ check_table <- function(m, o, rows) {
     agree(koenker, lmtest::bptest(m$lm)$statistic)
     agree(reset$F, lmtest::resettest(m$y ~ m$x[, -1])$statistic, 1e-7)
   }
+  spread <- fitted(lm(I(e^2 / mean(e^2)) ~ rows$fitted))
+  score <- sum((spread - 1)^2) / 2
+  if (m$plain && all(m$kept) && m$n < 1000) agree(score, car::ncvTest(m$lm)$ChiSquare)
   worst <- car::outlierTest(m$fit, cutoff = Inf, n.max = 1)
   lack <- if (!m$gls) replicate_test(m, o$alpha)
   rbind(
@@ -61,7 +64,8 @@ check_table <- function(m, o, rows) {
     packaged("durbin_watson", durbin_watson(m, o)),
     check("reset", reset$F, reset$`Pr(>F)`),
     check("outlier", worst$rstudent, min(m$n * worst$p, 1)),
-    if (!is.null(lack)) check("lack_of_fit", lack$f, lack$p_value)
+    if (!is.null(lack)) check("lack_of_fit", lack$f, lack$p_value),
+    check("cook_weisberg", score, pchisq(score, 1, lower.tail = FALSE))
   )
 }
 

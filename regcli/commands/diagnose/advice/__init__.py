@@ -10,15 +10,13 @@ from regcli.commands.diagnose.advice import responses, rows, symptoms
 from regcli.commands.diagnose.advice.collinearity import collinearity
 from regcli.commands.diagnose.advice.commands import Suggester
 from regcli.commands.diagnose.advice.finding import Finding
-from regcli.commands.diagnose.advice.search import Examination, Setting, search
-from regcli.commands.diagnose.advice.structure import BENCH_ROWS, first_rows, structure_of
-from regcli.commands.diagnose.advice.symptoms import SHARES_OF_ALPHA
+from regcli.commands.diagnose.advice.search import DEPENDENCE, Examination, Setting, search
+from regcli.commands.diagnose.advice.structure import BENCH_ROWS, Structure, first_rows, structure_of
+from regcli.commands.diagnose.advice.symptoms import SHARES_OF_ALPHA, Symptom
 from regcli.commands.diagnose.advice.trials import Bench, Trial
 from regcli.commands.diagnose.advice.wording import Writer, as_symptoms
 from regcli.commands.diagnose.residuals import ResidualAnalysis
 from regcli.passes.dataset import Dataset
-
-_DEPENDENCE = ("grouped_rows", "autocorrelation")
 
 
 def findings(
@@ -41,34 +39,28 @@ def findings(
     trial = _trial(residuals, head if is_whole else None, size, [row for _, row, _ in extreme])
     reset = residuals.checks["reset"] if trial.bench.whitened else None
     start = Examination(trial, Setting(alpha, label, structure if is_whole else None, reset))
-    dependence = [] if is_whole else _dependence_in_a_long_file(residuals, Trial(head), writer, alpha)
-
     kind = responses.binary_response(residuals, suggest)
     if kind is None and start.present.keys() & {"nonconstant_variance", "shape", "curvature"}:
         kind = responses.count_response(residuals, suggest)
+    dependence = {} if is_whole else _dependence_in_a_long_file(residuals, Trial(head), structure, alpha)
     if kind:
-        own = {key: one for key, one in start.present.items() if key not in _DEPENDENCE and key != "rows"}
-        groups = {key: one for key, one in start.present.items() if key == "grouped_rows"}
+        lead, in_family = kind
+        own = {key: one for key, one in start.present.items() if key not in (*DEPENDENCE, "rows")}
+        groups = {key: one for key, one in (start.present | dependence).items() if key == "grouped_rows"}
         return [
-            kind,
-            *as_symptoms(own, kind),
-            *writer.of_what_is_left(trial, groups, True),
-            *dependence,
+            lead,
+            *as_symptoms(own, lead),
+            *Writer(in_family, structure).of_what_is_left(trial, groups, True),
             *last,
         ]
 
     steps, left = search(start)
     found = [finding for place, step in enumerate(steps) for finding in writer.of_step(step, place == 0)]
     found += writer.of_what_is_left(steps[-1].remedy.trial if steps else trial, left, not steps)
-    # Among a million skewed residuals, some are far out. Only a row that moves the fit comes first.
-    first = [finding for finding, _, pull in extreme if pull >= 1 or not found]
-    return [
-        *first,
-        *dependence,
-        *found,
-        *(finding for finding, _, _ in extreme if finding not in first),
-        *last,
-    ]
+    # Among a million skewed residuals, some are far out. Then only a row that moves the fit is of note.
+    is_skewed = "shape" in start.present or "nonconstant_variance" in start.present
+    first = [finding for finding, _, pull in extreme if pull >= 1 or not is_skewed]
+    return [*first, *writer.of_what_is_left(Trial(head), dependence, True), *found, *last]
 
 
 def _trial(residuals: ResidualAnalysis, whole: Bench | None, size: int, leaving_out: list[int]) -> Trial:
@@ -85,15 +77,18 @@ def _trial(residuals: ResidualAnalysis, whole: Bench | None, size: int, leaving_
 
 
 def _dependence_in_a_long_file(
-    residuals: ResidualAnalysis, head: Trial, writer: Writer, alpha: float
-) -> list[Finding]:
+    residuals: ResidualAnalysis, head: Trial, structure: Structure, alpha: float
+) -> dict[str, Symptom]:
     """A sample has no neighbours. Groups are judged by the first rows, and the order by all."""
-    structure = writer.structure
-    groups = None if head.is_perfect else symptoms.grouping(head.e, head.rows, structure)
+    groups = (
+        symptoms.grouping(head.e, head.rows, structure)
+        if structure.groupings and not head.is_perfect
+        else None
+    )
     serial = symptoms.of_durbin_watson(residuals.checks["durbin_watson"], structure.time)
     found = {
         one.code: one for one in (groups, serial) if one and one.shows(alpha * SHARES_OF_ALPHA[one.code])
     }
     if structure.is_sorted or ("grouped_rows" in found and not structure.time):
         found.pop("autocorrelation", None)
-    return list(writer.of_what_is_left(head, found, True))
+    return found

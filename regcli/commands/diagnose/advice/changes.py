@@ -5,12 +5,7 @@ import numpy as np
 from regcli.commands.diagnose.advice.trials import Trial
 from regcli.core.algebra.arrays import Array, Vector, norm
 from regcli.core.diagnostics.dependence import totals_by
-from regcli.formula.design import INTERCEPT
 from regcli.report.cells import decimals, number
-
-
-def _slopes(trial: Trial) -> list[int]:
-    return [j for j, name in enumerate(trial.names) if name != INTERCEPT]
 
 
 def _subject(name: str) -> str:
@@ -18,18 +13,19 @@ def _subject(name: str) -> str:
 
 
 def from_to(before: float, after: float) -> str:
-    """With two digits of the larger, or enough to tell them apart."""
+    """With two digits of each, or enough to tell them apart."""
     size, gap = max(abs(before), abs(after)), abs(after - before)
     if not (1e-4 <= size < 1e7 and gap > 0):
         return f"from {number(before, 3)} to {number(after, 3)}"
-    places = max(decimals(size, 2), min(decimals(gap, 1), decimals(size, 4)), 0)
+    least = max(min(abs(before), abs(after)), size / 100)
+    places = max(decimals(least, 2), min(decimals(gap, 1), decimals(size, 4)), 0)
     return f"from {before:z.{places}f} to {after:z.{places}f}"
 
 
 def of_a_slope(before: Trial, after: Trial) -> str:
     """The one that moves by the most standard errors."""
-    places = {name: j for j, name in enumerate(after.names)}
-    pairs = [(j, places[before.names[j]]) for j in _slopes(before) if before.names[j] in places]
+    places = {after.names[j]: j for j in after.slopes}
+    pairs = [(j, places[before.names[j]]) for j in before.slopes if before.names[j] in places]
     if not pairs or after.is_perfect:
         return "the other rows are fitted exactly" if after.is_perfect else of_sigma(before, after)
     j, k = max(
@@ -46,27 +42,32 @@ def of_sigma(before: Trial, after: Trial) -> str:
 
 def of_a_transform(before: Trial, after: Trial) -> str:
     """Slopes in other units cannot be compared, so the strongest is read out."""
-    if not (slopes := _slopes(after)) or after.is_perfect:
-        return "the fit is exact" if after.is_perfect else "the mean is then that of the transform"
+    if not (slopes := after.slopes) or after.is_perfect:
+        return "the fit is exact" if after.is_perfect else "the residuals are better behaved"
     logs = [j for j in slopes if after.names[j] not in before.names]
-    j = max(logs or slopes, key=lambda j: abs(after.beta[j]) / after.std_errors[j])
+    j = max(
+        logs if after.variant.power == before.variant.power and logs else slopes,
+        key=lambda j: abs(after.beta[j]) / after.std_errors[j],
+    )
     name, slope = after.names[j], after.beta[j]
     text = f"{_subject(name)} is {number(slope, 2)}"
     if after.variant.power == before.variant.power:
         return f"{of_sigma(before, after)}, and {text}"
     if after.variant.power or ":" in name or any(":" in other and name in other for other in after.names):
         return text
-    if logs:
+    if j in logs:
         return f"{text}: 1% more goes with {number(abs(slope), 2)}% {'more' if slope > 0 else 'less'}"
     return f"{text}, or {100 * np.expm1(slope):+.3g}%" if abs(slope) < 2 else text
 
 
 def of_std_errors(trial: Trial, others: Vector) -> str:
     """The one that changes most. On a sample, only the ratio holds for the file."""
-    j = max(_slopes(trial) or [0], key=lambda j: np.nan_to_num(abs(np.log(others[j] / trial.std_errors[j]))))
+    if not trial.slopes:
+        return "the standard errors change"
+    j = max(trial.slopes, key=lambda j: np.nan_to_num(abs(np.log(others[j] / trial.std_errors[j]))))
     subject = f"the standard error of {trial.names[j]}"
     if not trial.bench.is_whole:
-        return f"{subject} is about {others[j] / trial.std_errors[j]:.1f} times as large"
+        return f"{subject} is about {others[j] / trial.std_errors[j]:.2f} times as large"
     return f"{subject} goes {from_to(trial.std_errors[j], others[j])}"
 
 

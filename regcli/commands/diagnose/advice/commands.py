@@ -4,7 +4,7 @@ import os
 import re
 import shlex
 import subprocess
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from regcli.estimators.estimates import Estimates
@@ -21,6 +21,8 @@ class Suggester:
     job: Job
     model: Estimates
     own_options: tuple[str, ...]  # of diagnose
+    family: str | None = None  # one to suggest, in place of least squares
+    response: str = ""  # as that needs it
 
     def __call__(
         self,
@@ -28,11 +30,11 @@ class Suggester:
         *options: str,
         formula: str | None = None,
         without_rows: Sequence[int] = (),
-        family: str | None = None,
     ) -> str:
         """The user's model and rows, but for what is given."""
         spec, words = self.job.spec, ["regcli", command, *self._inputs]
-        words += ["-f", formula or self.model.formula.text()]
+        text, response = formula or self.model.formula.text(), self.model.formula.response.key
+        words += ["-f", self.response + text.removeprefix(response) if self.response else text]
         if conditions := [*spec.where, *self._group]:
             joined = " & ".join(f"({c})" if "|" in c and len(conditions) > 1 else c for c in conditions)
             words += ["--where", joined]
@@ -41,10 +43,10 @@ class Suggester:
         # A covariance matrix for just the rows in use cannot go with a row fewer.
         matrix_fits = not (without_rows and (self.model.sample.n_dropped or spec.where or spec.rows_except))
         is_plain = (
-            family or " | " in (formula or "").partition("~")[2] or "--ar1" in options
+            self.family or " | " in (formula or "").partition("~")[2] or "--ar1" in options
         )  # which take no other errors
         errors = {
-            "family": spec.family if spec.has_link else family,
+            "family": spec.family if spec.has_link else self.family,
             "link": spec.link,
             "trials": spec.trials,
             "weights": spec.weights,
@@ -81,9 +83,9 @@ class Suggester:
         return [f"{name_literal(name)} == {string_literal(level)}" for name, level in levels]
 
 
-def with_logs(formula: Formula, keys: Collection[str]) -> str:
-    """The formula's text, with the logarithm of these variables in their place."""
-    known = {key: replace(v, key=f"log({key})") if key in keys else v for key, v in formula.known.items()}
+def rewritten(formula: Formula, texts: Mapping[str, str]) -> str:
+    """The formula's text, with others in place of some variables' keys."""
+    known = {key: replace(variable, key=texts.get(key, key)) for key, variable in formula.known.items()}
     return replace(formula, known=known).text()
 
 

@@ -6,28 +6,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from regcli.commands.diagnose.advice import symptoms
-from regcli.commands.diagnose.advice.structure import Structure
+from regcli.commands.diagnose.advice.structure import FEWEST_CLUSTERS, Structure, is_named_like_a_time
 from regcli.commands.diagnose.advice.suspects import Suspects
 from regcli.commands.diagnose.advice.symptoms import Symptom
-from regcli.commands.diagnose.advice.trials import Trial
+from regcli.commands.diagnose.advice.trials import Added, Trial
 from regcli.core.diagnostics import dependence
 from regcli.core.diagnostics.dependence import Serial, Shared
+from regcli.core.splines import natural_splines
 
-# The share of its gain that each kind is credited with. One that is harder to read must do better to win;
-# and how the data were gathered comes before what the terms are.
+# The share of its gain that each kind is credited with. One that is harder to read must do better to win.
 EASE = {
-    "groups": 1.5,
+    "groups": 0.6,
     "serial": 1.0,
     "log": 1.0,
     "rows": 0.9,
     "power": 0.8,
     "interaction": 0.8,
     "root": 0.65,
-    "powers": 0.6,
-    "reciprocal": 0.55,
+    "spline": 0.55,
+    "reciprocal": 0.45,
     "weights": 0.5,
 }
-_MOST_LOGS = 6
+_MOST_LOGS, _SPLINE_DF = 6, (3, 5, 8)
 _MOST_WORK = 3e8  # rows × columns², for one refit among dozens
 
 
@@ -36,6 +36,7 @@ class Remedy:
     kind: str
     trial: Trial
     answers: tuple[str, ...]  # the kinds of symptom that it can be the cure for
+    comes_first: bool = False  # it is about how the data were gathered
 
 
 _OF_THE_MEAN = ("curvature", "lack_of_fit")
@@ -53,7 +54,9 @@ def remedies(
     if structure and not variant.errors:
         yield from _of_dependence(trial, present, structure)
     if present.keys() & {*_OF_A_TRANSFORM, "rows"}:
-        yield from _transforms(trial)
+        yield from _transforms(
+            trial, (*_OF_A_TRANSFORM, *(["rows"] if suspects and suspects.code == "outlier" else []))
+        )
     if present.keys() & {*_OF_THE_MEAN}:
         yield from _terms(trial)
     if "nonconstant_variance" in present and not (
@@ -80,7 +83,13 @@ def _of_dependence(trial: Trial, present: Mapping[str, Symptom], structure: Stru
         correlation = dependence.within_groups(trial.e, codes[trial.rows]).effect
         guesses = np.clip([correlation, (1 + correlation) / 2], 0, 0.999)
         best = min((trial.but(errors=Shared(guess, codes)) for guess in guesses), key=lambda one: one.bic)
-        yield Remedy("groups", best, ("grouped_rows",))
+        count, is_time = codes.max() + 1, is_named_like_a_time(groups.about)
+        are_repeats = (
+            correlation >= 0.3
+            and count >= FEWEST_CLUSTERS
+            and (structure.has_times or len(codes) >= 4 * count)
+        )
+        yield Remedy("groups", best, ("grouped_rows",), comes_first=bool(are_repeats and not is_time))
     if "autocorrelation" in present and structure.time:
         order, refit = np.argsort(np.argsort(structure.sequence)[trial.rows]), trial
         for _ in range(8):
@@ -93,15 +102,15 @@ def _of_dependence(trial: Trial, present: Mapping[str, Symptom], structure: Stru
         yield Remedy("serial", refit, ("autocorrelation",))
 
 
-def _transforms(trial: Trial) -> Iterator[Remedy]:
+def _transforms(trial: Trial, answers: tuple[str, ...]) -> Iterator[Remedy]:
     if (logged := _with_best_logs(trial)) is not trial:
-        yield Remedy("log", logged, (*_OF_A_TRANSFORM, "rows"))
+        yield Remedy("log", logged, answers)
     formula = trial.bench.model.formula
     if trial.variant.power != 1 or formula.response.argument.kind != "name" or formula.offsets:
         return
     least = trial.bench.least[formula.response.name]
     if least > 0:
-        yield Remedy("log", _with_best_logs(trial.but(power=0.0)), (*_OF_A_TRANSFORM, "rows"))
+        yield Remedy("log", _with_best_logs(trial.but(power=0.0)), answers)
         yield Remedy("reciprocal", trial.but(power=-1.0), _OF_A_TRANSFORM)
     if least >= 0:
         yield Remedy("root", trial.but(power=0.5), _OF_A_TRANSFORM)
@@ -132,7 +141,23 @@ def _terms(trial: Trial) -> Iterator[Remedy]:
         if tests:
             _, term = min(tests, key=lambda test: (test[0].p_value, -test[0].effect))
             yield Remedy(kind, trial.but(added=(*trial.variant.added, term)), _OF_THE_MEAN)
-    for first in list(symptoms.next_powers(trial))[:_MOST_LOGS]:  # for an S shape
-        with_it = trial.but(added=(*trial.variant.added, first))
-        second = next(term for term in symptoms.next_powers(with_it) if term.keys == first.keys)
-        yield Remedy("powers", with_it.but(added=(*with_it.variant.added, second)), _OF_THE_MEAN)
+    formula, used = trial.bench.model.formula, {key for term in trial.variant.added for key in term.keys}
+    uses = [name for term in formula.terms for key in term for name in formula.known[key].request.names]
+    free = [
+        v.key
+        for v in trial.bench.numbers
+        if v.key not in used and (v.key,) in formula.terms and uses.count(v.name) == 1
+    ]
+    splines = list(filter(None, (_spline(trial, key, df) for key in free[:_MOST_LOGS] for df in _SPLINE_DF)))
+    if splines and formula.intercept:
+        best = min(splines, key=lambda term: symptoms.gain_of(trial, term.columns).p_value)
+        yield Remedy("spline", trial.but(added=(*trial.variant.added, best)), _OF_THE_MEAN)
+
+
+def _spline(trial: Trial, key: str, df: int) -> Added | None:
+    """With the knots of ns(x, df). The first column is left out, since x stands in for it."""
+    x = trial.number(key)
+    knots = np.quantile(x[trial.rows], np.linspace(0, 1, df + 1))
+    if trial.df < 5 * df or not np.diff(knots).all():
+        return None
+    return Added(f"ns({trial.written(key)}, {df})", (key,), natural_splines(x, knots)[:, 1:], replaces=True)

@@ -1,6 +1,7 @@
-"""A response of a kind that least squares is not made for."""
+"""A response of a kind that least squares is not made for. With each finding, how to suggest its family."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +17,7 @@ _NAMES_A_COUNT = re.compile(
 )
 
 
-def binary_response(residuals: ResidualAnalysis, suggest: Suggester) -> Finding | None:
+def binary_response(residuals: ResidualAnalysis, suggest: Suggester) -> tuple[Finding, Suggester] | None:
     formula, values = residuals.model.formula, np.unique(residuals.sample.y)
     if len(values) != 2 or residuals.model.n < 10:
         return None
@@ -31,11 +32,11 @@ def binary_response(residuals: ResidualAnalysis, suggest: Suggester) -> Finding 
         + (f", and in {outside} the fit lies outside the two" if outside else "")
         + ". A logistic model is made for it."
     )
-    text = response + formula.text().removeprefix(formula.response.key)
-    return Finding("binary_response", message, suggest("fit", formula=text, family="binomial"))
+    suggest = replace(suggest, family="binomial", response=response)
+    return Finding("binary_response", message, suggest("fit")), suggest
 
 
-def count_response(residuals: ResidualAnalysis, suggest: Suggester) -> Finding | None:
+def count_response(residuals: ResidualAnalysis, suggest: Suggester) -> tuple[Finding, Suggester] | None:
     """Whole numbers may as well be rounded measurements, or ratings. Counts start near 0, and trail off."""
     response, y, fitted = residuals.model.formula.response, residuals.random.y, residuals.random.fitted
     if (
@@ -59,11 +60,8 @@ def count_response(residuals: ResidualAnalysis, suggest: Suggester) -> Finding |
             else "."
         )
     )
-    return Finding(
-        "count_response",
-        message,
-        suggest("fit", *(["--vcov", "hc3"] if is_overdispersed else []), family="poisson"),
-    )
+    suggest, options = replace(suggest, family="poisson"), ["--vcov", "hc3"] if is_overdispersed else []
+    return Finding("count_response", message, suggest("fit", *options)), suggest
 
 
 def _share(rows: Array, residuals: ResidualAnalysis) -> str:

@@ -15,6 +15,7 @@ from regcli.commands.diagnose.advice.symptoms import SHARES_OF_ALPHA, Symptom
 from regcli.commands.diagnose.advice.trials import Trial
 from regcli.core.diagnostics.checks import Check
 
+DEPENDENCE = ("grouped_rows", "autocorrelation")
 _MOST_STEPS = 3
 _LEAST_GAIN = 2.0  # in BIC
 
@@ -95,14 +96,15 @@ class Step(NamedTuple):
 
 def search(start: Examination) -> tuple[list[Step], dict[str, Symptom]]:
     """With the symptoms that are left. Only those of the user's own model are followed up."""
-    current, open_kinds, steps = start, set(start.present), []
-    for _ in range(_MOST_STEPS):
-        present = {kind: one for kind, one in current.present.items() if kind in open_kinds}
-        if not present or (step := _best_step(current, present)) is None:
+    current, open_kinds, steps = start, set(start.present), list[Step]()
+    while present := {kind: one for kind, one in current.present.items() if kind in open_kinds}:
+        if len(steps) == _MOST_STEPS:  # the suggested command will show the rest
+            return steps, {kind: one for kind, one in present.items() if kind in DEPENDENCE}
+        if (step := _best_step(current, present)) is None:
             break
         steps.append(step)
         current, open_kinds = Examination(step.remedy.trial, start.setting), open_kinds - step.eased.keys()
-    return steps, {kind: one for kind, one in current.present.items() if kind in open_kinds}
+    return steps, present
 
 
 def _best_step(current: Examination, present: Mapping[str, Symptom]) -> Step | None:
@@ -112,25 +114,35 @@ def _best_step(current: Examination, present: Mapping[str, Symptom]) -> Step | N
     def credit(remedy: Remedy) -> float:
         return EASE[remedy.kind] * (trial.bic - remedy.trial.bic)
 
-    for remedy in sorted(
-        remedies(trial, present, current.suspects, setting.structure), key=credit, reverse=True
-    ):
+    tried = sorted(remedies(trial, present, current.suspects, setting.structure), key=credit, reverse=True)
+    is_typo = tried and tried[0].kind == "rows"  # which may spoil the picture of the groups too
+    for remedy in sorted(tried, key=lambda remedy: bool(is_typo) or not remedy.comes_first):
         # These are the answer to their symptom, whatever they gain.
         is_direct = remedy.kind in ("rows", "groups", "serial")
         if not is_direct and (credit(remedy) < _LEAST_GAIN or not present.keys() & remedy.answers):
             continue
-        after = Examination(remedy.trial, setting)
-        eased = {
-            kind: one
-            for kind, one in present.items()
-            if (is_direct and kind in remedy.answers)
-            or one.is_eased_in(after.symptom(kind, one.about), setting.alpha)
-        }
-        if answered := [kind for kind in remedy.answers if kind in eased]:
-            return Step(
-                trial,
-                remedy,
-                min(answered, key=lambda kind: (kind in ("rows", "lack_of_fit"), eased[kind].p_value)),
-                eased,
+        after, eased = Examination(remedy.trial, setting), {}
+        for kind, one in present.items():
+            # A model may have several bends, and then a term that cures one leaves the symptom.
+            cures_a_bend = (
+                kind == "curvature"
+                and remedy.kind != "weights"
+                and not is_direct
+                and _explains_as_much(one, trial, remedy.trial)
             )
+            if (
+                (is_direct and kind in remedy.answers)
+                or cures_a_bend
+                or one.is_eased_in(after.symptom(kind, one.about), setting.alpha)
+            ):
+                eased[kind] = one
+        if answered := [kind for kind in remedy.answers if kind in eased]:
+            clearest = min(answered, key=lambda kind: (kind in ("rows", "lack_of_fit"), eased[kind].p_value))
+            return Step(trial, remedy, clearest, eased)
     return None
+
+
+def _explains_as_much(bend: Symptom, before: Trial, after: Trial) -> bool:
+    """As half of the bend. A size of 1 is 1% of the residual variation."""
+    is_comparable = after.variant.power == before.variant.power
+    return is_comparable and 100 * (1 - (after.sigma / before.sigma) ** 2) > 0.5 * bend.size

@@ -16,6 +16,7 @@ from regcli.passes.dataset import Dataset, Mappable, unchanged
 from regcli.sample.sample import Sample
 
 BENCH_ROWS = 5_000  # on which remedies are tried
+FEWEST_CLUSTERS = 10
 _MOST_COLUMNS = 40
 _TIMES = "year yr date time month quarter qtr week day hour period timestamp datetime t annee jahr ano"
 _UNITS = (
@@ -51,8 +52,12 @@ def _may_group(column: Column) -> bool:
     return column.kind in (TEXT, DATE) and not column.unreadable
 
 
+def is_named_like_a_time(name: str) -> bool:
+    return _is_named(name, _TIMES)
+
+
 def _may_be_time(column: Column) -> bool:
-    return column.kind == DATE or _is_named(column.name, _TIMES)
+    return column.kind == DATE or is_named_like_a_time(column.name)
 
 
 def _is_named_like_a_unit(name: str) -> bool:
@@ -157,7 +162,11 @@ def _groups(column: Column, text: Text, y: Vector) -> Array | None:
         is_balanced = count >= 5 and np.bincount(sizes).max() >= 0.8 * count
         is_numbering = _is_in_runs(codes) and all(level.isdecimal() for level in text.levels[:50])
         return codes if _is_named_like_a_unit(column.name) or (is_balanced and is_numbering) else None
-    return codes if count >= 10 or _is_in_runs(codes) or _is_named_like_a_unit(column.name) else None
+    return (
+        codes
+        if count >= FEWEST_CLUSTERS or _is_in_runs(codes) or _is_named_like_a_unit(column.name)
+        else None
+    )
 
 
 def _cuts_up(y: Vector, codes: Array) -> bool:

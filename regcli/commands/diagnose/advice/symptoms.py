@@ -70,6 +70,7 @@ def next_powers(trial: Trial) -> Iterator[Added]:
     """For each numeric predictor, the lowest that the model lacks."""
     formula, keys = trial.bench.model.formula, {variable.key for variable in trial.bench.numbers}
     present = {*formula.known, *(term.text for term in trial.variant.added)}
+    keys -= {term.keys[0] for term in trial.variant.added if term.replaces}
     for variable in formula.predictors:
         if variable.key in keys and not variable.key.startswith("I("):
             base, x, power = trial.written(variable.key), trial.number(variable.key), 2
@@ -114,6 +115,9 @@ def interactions(trial: Trial) -> Iterator[Added]:
     """Those of two terms that the model lacks, unless there are many."""
     formula, present = trial.bench.model.formula, {term.keys for term in trial.variant.added}
     alone = [term[0] for term in formula.terms if len(term) == 1 and term[0] in trial.values]
+    alone = [
+        key for key in alone if (key,) not in (term.keys for term in trial.variant.added if term.replaces)
+    ]
     alone = [
         key for key in alone if formula.known[key].kind in ("number", "factor") and not key.startswith("I(")
     ]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from regcli.commands.common.row_sample import RowSample
-from regcli.commands.diagnose.advice.commands import with_logs
+from regcli.commands.diagnose.advice.commands import rewritten
 from regcli.core.algebra.arrays import Array, Matrix, Vector, norm, to_double
 from regcli.core.algebra.basis import leverages
 from regcli.core.diagnostics.dependence import Whitening
@@ -25,6 +25,7 @@ class Added(NamedTuple):
     text: str  # as a term
     keys: tuple[str, ...]  # of the variables that it is made of
     columns: Matrix
+    replaces: bool = False  # it spans its variable, and is written in its place
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,8 +121,12 @@ class Trial:
     def formula(self) -> str:
         formula = self.bench.model.formula
         response = POWERS.get(self.variant.power, "{}").format(formula.response.key)
-        terms = with_logs(formula, self.variant.logs).removeprefix(formula.response.key)
-        return " + ".join([response + terms, *(term.text for term in self.variant.added)])
+        texts = {key: self.written(key) for key in self.variant.logs}
+        texts |= {term.keys[0]: term.text for term in self.variant.added if term.replaces}
+        terms = rewritten(formula, texts).removeprefix(formula.response.key)
+        return " + ".join(
+            [response + terms, *(term.text for term in self.variant.added if not term.replaces)]
+        )
 
     @cached_property
     def _root_weights(self) -> Vector:
@@ -180,6 +185,16 @@ class Trial:
     @cached_property
     def names(self) -> Sequence[str]:
         return [self._design[1][j] for j in self._factored[0]]
+
+    @cached_property
+    def slopes(self) -> list[int]:
+        """The places of those that the suggested command prints too. An added term is coded otherwise."""
+        design, kept = self.bench.model.design, self.bench.model.basis.kept
+        recoded = {key for term in self.variant.added for key in term.keys}
+        keys = [design.keys[kept[j]] if j < len(kept) else () for j in self._factored[0]]
+        return [
+            place for place, key in enumerate(keys) if key and recoded.isdisjoint(name for name, _ in key)
+        ]
 
     @cached_property
     def inverse(self) -> Matrix:

@@ -1,21 +1,19 @@
 """Steps and symptoms as findings: the cause, what the remedy would change, and its command."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from regcli.commands.diagnose.advice import changes
 from regcli.commands.diagnose.advice.commands import Suggester
 from regcli.commands.diagnose.advice.finding import Finding
 from regcli.commands.diagnose.advice.rows import upper_first
 from regcli.commands.diagnose.advice.search import Step
-from regcli.commands.diagnose.advice.structure import Structure
+from regcli.commands.diagnose.advice.structure import FEWEST_CLUSTERS, Structure
 from regcli.commands.diagnose.advice.symptoms import Symptom, skewness
 from regcli.commands.diagnose.advice.trials import POWERS, Trial
-from regcli.core.diagnostics.dependence import Serial
+from regcli.core.diagnostics.dependence import Serial, Shared
 from regcli.errors import listed
 from regcli.formula.language.syntax import name_literal
-
-FEWEST_CLUSTERS = 10
 
 
 def as_symptoms(symptoms: Mapping[str, Symptom], of: Finding) -> list[Finding]:
@@ -104,6 +102,10 @@ class Writer:
 
     def _of_groups(self, trial: Trial, name: str) -> tuple[str, str]:
         codes, column = self.structure.groupings[name], name_literal(name)
+        if self.suggest.family:
+            is_few = codes.max() + 1 < FEWEST_CLUSTERS
+            options, adding = ((), f" + C({column})") if is_few else (("--vcov", f"cluster:{column}"), "")
+            return "That model must allow for it too.", self.command("fit", trial, *options, adding=adding)
         if codes.max() + 1 < FEWEST_CLUSTERS:
             remedy = "They are too few to cluster by, so give each an effect of its own."
             return remedy, self.command("fit", trial, adding=f" | {column}")
@@ -119,10 +121,12 @@ class Writer:
             )
         return self.of_autocorrelation(before)
 
+    def _newey_west(self, trial: Trial) -> str:
+        return self.command("fit", trial, "--vcov", f"hac:{int(4 * (trial.bench.model.n / 100) ** (2 / 9))}")
+
     def of_autocorrelation(self, trial: Trial) -> tuple[str, str]:
         """Where AR(1) errors have not been tried, or cannot be had."""
-        time, lag = self.structure.time, int(4 * (trial.bench.model.n / 100) ** (2 / 9))
-        robust = self.command("fit", trial, "--vcov", f"hac:{lag}")
+        time, robust = self.structure.time, self._newey_west(trial)
         if time is None:
             return (
                 "No column shows that order to be time. If it is, the usual standard errors may be far "
@@ -145,20 +149,23 @@ class Writer:
             elif kind == "grouped_rows":
                 remedy, command = self._of_groups(trial, one.about)
             elif kind in ("curvature", "lack_of_fit"):
-                if kind == "lack_of_fit" and "curvature" in left:
+                if kind == "lack_of_fit" and ("curvature" in left or not is_first):
                     continue
-                remedy = "No one logarithm, square or interaction cures that. Let a search try several."
+                remedy = "No one new term or transform cures that. Let a search try several."
                 command = self._search(trial)
             elif kind == "rows":
                 remedy, command = (
                     "Check the list of such rows.",
                     self.command("diagnose", trial, "--table", "influential"),
                 )
+            elif isinstance(trial.variant.errors, Shared) or (kind == "shape" and not is_first):
+                continue  # clusters allow for any variance; and the suggested command will show the shape
+            elif trial.variant.errors:
+                remedy, command = "Newey-West's errors allow for that too.", self._newey_west(trial)
             else:
-                plain = replace(trial, variant=replace(trial.variant, errors=None))
                 change, command = (
-                    changes.of_std_errors(plain, changes.hc3_errors(plain)),
-                    self.command("fit", plain, "--vcov", "hc3"),
+                    changes.of_std_errors(trial, changes.hc3_errors(trial)),
+                    self.command("fit", trial, "--vcov", "hc3"),
                 )
                 remedy = f"With robust errors, {change}."
                 if kind == "shape":
@@ -178,6 +185,7 @@ class Writer:
             for power in (2, 3)
             if not v.key.startswith("I(")
         ]
+        bends = [term for term in bends if term not in trial.formula]
         adding = "".join(
             f" + {term}" for term in [*([f"({' + '.join(alone)})^2"] if len(alone) > 1 else []), *bends]
         )

@@ -6,12 +6,11 @@ import numpy as np
 
 from regcli.commands.common.sentences import p_text
 from regcli.commands.diagnose.advice.collinearity import collinearity
-from regcli.commands.diagnose.advice.commands import Suggester, with_logs
+from regcli.commands.diagnose.advice.commands import Suggester, rewritten
 from regcli.commands.diagnose.advice.finding import Finding
 from regcli.commands.diagnose.advice.rows import upper_first
-from regcli.commands.diagnose.advice.structure import BENCH_ROWS, first_rows, structure_of
+from regcli.commands.diagnose.advice.structure import BENCH_ROWS, FEWEST_CLUSTERS, first_rows, structure_of
 from regcli.commands.diagnose.advice.symptoms import grouping
-from regcli.commands.diagnose.advice.wording import FEWEST_CLUSTERS
 from regcli.commands.diagnose.glm.residuals import GlmResiduals, Measures
 from regcli.core.algebra.arrays import Matrix, Vector, norm
 from regcli.core.inference import distributions
@@ -104,7 +103,11 @@ def _curvature(
     gain, key, remedy = max(found, default=(0, "", ""))
     p_value = min(distributions.chi2_p_value(gain, 1) * len(found), 1)
     if found and p_value < alpha and gain >= _LEAST_GAIN * len(e):
-        text = formula.text() + f" + I({key}^2)" if remedy == "square" else with_logs(formula, [key])
+        text = (
+            formula.text() + f" + I({key}^2)"
+            if remedy == "square"
+            else rewritten(formula, {key: f"log({key})"})
+        )
         name = formula.known[key].name
         message = f"The relation with {name} is curved: its {remedy} would do better ({p_text(p_value)})."
         yield Finding("curvature", message, suggest("diagnose", formula=text))
