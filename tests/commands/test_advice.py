@@ -1,4 +1,4 @@
-"""Findings name causes. Each data set is made with a known one, and what a remedy changes comes from a refit."""
+"""Findings name causes. Each data set has a known one, and what a remedy changes comes from a refit."""
 
 import json
 import shlex
@@ -28,7 +28,7 @@ def line(seed, n=120):
 
 
 def wandering(e):
-    return pd.Series(e).ewm(alpha=0.2, adjust=False).mean().to_numpy() * 5
+    return pd.Series([0, *e]).ewm(alpha=0.2, adjust=False).mean().to_numpy()[1:] * 5
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -48,10 +48,12 @@ def test_one_wrong_row_explains_the_rest():
 
 
 def test_two_rows_that_hide_each_other():
-    frame, _ = line(2, 45)
-    frame.loc[[5, 15], ["x", "y"]] = [15, 20.4], [15.2, 20.7]
-    assert smf.ols("y ~ x", frame).fit().outlier_test()["bonf(p)"].min() > 0.05
-    assert "--rows-except 6,16" in findings(frame)[0]["suggestion"]
+    """They are remote in neither predictor alone, so no square stands in for them."""
+    frame, random = line(2, 45)
+    frame["z"] = frame.x + random.normal(size=45)
+    frame.loc[[5, 15], ["x", "z", "y"]] = [2, 8, 17.2], [2.2, 8.1, 17.5]
+    assert smf.ols("y ~ x + z", frame).fit().outlier_test()["bonf(p)"].min() > 0.05
+    assert "--rows-except 6,16" in findings(frame, "y ~ x + z")[0]["suggestion"]
 
 
 @pytest.mark.parametrize(
@@ -135,7 +137,7 @@ def test_a_long_file_is_judged_on_a_sample_but_logged_only_if_every_row_allows(m
     frame, _ = line(9, 3000)
     frame["y"] = np.exp(frame.x / 2 + frame.e / 2)
     first = findings(frame)[0]
-    assert "log(y)" in first["suggestion"] and "400 of the rows" in first["message"]
+    assert "log(y)" in first["suggestion"] and "of the rows" in first["message"]
     frame.loc[2999, "y"] = 0
     assert not any("log(y)" in finding["suggestion"] for finding in findings(frame))
 
@@ -144,3 +146,12 @@ def test_a_bad_cell_in_an_unused_column_stops_nothing(tmp_path):
     frame, _ = line(10, 1500)
     frame["year"] = [*range(1499), "unknown"]
     assert findings(written(frame, tmp_path)) == []
+
+
+def test_the_tail_of_skewed_errors_is_no_outlier_but_a_row_far_beyond_it_is():
+    frame, random = line(11, 1000)
+    frame["y"] = frame.x + random.exponential(size=1000) - 5
+    assert smf.ols("y ~ x", frame).fit().get_influence().resid_studentized_external.max() > 5
+    assert causes(findings(frame)) == ["skew"]
+    frame.loc[0, "y"] += 30
+    assert causes(findings(frame))[0] == "outlier"

@@ -55,7 +55,9 @@ check_table <- function(m, o, rows) {
   }
   spread <- fitted(lm(I(e^2 / mean(e^2)) ~ rows$fitted))
   score <- sum((spread - 1)^2) / 2
-  if (m$plain && all(m$kept) && m$n < 1000) agree(score, car::ncvTest(m$lm)$ChiSquare)
+  if (m$plain && all(m$kept) && m$n < 1000) {
+    agree(score, lmtest::bptest(m$y ~ m$x[, -1], ~ rows$fitted, studentize = FALSE)$statistic)
+  }
   worst <- car::outlierTest(m$fit, cutoff = Inf, n.max = 1)
   lack <- if (!m$gls) replicate_test(m, o$alpha)
   rbind(

@@ -9,10 +9,9 @@ from regcli.commands.diagnose.advice import symptoms
 from regcli.commands.diagnose.advice.structure import FEWEST_CLUSTERS, Structure, is_named_like_a_time
 from regcli.commands.diagnose.advice.suspects import Suspects
 from regcli.commands.diagnose.advice.symptoms import Symptom
-from regcli.commands.diagnose.advice.trials import Added, Trial
+from regcli.commands.diagnose.advice.trials import Trial
 from regcli.core.diagnostics import dependence
 from regcli.core.diagnostics.dependence import Serial, Shared
-from regcli.core.splines import natural_splines
 
 # The share of its gain that each kind is credited with. One that is harder to read must do better to win.
 EASE = {
@@ -141,23 +140,6 @@ def _terms(trial: Trial) -> Iterator[Remedy]:
         if tests:
             _, term = min(tests, key=lambda test: (test[0].p_value, -test[0].effect))
             yield Remedy(kind, trial.but(added=(*trial.variant.added, term)), _OF_THE_MEAN)
-    formula, used = trial.bench.model.formula, {key for term in trial.variant.added for key in term.keys}
-    uses = [name for term in formula.terms for key in term for name in formula.known[key].request.names]
-    free = [
-        v.key
-        for v in trial.bench.numbers
-        if v.key not in used and (v.key,) in formula.terms and uses.count(v.name) == 1
-    ]
-    splines = list(filter(None, (_spline(trial, key, df) for key in free[:_MOST_LOGS] for df in _SPLINE_DF)))
-    if splines and formula.intercept:
+    if splines := list(symptoms.splines(trial, _SPLINE_DF)):
         best = min(splines, key=lambda term: symptoms.gain_of(trial, term.columns).p_value)
         yield Remedy("spline", trial.but(added=(*trial.variant.added, best)), _OF_THE_MEAN)
-
-
-def _spline(trial: Trial, key: str, df: int) -> Added | None:
-    """With the knots of ns(x, df). The first column is left out, since x stands in for it."""
-    x = trial.number(key)
-    knots = np.quantile(x[trial.rows], np.linspace(0, 1, df + 1))
-    if trial.df < 5 * df or not np.diff(knots).all():
-        return None
-    return Added(f"ns({trial.written(key)}, {df})", (key,), natural_splines(x, knots)[:, 1:], replaces=True)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from regcli.commands.common.sentences import p_text
 from regcli.commands.diagnose.advice import symptoms
 from regcli.commands.diagnose.advice.remedies import EASE, Remedy, remedies
@@ -35,7 +37,19 @@ class Examination:
     @cached_property
     def suspects(self) -> Suspects | None:
         alpha = self.setting.alpha * SHARES_OF_ALPHA["rows"]
-        return suspects(self.trial, alpha) if self.trial.bench.is_whole else None
+        found = suspects(self.trial, alpha) if self.trial.bench.is_whole else None
+        return None if found and found.code == "outlier" and self._are_the_tail(found) else found
+
+    def _are_the_tail(self, found: Suspects) -> bool:
+        """Skewed errors have far rows too. The rest then lean the same way, and reach half as far."""
+        rest = self.trial.but(without=(*self.trial.variant.without, *found.rows))
+        if rest.is_perfect:
+            return False
+        shape, side = symptoms.shape(rest), np.sign(symptoms.skewness(rest.e))
+        theirs = side * self.trial.e[np.isin(self.trial.rows, found.rows)]
+        leans = shape.code == "skew" and shape.shows(self.setting.alpha * SHARES_OF_ALPHA["shape"])
+        farthest = max(found.distance, theirs.max() * self.trial.sigma / rest.sigma)
+        return bool(leans and (theirs > 0).all() and farthest < 2 * (side * rest.e).max())
 
     def symptom(self, kind: str, about: str = "") -> Symptom | None:
         trial, structure = self.trial, self.setting.structure

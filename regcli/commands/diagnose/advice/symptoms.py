@@ -4,9 +4,9 @@ A symptom needs both evidence and size. Each kind gets a share of α, because th
 file, where everything is significant, a departure must also be large enough to matter.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from regcli.core.algebra.arrays import Array, Matrix, Number, Vector, norm, tria
 from regcli.core.diagnostics import checks, dependence
 from regcli.core.diagnostics.checks import Check
 from regcli.core.inference import distributions
+from regcli.core.splines import natural_splines
 from regcli.data.block import Text
 from regcli.formula.design import cells_of
 
@@ -32,7 +33,7 @@ SHARES_OF_ALPHA = {
 _LEAST_EXPLAINED = 0.01  # of the residuals' variation by a term, or of their squares'
 _LEAST_SKEWNESS, _LEAST_KURTOSIS = 0.5, 1.0
 LEAST_AUTOCORRELATION, _LEAST_INTRACLASS, _LEAST_WITHIN_A_GROUP = 0.1, 0.1, 0.3
-_MOST_CROSSED, _MOST_COLUMNS_OF_A_TERM = 8, 12
+_MOST_CROSSED, _MOST_COLUMNS_OF_A_TERM, _MOST_SPLINES = 8, 12, 6
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,20 @@ def next_powers(trial: Trial) -> Iterator[Added]:
             else x / abs(x).max()
         )
         yield Added(f"I({base}^{power})", (variable.key,), z[:, None] ** power)
+
+
+def splines(trial: Trial, dfs: Sequence[int]) -> Iterator[Added]:
+    """With the knots of ns(x, df). The first column is left out, since x stands in for it."""
+    formula, used = trial.bench.model.formula, {key for term in trial.variant.added for key in term.keys}
+    uses = [name for term in formula.terms for key in term for name in formula.known[key].request.names]
+    alone = [v for v in trial.bench.numbers if (v.key,) in formula.terms and uses.count(v.name) == 1]
+    free = [v.key for v in alone if v.key not in used and formula.intercept]
+    for key, df in product(free[:_MOST_SPLINES], dfs):
+        x = trial.number(key)
+        knots = np.quantile(x[trial.rows], np.linspace(0, 1, df + 1))
+        if trial.df >= 5 * df and np.diff(knots).all():
+            columns = natural_splines(x, knots)[:, 1:]
+            yield Added(f"ns({trial.written(key)}, {df})", (key,), columns, replaces=True)
 
 
 def may_take_logs(trial: Trial) -> list[str]:
@@ -166,6 +181,16 @@ def curvature(trial: Trial, reset: Check | None) -> Symptom | None:
             f"the effect of {known[a].name} depends on {known[b].name}",
         )
         for check, (a, b) in crossed
+    ]
+    # A wave, which no square follows, must be plain to see.
+    waves = [(gain_of(trial, term.columns), term.keys[0]) for term in splines(trial, [6])]
+    tests += [
+        (
+            replace(check, p_value=check.p_value * 20 * len(waves)),
+            f"the relation with {_name(trial, key)} is wavy",
+        )
+        for check, key in waves
+        if check.effect > 2 * max((bend.effect for bend, of in bends if of == key), default=0)
     ]
     if not (tests := [test for test in tests if test[0].p_value >= 0]):
         return None
