@@ -1,7 +1,7 @@
 """Time regcli beside its peers, as whole processes in turns, and check that they agree.
 
-The tables are written on first use, by tables.py. The peers are Polars, statsmodels, pyfixest, glum, and
-Rscript with data.table and leaps; a case whose peer is not installed is skipped.
+The tables are written on first use, by tables.py. The peers are Polars, polars-ds, statsmodels, pyfixest,
+glum, and Rscript with data.table and leaps; a case whose peer is not installed is skipped.
 Peak memory comes from wait4, so this needs Linux or macOS.
 """
 
@@ -130,6 +130,22 @@ def ten_times(name, options):
     return Case(f"{name}-long", f"{name}-long.csv {name}.csv", long, short, "a tenth of the rows", runs=1)
 
 
+def cliff(name, table, plain="narrow.csv", options="", plain_options=""):
+    """A feature of a file, beside the plain file with as many rows."""
+    commands = (
+        f"{REGCLI} fit {file} -y y --json {more}" for file, more in ((table, options), (plain, plain_options))
+    )
+    return Case(name, f"{table} {plain}", *commands, "plain file", agree=same_count)
+
+
+def same_count():
+    assert ours()["model"]["n"] == json.loads(Path("peer.out").read_text())["model"]["n"]
+
+
+def beside_fit(name, table, command, options="-y y"):
+    return Case(name, table, f"{REGCLI} {command}", f"{REGCLI} fit {table} {options}", "regcli fit")
+
+
 def line_by_line(command):
     return f"{PYTHON} {shlex.quote(str(HERE / 'lines.py'))} tenth.csv 2000 {command}"
 
@@ -146,6 +162,12 @@ GLUM = python(
     "y = d.pop('y')\n"
     "m = glum.GeneralizedLinearRegressor(family='binomial', alpha=0, gradient_tol=1e-8).fit(d, y)\n"
     "print(m.intercept_, *m.coef_)"
+)
+POLARS_DS = python(
+    "import polars as pl, polars_ds as pds\n"
+    "fit = pds.lin_reg(*(f'x{j}' for j in range(1, 21)), target='y', add_bias=True)\n"
+    "*slopes, intercept = pl.scan_csv('tall.csv').select(fit).collect().item()\n"
+    "print(intercept, *slopes)"
 )
 IMPORTS = python("import click, numpy, scipy.special, rich.table, pyarrow.csv")
 SMALL = f"{REGCLI} fit small.csv -y y"
@@ -183,7 +205,43 @@ CASES = [
     beside_parse("parquet", "tall.parquet"),
     beside_parse("factor", "factor.csv"),
     beside_parse("quoted", "quoted.csv"),
-    Case("describe", "tall.csv", f"{REGCLI} describe tall.csv", f"{REGCLI} fit tall.csv -y y", "regcli fit"),
+    Case(
+        "tall-ds",
+        "tall.csv",
+        f"{REGCLI} fit tall.csv -y y --json",
+        POLARS_DS,
+        "polars-ds",
+        "polars_ds",
+        same_coefficients,
+    ),
+    beside_parse("tall-arrow", "tall.csv", f"REGCLI_PARSER=arrow {REGCLI} fit tall.csv -y y --json"),
+    cliff("timestamps", "timestamps.csv"),
+    cliff("comments", "comments.csv"),
+    cliff("currency", "currency.csv"),
+    cliff("quoted-json", "quoted.jsonl", "narrow.jsonl"),
+    cliff("clusters", "clusters.csv", "clusters.csv", "--exclude g --vcov cluster:g", "--exclude g"),
+    beside_fit("describe", "tall.csv", "describe tall.csv"),
+    beside_fit("diagnose", "tall.csv", "diagnose tall.csv -y y"),
+    beside_fit(
+        "predict-by", "groups.csv", "predict groups.csv -y y --by g -o ours.csv", "-y y --by g -o peer.csv"
+    ),
+    beside_fit(
+        "diagnose-by", "few-groups.csv", "diagnose few-groups.csv -y y --by g --json", "-y y --by g --json"
+    ),
+    beside_fit("smooth", "curve.csv", "smooth curve.csv -y y -x x1 --json"),
+    beside_fit("levels", "levels.csv", "fit levels.csv -y y --factor g --json", "'y ~ x1 + x2 + x3 | g'"),
+    beside_fit(
+        "pairwise", "pairs.csv", "glh pairs.csv -y y --factor g --pairwise g -o ours.csv", "-y y --factor g"
+    ),
+    Case(
+        "dask",
+        "tall.csv",
+        f"{REGCLI} fit tall.csv -y y --json --scheduler local",
+        f"{REGCLI} fit tall.csv -y y --json",
+        "threads",
+        "distributed",
+        same_count,
+    ),
     beside_lm("tall-r", "tall.csv"),
     by_group("groups", "-o ours.csv", same_columns("estimate", "Estimate")),
     by_group("groups-json", "--json", same_groups),

@@ -6,6 +6,7 @@ The file's name says which table it is. SCALE multiplies the rows of the long on
 """
 
 import gzip
+import json
 import os
 import sys
 from collections.abc import Callable
@@ -60,6 +61,24 @@ def comment(rows, total):
     return {"comment": [f'lot {row}, "sold"' for row in rows]}
 
 
+def timestamp(rows, total):
+    return {"t": np.datetime_as_string(np.datetime64("2020-01-01T00:00:00") + rows * 37)}
+
+
+def amount(rows, total):
+    return {"t": [f"${cents / 100:,.2f}" for cents in (rows * 7919 % 9_999_991).tolist()]}
+
+
+def number(rows, total):
+    return {"t": rows * 7919 % 9_999_991 / 100}
+
+
+def one_of(count):
+    return lambda rows, total: {
+        "g": np.random.default_rng(rows[0]).integers(min(count, total // 10), size=len(rows))
+    }
+
+
 @dataclass(frozen=True)
 class Table:
     rows: int
@@ -68,6 +87,7 @@ class Table:
     more: Callable = lambda rows, total: {}  # further columns
     decimals: int = 4
     quoting: str = "none"
+    comment_every: int = 0  # rows
 
     def batches(self, scale):
         random = np.random.default_rng(1)
@@ -104,6 +124,7 @@ def _named(y, x, decimals):
 
 
 TALL = Table(5_000_000, 20)
+NARROW = Table(2_000_000, 5, more=number)
 TABLES = {
     "small.csv": Table(28, 4),
     "tall.csv": TALL,
@@ -118,6 +139,17 @@ TABLES = {
     "panel.csv": Panel(2_000_000, 10),
     "panel-long.csv": Panel(20_000_000, 10),
     "chain.csv": Panel(2_000_000, 10, chain=True),
+    "narrow.csv": NARROW,
+    "timestamps.csv": replace(NARROW, more=timestamp),
+    "currency.csv": replace(NARROW, more=amount, quoting="needed"),
+    "comments.csv": replace(NARROW, comment_every=2_000),
+    "clusters.csv": replace(NARROW, more=one_of(100_000)),
+    "narrow.jsonl": replace(NARROW, rows=1_000_000),
+    "quoted.jsonl": replace(NARROW, rows=1_000_000, quoting="all_valid"),
+    "few-groups.csv": Table(100_000, 3, more=group),
+    "levels.csv": Table(30_000, 3, more=one_of(3_000)),
+    "pairs.csv": Table(30_000, 3, more=one_of(300)),
+    "curve.csv": Table(20_000, 1),
     "wide.csv": Table(100_000, 1_000, few_effects(10, 1.0), decimals=3),
     "subsets.csv": Table(500, 40, few_effects(8, 0.3, correlation=0.45)),
     "steps.csv": Table(200_000, 30, few_effects(8, 0.05)),
@@ -134,13 +166,21 @@ def write(path, scale):
             writer.write_table(first)
             for batch in batches:
                 writer.write_table(batch)
+    elif path.suffix == ".jsonl":
+        cell = str if table.quoting == "all_valid" else float
+        with open(unfinished, "w") as file:
+            for row in (row for batch in batches for row in batch.to_pylist()):
+                print(json.dumps({name: cell(value) for name, value in row.items()}), file=file)
     else:
         options = pyarrow.csv.WriteOptions(include_header=False, quoting_style=table.quoting)
         with gzip.open(unfinished, "wb", 4) if path.suffix == ".gz" else open(unfinished, "wb") as file:
-            for number, batch in enumerate(batches):
-                if number == 0:
+            for place, batch in enumerate(batches):
+                if place == 0:
                     file.write(",".join(batch.column_names).encode() + b"\n")
-                pyarrow.csv.write_csv(batch, file, options)
+                step = table.comment_every or len(batch)
+                for start in range(0, len(batch), step):
+                    file.write(b"# checkpoint\n" if table.comment_every else b"")
+                    pyarrow.csv.write_csv(batch.slice(start, step), file, options)
     os.replace(unfinished, path)
 
 

@@ -48,6 +48,14 @@ def subcommand(name: str) -> "Subcommand":
     return Subcommand(command_named(name))
 
 
+def _show_version(ctx: click.Context, _: click.Parameter, is_asked: bool) -> None:
+    if is_asked and not ctx.resilient_parsing:
+        from regcli.data.text.fields import is_compiled
+
+        click.echo(f"regcli {__version__} ({'compiled' if is_compiled() else 'Arrow'} parser)")
+        ctx.exit()
+
+
 @click.group(
     cls=_Commands,
     commands=[click.Command(name, help=summary) for name, summary in SUMMARIES.items()],
@@ -57,9 +65,16 @@ def subcommand(name: str) -> "Subcommand":
         "regcli COMMAND --help lists a command's options."
     ),
 )
-@click.version_option(__version__, message="regcli %(version)s")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and the CSV parser in use.",
+)
 def cli() -> None:
-    """Linear regression on the command line.
+    """Regression on the command line.
 
     DATA is one or more files, read as one table, or - for standard input.
     A formula in quotes may stand among them, in place of -f.
@@ -121,6 +136,8 @@ def main() -> NoReturn:
     for name in ("SIGTERM", "SIGHUP", "SIGQUIT"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
             signal.signal(getattr(signal, name), _terminated)
+    # Only one BLAS thread is ever used, and the others would spin while they wait.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     # Imports and reports make many objects and next to no cycles: looking for those is wasted time.
     gc.set_threshold(200_000)
     code = run()

@@ -90,7 +90,7 @@ class Rules:
     def fields(self, request: Request) -> list[pa.Field]:
         """What to ask of Arrow's parser."""
         numeric = {name for name in request.numbers if self.columns[name].kind == NUMBER}
-        doubles = numeric - set(request.labels)
+        doubles = {name for name in numeric if not self.columns[name].verbatim} - set(request.labels)
         return [pa.field(name, pa.float64() if name in doubles else pa.string()) for name in request.names]
 
     def quick_block(self, parsed: Sequence[arrow.ArrowColumn], request: Request, rows: int) -> Block | None:
@@ -101,6 +101,8 @@ class Rules:
         for name, cells in zip(request.names, parsed):
             if cells.type == pa.float64():
                 values[name] = arrow.doubles(cells)
-            else:
+            elif name in request.labels or cells.null_count or self.columns[name].kind != NUMBER:
                 texts[name] = arrow.text(cells)
+            else:  # numbers in quotes, which are not worth a dictionary
+                texts[name] = arrow.dictionary(cells)
         return assemble(texts, self.columns, request, self.na, rows, values)

@@ -1,4 +1,4 @@
-"""Reading one stretch of delimited text: by Arrow if it is clean, and record by record if not."""
+"""Reading one stretch of delimited text: at once if it is regular, and record by record if not."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,15 +8,12 @@ from functools import partial
 from itertools import islice
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.csv
 
 from regcli import limits
-from regcli.data import arrow
 from regcli.data.block import Block, CellError, LineError, Parsed, Request, Text
-from regcli.data.text import boundary, encoding, quoting, records, tidying
+from regcli.data.text import boundary, encoding, quoting, records, regular, tidying
+from regcli.data.text.regular import Irregular, Layout
 from regcli.data.values import numbers
-from regcli.data.values.columns import NUMBER, Column
 from regcli.data.values.convert import assemble
 from regcli.errors import quoted
 from regcli.notes import Note, warning
@@ -24,19 +21,6 @@ from regcli.notes import Note, warning
 # The last chunk has at least this much, so that it holds any footer whole.
 FOOTER_BYTES = 2**13
 _MOST_LINES_BETWEEN_TABLES, _MOST_BYTES_HELD = 50, 2**18
-_CODED = pa.dictionary(pa.int32(), pa.string())
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Layout:
-    """All that is needed to read any stretch of a file."""
-
-    delimiters: records.Delimiters
-    encoding: str
-    newline: bytes
-    shape: records.Shape
-    columns: Mapping[str, Column]
-    na: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,7 +73,7 @@ class Chunk:
 
     def _parsed(self, data: bytes, request: Request, keep_total: bool) -> Parsed:
         if not self.last or _ends_with_data(data, self.layout):
-            with suppress(CellError, pa.ArrowInvalid):
+            with suppress(CellError, Irregular):
                 if parsed := _quickly(data, self.layout, request, self.last):
                     return parsed
         return _carefully(data, self.layout, request, self.last, keep_total)
@@ -144,92 +128,44 @@ def _ends_with_data(data: bytes, layout: Layout) -> bool:
 
 def _quickly(data: bytes, layout: Layout, request: Request, last: bool) -> Parsed | None:
     """None, or an exception, unless the bytes are beyond doubt."""
-    end = quoting.complete_records(data, layout.delimiters)
-    if end == 0 and not last:  # all within one pair of quotes
-        return replace(_carefully(b"", layout, request, last, keep_total=False), tail=data)
-    if not end or (last and end < len(data)) or len(data) > limits.RECORD_BYTES:
+    if len(data) > limits.RECORD_BYTES:
         return None
-    data, tail = data[:end], data[end:]
-    block = _block_by_arrow(data, layout, request)
-    if _may_hide_other_lines(block, data, layout) or _may_hide_a_header_of_years(block, data, layout):
+    bare, comments = _without_comments(data, layout)
+    lines, tail = quoting.count_lines(bare), b""
+    if (block := regular.block_by_c(bare, lines, layout, request)) is None:
+        end = quoting.complete_records(bare, layout.delimiters)
+        if end == 0 and not last:  # all within one pair of quotes
+            return replace(_carefully(b"", layout, request, last, keep_total=False), tail=data)
+        if not end or (last and end < len(bare)):
+            return None
+        bare, tail = bare[:end], bare[end:]
+        lines = quoting.count_lines(bare)
+        block = regular.block_by_arrow(bare, layout, request)
+    if _may_hide_other_lines(block, bare, layout) or _may_hide_a_header_of_years(block, bare, layout):
         return None
-    return Parsed(block, quoting.count_lines(data), partial(_line_of, data, layout), tail)
+    if comments and not block.numbers:  # only a number that fails would show a header below one
+        return None
+    return Parsed(block, lines, partial(_line_of, bare, layout), tail, comments)
 
 
-def _block_by_arrow(data: bytes, layout: Layout, request: Request) -> Block:
-    """Arrow parses the numbers that it can, and hands over the other columns as text."""
-    columns = [layout.columns[name] for name in request.numbers]
-    data, sep = layout.delimiters.with_paired_escapes(data), layout.delimiters.sep
-    missing = [*numbers.MISSING, *filter(str.isascii, layout.na), *{m for c in columns for m in c.marks}]
-    parse = partial(_parse, data, layout, missing)
-    decimal = "," if sep != "," and any(c.decimal == "," for c in columns) else "."
-    doubles = {c.name for c in columns if not request.exact and _arrow_reads(c, decimal, sep, data)}
-    # Cells that are only passed on are not worth a dictionary.
-    as_text = dict.fromkeys(request.names, _CODED)
-    as_text |= {name: pa.string() for name in request.cells if name not in request.labels}
-    while True:
-        try:
-            table = parse(as_text | dict.fromkeys(doubles, pa.float64()), decimal)
-            break
-        except pa.ArrowInvalid as error:
-            # One column of odd numbers should not slow the others down.
-            odd = _blamed_columns(error, columns) & doubles
-            if not odd:
-                raise
-            doubles -= odd
-    arrays = dict(zip(as_text, table.columns))
-    values = {name: arrow.doubles(arrays.pop(name)) for name in doubles}
-    also_as_text = {name: as_text[name] for name in (*request.labels, *request.cells) if name in doubles}
-    if also_as_text:
-        arrays.update(zip(also_as_text, parse(also_as_text, decimal).columns))
-    texts = {name: arrow.dictionary(cells) for name, cells in arrays.items()}
-    return assemble(texts, layout.columns, request, layout.na, table.num_rows, values)
-
-
-def _blamed_columns(error: pa.ArrowInvalid, columns: Sequence[Column]) -> set[str]:
-    """The name of the column that Arrow's message points to, if it points to one of these."""
-    place = re.match(r"In CSV column #(\d+)", str(error))
-    if not place:
-        return set()
-    return {column.name for column in columns if column.position == int(place[1])}
-
-
-def _arrow_reads(column: Column, decimal: str, sep: str, data: bytes) -> bool:
-    """Whether Arrow's number parser, given this decimal mark, reads a column as our rules would."""
-    if column.kind != NUMBER or not column.plain or column.affix:
-        return False
-    if column.decimal:
-        return column.decimal == decimal
-    # With no mark seen so far, 1.234 between semicolons is in doubt.
-    return decimal == "." and (sep != ";" or b"." not in data)
-
-
-def _parse(
-    data: bytes, layout: Layout, missing: Sequence[str], wanted: Mapping[str, pa.DataType], decimal: str
-) -> pa.Table:
-    types = {str(layout.columns[name].position): kind for name, kind in wanted.items()}
-    delimiters = layout.delimiters
-    has_quotes = quoting.has_quotes(data, delimiters)
-    return pyarrow.csv.read_csv(
-        pa.BufferReader(data),
-        pyarrow.csv.ReadOptions(
-            use_threads=False,
-            block_size=len(data) + 1,
-            column_names=list(map(str, range(layout.shape.width))),
-        ),
-        pyarrow.csv.ParseOptions(
-            delimiter=delimiters.sep,
-            quote_char=delimiters.quote if has_quotes else False,
-            escape_char=delimiters.escape or False,
-            newlines_in_values=has_quotes,
-        ),
-        pyarrow.csv.ConvertOptions(
-            column_types=types or {"0": pa.binary()},
-            include_columns=list(types) or ["0"],
-            null_values=missing,
-            decimal_point=decimal,
-        ),
-    )
+def _without_comments(data: bytes, layout: Layout) -> tuple[bytes, tuple[tuple[int, str], ...]]:
+    """With a blank line for each comment that starts with # and is beyond doubt; and those, by line."""
+    quote, kept, skipped = layout.delimiters.quote.encode(), list[bytes](), list[tuple[int, str]]()
+    done, line, quotes = 0, 0, 0
+    for start in quoting.lines_that_start_with(b"#", data) if not layout.delimiters.escape else ():
+        stop = data.find(b"\n", start) + 1
+        before, text = data[done:start], data[start:stop]
+        line += quoting.count_lines(before)
+        quotes += before.count(quote) if quote and quote in before else 0
+        if not stop or quotes % 2 or (quote and quote in text) or b"\r" in text[:-2]:
+            return data, ()
+        tokenized, _ = records.tokenize([encoding.decode(text)], layout.delimiters, strict=False)
+        if not (comment := tidying.tidy(tokenized, layout.shape, last=False, strict=False).skipped):
+            return data, ()
+        kept += before, b"\n"
+        skipped.append((line, comment[0][1]))
+        done, line = stop, line + 1
+    return b"".join([*kept, data[done:]]) if kept else data, tuple(skipped)
 
 
 def _may_hide_other_lines(block: Block, data: bytes, layout: Layout) -> bool:

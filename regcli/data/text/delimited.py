@@ -11,8 +11,9 @@ from regcli.data.block import CellError, LineError, Request
 from regcli.data.streams import File, Origin, guarded, line_chunks, read_line
 from regcli.data.table import Table
 from regcli.data.text import boundary, dialect, encoding, records, tidying
-from regcli.data.text.chunks import FOOTER_BYTES, ByteRange, Chunk, Layout, numbers_of_record
+from regcli.data.text.chunks import FOOTER_BYTES, ByteRange, Chunk, numbers_of_record
 from regcli.data.text.names import Evidence
+from regcli.data.text.regular import Layout
 from regcli.data.values import totals
 from regcli.data.values.columns import DATE, EMPTY, NUMBER, Column, infer_all
 from regcli.errors import DataError, LimitError, quoted

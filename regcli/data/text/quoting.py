@@ -12,6 +12,14 @@ def count_lines(data: bytes) -> int:
     return int(np.count_nonzero(np.frombuffer(data, np.uint8) == _NEWLINE))
 
 
+def lines_that_start_with(sign: bytes, data: bytes) -> list[int]:
+    if sign not in data:
+        return []
+    text = np.frombuffer(data, np.uint8)
+    places = np.flatnonzero(text == ord(sign))
+    return places[(places == 0) | (text[places - 1] == _NEWLINE)].tolist()
+
+
 def has_quotes(data: bytes, delimiters: Delimiters) -> bool:
     return bool(delimiters.quote) and delimiters.quote.encode() in data
 

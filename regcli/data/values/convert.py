@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from regcli.core.algebra.arrays import Vector
-from regcli.data import identifiers
+from regcli.data import arrow, identifiers
 from regcli.data.block import Block, CellError, Request, Text
 from regcli.data.values import dates, numbers
 from regcli.data.values.columns import DATE, NUMBER, TEXT, Column
@@ -44,11 +44,11 @@ def assemble(
     for name in request.numbers:
         try:
             if name not in doubles:
-                plain = _plain_numbers(texts[name], columns[name], marks)
-                doubles[name] = texts[name].lookup(list(map(float, plain)), np.nan, float)
-                punctuation |= _marks_in(texts[name][np.isnan(doubles[name])])
+                cells, column = texts[name], columns[name]
                 if request.exact:
-                    exact[name] = _in_extended_precision(plain, texts[name])
+                    exact[name] = _in_extended_precision(_plain_numbers(cells, column, marks), cells)
+                doubles[name] = _doubles(cells, column, marks)
+                punctuation |= _marks_in(cells[np.isnan(doubles[name])])
             doubles[name] = _checked(doubles[name], name, marks)
         except CellError as fault:
             faults.append(fault)
@@ -81,6 +81,20 @@ def assemble_forgivingly(
             strays[name] = Text(fault, list(refused.values()))
     block = assemble(usable, columns, request, na, n)
     return replace(block, cells={name: texts[name] for name in request.cells}, strays=strays)
+
+
+def _doubles(cells: Text, column: Column, marks: frozenset[str]) -> Vector:
+    """In bulk as far as that goes, and then cell by cell."""
+    values = np.full(len(cells.codes), np.nan)
+    if isinstance(cells.levels, arrow.Strings) and len(cells.levels) >= arrow.MANY:
+        from regcli.data.values import bulk
+
+        values = np.append(bulk.readings(cells.levels.array, column, marks), np.nan)[cells.codes]
+        if not (left := np.isnan(values)).any():
+            return values
+        cells = Text(np.where(left, cells.codes, -1), cells.levels).compact()
+    rest = cells.lookup(list(map(float, _plain_numbers(cells, column, marks))), np.nan, float)
+    return np.where(cells.codes < 0, values, rest)
 
 
 def _marks_in(missing: Text) -> set[str]:
