@@ -1,6 +1,7 @@
 """Findings name causes. Each data set has a known one, and what a remedy changes comes from a refit."""
 
 import json
+import re
 import shlex
 
 import numpy as np
@@ -101,7 +102,7 @@ def test_the_same_residuals_in_time_in_a_sort_and_in_no_known_order():
 
 
 @pytest.mark.parametrize("bench", [5000, 300])
-@pytest.mark.parametrize(("size", "remedy"), [(10, "cluster:firm"), (100, "| firm")])
+@pytest.mark.parametrize(("size", "remedy"), [(10, "cluster:firm"), (100, "+ C(firm)")])
 def test_a_column_outside_the_model_groups_the_rows(tmp_path, monkeypatch, bench, size, remedy):
     monkeypatch.setattr(advice, "BENCH_ROWS", bench)
     frame, _ = line(6, 600)
@@ -155,3 +156,15 @@ def test_the_tail_of_skewed_errors_is_no_outlier_but_a_row_far_beyond_it_is():
     assert causes(findings(frame)) == ["skew"]
     frame.loc[0, "y"] += 30
     assert causes(findings(frame))[0] == "outlier"
+
+
+@pytest.mark.parametrize(("size", "formula"), [(10, "y ~ x"), (100, "y ~ x + C(firm)")])
+def test_figures_after_groups_are_those_of_the_suggested_model(tmp_path, size, formula):
+    frame, _ = line(12, 600)
+    frame = frame.assign(firm=frame.index // size)
+    frame["y"] += 6 * np.sin(frame.firm * 2) + (frame.x - 5) ** 2 / 6
+    bend = next(f for f in findings(written(frame, tmp_path)) if f["code"] == "curvature")
+    sigmas = [smf.ols(model, frame).fit().scale ** 0.5 for model in (formula, f"{formula} + I(x**2)")]
+    quoted = re.search(r"σ goes from ([\d.]+) to (\d+\.\d+)", bend["message"]).groups()
+    assert list(map(float, quoted)) == pytest.approx(sigmas, abs=0.051)
+    assert ("C(firm)" in bend["suggestion"]) == ("C(firm)" in formula)

@@ -63,7 +63,7 @@ def of_a_transform(before: Trial, after: Trial) -> str:
 def of_std_errors(trial: Trial, others: Vector) -> str:
     """The one that changes most. On a sample, only the ratio holds for the file."""
     if not trial.slopes:
-        return "the standard errors change"
+        return "the tests allow for that"
     j = max(trial.slopes, key=lambda j: np.nan_to_num(abs(np.log(others[j] / trial.std_errors[j]))))
     subject = f"the standard error of {trial.names[j]}"
     if not trial.bench.is_whole:

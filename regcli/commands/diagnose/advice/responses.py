@@ -41,6 +41,7 @@ def count_response(residuals: ResidualAnalysis, suggest: Suggester) -> tuple[Fin
     response, y, fitted = residuals.model.formula.response, residuals.random.y, residuals.random.fitted
     if (
         response.argument.kind != "name"
+        or residuals.model.formula.offsets  # which are on another scale there
         or (least := residuals.totals.least[response.name]) < 0
         or (y % 1).any()
     ):

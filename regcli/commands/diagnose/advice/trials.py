@@ -12,7 +12,7 @@ from regcli.commands.diagnose.advice.commands import rewritten
 from regcli.core.algebra.arrays import Array, Matrix, Vector, norm, to_double
 from regcli.core.algebra.basis import leverages
 from regcli.core.diagnostics.dependence import Whitening
-from regcli.data.block import Block
+from regcli.data.block import Block, Text
 from regcli.estimators.least_squares import LeastSquaresFit
 from regcli.formula.design import Values, build, evaluated
 from regcli.formula.expressions import Evaluator
@@ -191,6 +191,8 @@ class Trial:
         """The places of those that the suggested command prints too. An added term is coded otherwise."""
         design, kept = self.bench.model.design, self.bench.model.basis.kept
         recoded = {key for term in self.variant.added for key in term.keys}
+        # One level among many says little.
+        recoded |= {key for key, x in self.values.items() if isinstance(x, Text) and len(x.levels) > 12}
         keys = [design.keys[kept[j]] if j < len(kept) else () for j in self._factored[0]]
         return [
             place for place, key in enumerate(keys) if key and recoded.isdisjoint(name for name, _ in key)

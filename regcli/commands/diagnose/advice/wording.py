@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from regcli.commands.diagnose.advice import changes
 from regcli.commands.diagnose.advice.commands import Suggester
 from regcli.commands.diagnose.advice.finding import Finding
@@ -10,7 +12,7 @@ from regcli.commands.diagnose.advice.rows import upper_first
 from regcli.commands.diagnose.advice.search import Step
 from regcli.commands.diagnose.advice.structure import FEWEST_CLUSTERS, Structure
 from regcli.commands.diagnose.advice.symptoms import Symptom, skewness
-from regcli.commands.diagnose.advice.trials import POWERS, Trial
+from regcli.commands.diagnose.advice.trials import POWERS, Added, Trial
 from regcli.core.diagnostics.dependence import Serial, Shared
 from regcli.errors import listed
 from regcli.formula.language.syntax import name_literal
@@ -30,12 +32,43 @@ class Writer:
 
     def command(self, name: str, trial: Trial, *options: str, adding: str = "") -> str:
         """For this variant, and so with the remedies before it."""
+        if (groups := self._groups_of(trial)) and name == "fit" and not self._are_few(groups):
+            options = ("--vcov", f"cluster:{name_literal(groups)}")
+        trial = self._as_suggested(trial)
         variant = trial.variant
         rows = (trial.bench.block.rows[list(variant.without)] + 1).tolist()
         options += ("--weights", variant.weights[0]) if variant.weights else ()
         if isinstance(variant.errors, Serial) and self._can_take_ar1(trial) and "--vcov" not in options:
             options += ("--ar1", "auto")
         return self.suggest(name, *options, formula=trial.formula + adding, without_rows=rows)
+
+    def _groups_of(self, trial: Trial) -> str | None:
+        """The column whose groups the trial allows for."""
+        errors, groupings = trial.variant.errors, self.structure.groupings
+        codes = errors.codes if isinstance(errors, Shared) else None
+        return next((name for name in groupings if groupings[name] is codes), None)
+
+    def _are_few(self, name: str) -> bool:
+        return bool(self.structure.groupings[name].max() + 1 < FEWEST_CLUSTERS)
+
+    def _as_suggested(self, trial: Trial) -> Trial:
+        """The search allows for groups and time in ways that no command does. Figures are the command's."""
+        if (name := self._groups_of(trial)) and self._are_few(name):
+            codes = self.structure.groupings[name]
+            term = Added(
+                f"C({name_literal(name)})", (), 1.0 * (codes[:, None] == np.arange(1, codes.max() + 1))
+            )
+            return trial.but(errors=None, added=(term, *trial.variant.added))
+        return (
+            trial.but(errors=None)
+            if name or (trial.variant.errors and not self._can_take_ar1(trial))
+            else trial
+        )
+
+    def _opening(self, text: str, trial: Trial, is_first: bool) -> str:
+        if is_first:
+            return upper_first(text)
+        return f"Allowing for the groups, {text}" if self._groups_of(trial) else f"After that, {text}"
 
     def _can_take_ar1(self, trial: Trial) -> bool:
         return self.structure.is_in_time_order and not (
@@ -54,18 +87,20 @@ class Writer:
             symptom.text,
             {k: v for k, v in step.eased.items() if k != step.answered},
         )
+        shown = self._as_suggested(before), self._as_suggested(after)
         if kind == "groups":
+            others.pop("nonconstant_variance", None)  # which clusters allow for, but do not explain
             remedy, command = self._of_groups(before, symptom.about)
         elif kind == "serial":
             remedy, command = self._of_serial(before, after)
         elif kind == "rows":
             them = "it" if len(after.variant.without) == 1 else "them"
             remedy, command = (
-                f"Check {them}. Without {them}, {changes.of_a_slope(before, after)}.",
+                f"Check {them}. Without {them}, {changes.of_a_slope(*shown)}.",
                 self.command("fit", after),
             )
         else:
-            remedy, command = self._of_a_new_model(kind, before, after), self.command("diagnose", after)
+            remedy, command = self._of_a_new_model(kind, *shown), self.command("diagnose", after)
             if skewed := self._skewed(before, after):
                 code, others = "skewed_predictor", dict(step.eased)
                 subject = (
@@ -73,9 +108,7 @@ class Writer:
                 )
                 text = f"the {subject} skewed, so a few large values carry the slope"
         sample = "" if after.bench.is_whole else f" That is in {len(after.bench.y):,} of the rows."
-        lead = Finding(
-            code, f"{upper_first(text) if is_first else f'After that, {text}'}. {remedy}{sample}", command
-        )
+        lead = Finding(code, f"{self._opening(text, before, is_first)}. {remedy}{sample}", command)
         yield lead
         yield from as_symptoms(others, lead)
 
@@ -103,15 +136,16 @@ class Writer:
     def _of_groups(self, trial: Trial, name: str) -> tuple[str, str]:
         codes, column = self.structure.groupings[name], name_literal(name)
         if self.suggest.family:
-            is_few = codes.max() + 1 < FEWEST_CLUSTERS
+            is_few = self._are_few(name)
             options, adding = ((), f" + C({column})") if is_few else (("--vcov", f"cluster:{column}"), "")
             return "That model must allow for it too.", self.command("fit", trial, *options, adding=adding)
-        if codes.max() + 1 < FEWEST_CLUSTERS:
+        if self._are_few(name):
             remedy = "They are too few to cluster by, so give each an effect of its own."
-            return remedy, self.command("fit", trial, adding=f" | {column}")
+            return remedy, self.command("fit", trial, adding=f" + C({column})")
         change = changes.of_std_errors(trial, changes.clustered_errors(trial, codes))
         remedy = f"With errors clustered by it, {change}."
-        remedy += f" To compare rows only within a group, add | {column} to the formula."
+        if name not in trial.bench.model.formula.inputs.labels:
+            remedy += f" To compare rows only within a group, add | {column} to the formula."
         return remedy, self.command("fit", trial, "--vcov", f"cluster:{column}")
 
     def _of_serial(self, before: Trial, after: Trial) -> tuple[str, str]:
@@ -172,7 +206,7 @@ class Writer:
                     remedy = f"That harms prediction intervals more than tests. {remedy}"
             yield Finding(
                 one.code,
-                f"{upper_first(one.text) if is_first else f'After that, {one.text}'}. {remedy}",
+                f"{self._opening(one.text, trial, is_first)}. {remedy}",
                 command,
             )
 
