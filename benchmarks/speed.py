@@ -165,7 +165,7 @@ GLUM = python(
 )
 POLARS_DS = python(
     "import polars as pl, polars_ds as pds\n"
-    "fit = pds.lin_reg(*(f'x{j}' for j in range(1, 21)), target='y', add_bias=True)\n"
+    "fit = pds.lin_reg(*(f'x{j}' for j in range(1, 21)), target='y', add_bias=True, singular_x_tol=0)\n"
     "*slopes, intercept = pl.scan_csv('tall.csv').select(fit).collect().item().to_list()\n"
     "print(intercept, *slopes)"
 )

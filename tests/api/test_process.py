@@ -54,7 +54,7 @@ def test_dates_do_not_depend_on_the_callers_decimal_precision(tmp_path):
 @pytest.mark.parametrize(("integer", "usable"), [("int", True), ("long", False), ("int64_t", False)])
 def test_lapack_is_called_by_pointer_only_with_c_ints(integer, usable):
     arguments = ", ".join(f"{integer if kind == 'i' else 'double'} *" for kind in "iiididid" + "i")
-    assert lapack.takes_c_ints(f"void ({arguments})") == usable
+    assert lapack.takes_c_ints(f"void ({arguments})", "iii.i.i.i") == usable
 
 
 def test_without_that_routine_the_fit_is_the_same(monkeypatch):

@@ -1,4 +1,4 @@
-"""LAPACK's recursive QR, for large blocks.
+"""LAPACK's QR, for large blocks.
 
 numpy's and scipy's wrappers copy the matrix and hold the interpreter lock, so threads would take turns.
 Through scipy's Cython interface and ctypes, it runs in place and in parallel.
@@ -15,10 +15,10 @@ from scipy.linalg import cython_lapack
 _LARGEST_INT = 2**31 - 1
 
 
-def _dgeqrt() -> Callable[..., None] | None:
+def _routine(name: str, integers: str) -> Callable[..., None] | None:
     """The routine, if its integers are the C ints that we pass: another width would corrupt memory."""
     try:
-        capsule = cython_lapack.__pyx_capi__["dgeqrt"]
+        capsule = cython_lapack.__pyx_capi__[name]
         name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
             ("PyCapsule_GetName", ctypes.pythonapi)
         )
@@ -28,20 +28,21 @@ def _dgeqrt() -> Callable[..., None] | None:
     except (AttributeError, KeyError):
         return None
     signature = name_of(capsule)  # Cython names each capsule by its function's C type
-    if not takes_c_ints(signature.decode()):
+    if not takes_c_ints(signature.decode(), integers):
         return None
-    nine_pointers = [ctypes.c_void_p] * 9
-    prototype = ctypes.CFUNCTYPE(None, *nine_pointers)
+    prototype = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(integers))
     return prototype(pointer_of(capsule, signature))
 
 
-def takes_c_ints(signature: str) -> bool:
-    """Whether a C type is that of dgeqrt(m, n, nb, a, lda, t, ldt, work, info) with plain ints."""
+def takes_c_ints(signature: str, integers: str) -> bool:
+    """Whether a C function type has a plain int wherever `integers` has an i."""
     types = re.findall(r"([\w ]+?) ?\*", signature)
-    return len(types) == 9 and all(types[i].strip() == "int" for i in (0, 1, 2, 4, 6, 8))
+    return "".join("i" if kind.strip() == "int" else "." for kind in types) == integers
 
 
-DGEQRT = _dgeqrt()
+DGEQRT = _routine("dgeqrt", "iii.i.i.i")  # m, n, nb, a, lda, t, ldt, work, info
+DGEQR2 = _routine("dgeqr2", "ii.i..i")  # m, n, a, lda, tau, work, info
+_NARROW = 48  # columns, up to which one reflection at a time is faster than recursion
 
 
 def triangles_in_place(rows: NDArray[np.float64], counts: NDArray[np.int_]) -> NDArray[np.float64]:
@@ -50,7 +51,7 @@ def triangles_in_place(rows: NDArray[np.float64], counts: NDArray[np.int_]) -> N
     assert counts.sum() == len(rows) and counts.min() > 0
     width = rows.shape[1]
     starts = np.cumsum(counts) - counts
-    if DGEQRT is None or rows.size > _LARGEST_INT:
+    if DGEQRT is None or DGEQR2 is None or rows.size > _LARGEST_INT:
         return np.vstack([np.linalg.qr(run, mode="r") for run in np.split(rows, starts[1:])])
 
     # The arguments have LAPACK's names. Each run is a submatrix, whose columns lie `lda` apart.
@@ -64,10 +65,13 @@ def triangles_in_place(rows: NDArray[np.float64], counts: NDArray[np.int_]) -> N
         m.value = count
         nb.value = min(panel, count, width)
         a = rows_address + start * rows.itemsize
-        DGEQRT(m_ref, n_ref, nb_ref, a, lda_ref, t_address, nb_ref, work_address, info_ref)
+        if width <= _NARROW:
+            DGEQR2(m_ref, n_ref, a, lda_ref, t_address, work_address, info_ref)
+        else:
+            DGEQRT(m_ref, n_ref, nb_ref, a, lda_ref, t_address, nb_ref, work_address, info_ref)
 
     # R is on and above each run's diagonal; LAPACK leaves its reflectors below.
-    place_in_run = np.arange(len(rows)) - np.repeat(starts, counts)
-    tops = np.flatnonzero(place_in_run < width)
-    in_triangle = np.arange(width) >= place_in_run[tops, None]
-    return np.where(in_triangle, rows[tops], 0)
+    heights = np.minimum(counts, width)
+    place_in_run = np.arange(heights.sum()) - np.repeat(np.cumsum(heights) - heights, heights)
+    tops = np.repeat(starts, heights) + place_in_run
+    return np.where(np.arange(width) >= place_in_run[:, None], rows[tops], 0)

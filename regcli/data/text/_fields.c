@@ -93,6 +93,33 @@ static inline Place number(Place start, unsigned char point, double *value) {
     return p;
 }
 
+/* The commonest number: up to eight bytes after its sign, with a point. All are looked at together, which takes
+ * half as long. Ten bytes must be readable. Returns where the number seems to end, or NULL. */
+static inline Place short_number(Place p, unsigned char point, double *value) {
+#if defined(__GNUC__) && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
+    uint64_t is_negative = *p == '-', bytes, bits;
+    memcpy(&bytes, p += is_negative, 8);
+    bytes ^= 0x3030303030303030; /* a digit is now its value, and anything else is above 9 */
+    uint64_t others = (((bytes & 0x7F7F7F7F7F7F7F7F) + 0x7676767676767676) | bytes) & 0x8080808080808080;
+    if (!others) return NULL;
+    int whole = __builtin_ctzll(others) / 8;
+    uint64_t before = (others ^ (others - 1)) >> 8; /* the bytes before the point */
+    others &= others - 1;
+    int length = (__builtin_ctzll(others >> 7 | (uint64_t)1 << 63) + 1) / 8;
+    if (p[whole] != point || length < 2) return NULL;
+    bytes = ((bytes & before) | (bytes >> 8 & ~before)) << (72 - 8 * length);
+    bytes = (bytes * 2561 >> 8) & 0x00FF00FF00FF00FF; /* the values of pairs, of fours, and of all */
+    bytes = (bytes * 6553601 >> 16) & 0x0000FFFF0000FFFF;
+    double size = (double)(int64_t)(bytes * 42949672960001 >> 32) / TENS[length - whole - 1];
+    memcpy(&bits, &size, 8);
+    bits |= is_negative << 63;
+    memcpy(value, &bits, 8);
+    return p + length;
+#else
+    return NULL;
+#endif
+}
+
 /* The end of the field that starts here. NULL if a quote is left open. */
 static inline Place field_end(Place p, Place end, Signs signs) {
     if (*p != signs.quote || *p == '\n') {
@@ -130,6 +157,13 @@ static Py_ssize_t split(Place p, Place end, Signs signs, unsigned char *plan, Py
         for (Py_ssize_t column = 0, cell = rows; column < width; column++) {
             Place stop = NULL;
             unsigned char step = plan[column];
+            if (step == CONVERT && end - p >= 10 && column < width - 1) {
+                Place after = short_number(p, signs.point, &numbers[cell]);
+                if (after && *after == signs.sep) {
+                    p = after + 1, cell += room;
+                    continue;
+                }
+            }
             if (step & CONVERT) {
                 if (!(stop = converted(p, signs, &numbers[cell]))) plan[column] |= FAILED;
                 cell += room;

@@ -76,7 +76,7 @@ def test_each_run_of_rows_gets_its_triangle(routine, monkeypatch):
 @pytest.mark.parametrize(("integer", "accepted"), [("int", True), ("int64_t", False), ("long int", False)])
 def test_lapack_is_called_only_with_c_ints(integer, accepted):
     signature = "void (INT *, INT *, INT *, d *, INT *, d *, INT *, d *, INT *)".replace("INT", integer)
-    assert lapack.takes_c_ints(signature) == accepted
+    assert lapack.takes_c_ints(signature, "iii.i.i.i") == accepted
 
 
 @pytest.mark.parametrize("rho", [-0.7, 0.0, 0.9])
