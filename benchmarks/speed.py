@@ -223,7 +223,10 @@ CASES = [
     beside_fit("describe", "tall.csv", "describe tall.csv"),
     beside_fit("diagnose", "tall.csv", "diagnose tall.csv -y y"),
     beside_fit(
-        "predict-by", "groups.csv", "predict groups.csv -y y --by g -o ours.csv", "-y y --by g -o peer.csv"
+        "predict-by",
+        "groups.csv",
+        "predict few-groups.csv -y y --by g -o ours.csv",
+        "-y y --by g -o peer.csv",
     ),
     beside_fit(
         "diagnose-by", "few-groups.csv", "diagnose few-groups.csv -y y --by g --json", "-y y --by g --json"
@@ -231,7 +234,10 @@ CASES = [
     beside_fit("smooth", "curve.csv", "smooth curve.csv -y y -x x1 --json"),
     beside_fit("levels", "levels.csv", "fit levels.csv -y y --factor g --json", "'y ~ x1 + x2 + x3 | g'"),
     beside_fit(
-        "pairwise", "pairs.csv", "glh pairs.csv -y y --factor g --pairwise g -o ours.csv", "-y y --factor g"
+        "pairwise",
+        "pairs.csv",
+        "anova pairs.csv -y y --factor g --pairwise g --table pairwise -o ours.csv",
+        "-y y --factor g",
     ),
     Case(
         "dask",

@@ -137,7 +137,7 @@ def main() -> NoReturn:
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
             signal.signal(getattr(signal, name), _terminated)
     # Only one BLAS thread is ever used, and the others would spin while they wait.
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1", VECLIB_MAXIMUM_THREADS="1")
     # Imports and reports make many objects and next to no cycles: looking for those is wasted time.
     gc.set_threshold(200_000)
     code = run()

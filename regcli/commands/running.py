@@ -1,5 +1,6 @@
 """From an invocation to its report: compute, then present. The reports of groups are put together here."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
@@ -13,6 +14,7 @@ from regcli.errors import ModelError
 from regcli.estimators.choice import check_honoured
 from regcli.files import picture_format
 from regcli.options.shared import Job
+from regcli.passes.executors import SINGLE_BLAS_THREAD
 from regcli.passes.groups import levels_of
 from regcli.report.types import Counts, Report, Section
 
@@ -29,6 +31,8 @@ def running(invocation: Invocation) -> Iterator[tuple[Report, Files]]:
     present = import_module(f"regcli.commands.{name}.present").present
     # 0/0 and its kin are NaN on purpose: they become nulls.
     with ExitStack() as cleanup, np.errstate(all="ignore"):
+        if os.environ.get("OPENBLAS_NUM_THREADS") != "1":  # as the command line has it from the start
+            cleanup.enter_context(SINGLE_BLAS_THREAD)
         files: Files = {}
         analysis = compute(job, invocation.options, cleanup)
         report = _report(name, job, analysis, present, files)

@@ -76,13 +76,16 @@ class Text:
 
     def compact(self) -> "Text":
         """Without the levels that no row has."""
-        used = np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:] > 0
-        if used.all():
+        if 16 * len(self.codes) < len(self.levels):  # as in one group among many
+            places = np.unique(self.codes[self.codes >= 0])
+            codes = np.where(self.codes < 0, -1, np.searchsorted(places, self.codes))
+        elif (used := np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:] > 0).all():
             return self
-        codes = np.append(np.cumsum(used) - 1, -1)[self.codes]
+        else:
+            places, codes = np.flatnonzero(used), np.append(np.cumsum(used) - 1, -1)[self.codes]
         if isinstance(self.levels, StoredLevels):
-            return Text(codes, self.levels.take(np.flatnonzero(used)))
-        return Text(codes, [self.levels[i] for i in np.flatnonzero(used).tolist()])
+            return Text(codes, self.levels.take(places))
+        return Text(codes, [self.levels[i] for i in places.tolist()])
 
     def crossed(self, other: "Text", label: Callable[[str, str], str]) -> "Text":
         """A level for each pair that occurs. A row that lacks either has none."""

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache
+from itertools import count, islice
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from regcli.errors import DataError, RegcliError, listed, printable
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 Content = TypeVar("Content")
 _CONNECT_SECONDS = 4
 _WORKERLESS_SECONDS = 20
+_MOST_IN_A_TASK = 16
 
 
 class Cluster:
@@ -74,12 +76,22 @@ class Cluster:
         # Sent once; and as a computed value, not a scattered one, it outlives the worker that holds it.
         shared = self._client.submit(_unpacked, _Parcel(task), pure=False)
 
-        def submit(item: Item) -> _Awaited[Result]:
-            future = self._client.submit(_run, shared, _Parcel(item), pure=False)
+        def submit(batch: list[Item]) -> _Awaited[list[Result]]:
+            future = self._client.submit(_run, shared, _Parcel(batch), pure=False)
             return _Awaited(future, self._client, self._name)
 
         threads = max(sum(self._client.nthreads().values()), 1)
-        yield from in_order(submit, items, ahead=4 * threads)
+        for batch, results in in_order(submit, _batches(items, threads), ahead=3 * threads):
+            yield from zip(batch, results)
+
+
+def _batches(items: Iterable[Item], threads: int) -> Iterator[list[Item]]:
+    """Few tasks spare the scheduler. The first are small, so that a short file is shared out too."""
+    items = iter(items)
+    for sent in count():
+        if not (batch := list(islice(items, min(1 + sent // threads, _MOST_IN_A_TASK)))):
+            return
+        yield batch
 
 
 class _Parcel(Generic[Content]):
@@ -169,6 +181,6 @@ def _unpacked(parcel: _Parcel[Content]) -> Content:
 _limit_blas_once = cache(limit_blas)
 
 
-def _run(task: Callable[[Item], Result], item: _Parcel[Item]) -> Result:
+def _run(task: Callable[[Item], Result], batch: _Parcel[list[Item]]) -> list[Result]:
     _limit_blas_once()
-    return task(item.content)
+    return list(map(task, batch.content))

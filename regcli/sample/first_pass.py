@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 
 from regcli import limits
-from regcli.core.algebra.partial import Merger, Partial, spread, summarize
+from regcli.core.algebra.partial import Merger, Partial, pooled, spread, summarize
 from regcli.data.block import Block, CellError, Text
 from regcli.errors import printable
 from regcli.formula.design import Key, Values, build, cells_of, evaluated, keys_in
@@ -95,12 +95,15 @@ def _reduced(plan: Plan, state: State, block: Block, strata: Text) -> Partial:
     cell, examples = cells_of([strata, *factors.values()]) if factors else (strata.codes, strata.codes[:1])
 
     # Neither the numeric columns, nor what is left of the cells at full width, may outgrow memory.
-    rows_left = min(len(block), len(examples) * len(numeric))
+    share_slopes = all(part in (key, ()) for part, key in zip(numeric_parts, keys))
+    can_pool = share_slopes and len(strata.levels) == 1 and block.weights is None
+    rows_left = min(len(block), len(examples) * (1 if can_pool else len(numeric)))
     if len(block) > 2 * rows_at_once(len(numeric)) or rows_left > 2 * rows_at_once(len(keys)):
         return _in_stretches(plan, state, block, strata, rows_at_once(len(keys)))
 
     labels = range(len(examples)) if factors else strata.levels
     part = summarize(list(numeric), build(list(numeric), values, block), block.weights, labels, cell)
+    part = pooled(part) if factors and can_pool else part
     if not np.isfinite(part.rows).all():
         raise _overflow(list(numeric), values, block)
     if not factors:

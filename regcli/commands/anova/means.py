@@ -62,14 +62,17 @@ def least_squares_means(fit: Estimates, options: AnovaOptions, alpha: float) -> 
     controls = [next((i for i in places if names[i] == reference), places[0]) for places in members]
     pairs = [_pairs(places, control, adjust) for places, control in zip(members, controls)]
     first, second = (np.array([pair[side] for own in pairs for pair in own], dtype=int) for side in (0, 1))
-    contrasts = rows[first] - rows[second]
-    difference, error = _estimated(solution, contrasts, offset[first] - offset[second])
+    difference, error = np.empty((2, len(first)))
+    for some in np.array_split(np.arange(len(first)), 1 + len(first) * rows.shape[1] // _CELLS_AT_ONCE):
+        i, j = first[some], second[some]
+        difference[some], error[some] = _estimated(solution, rows[i] - rows[j], offset[i] - offset[j])
     t = np.where(error > 0, difference / error, np.nan)
     p_values, critical, start = np.full(len(t), np.nan), np.full(len(t), np.nan), 0
     for places, own in zip(members, pairs):
         family, start = slice(start, start + len(own)), start + len(own)
+        contrasts = rows[first[family]] - rows[second[family]] if adjust == "dunnett" else rows[:0]
         p_values[family], critical[family] = _adjusted(
-            solution, t[family], contrasts[family], len(places), adjust, alpha
+            solution, t[family], contrasts, len(places), adjust, alpha
         )
 
     labels = [f"{names[i]} - {names[j]}" for i, j in zip(first, second)]
@@ -108,7 +111,10 @@ def _pairs(places: Sequence[int], control: int, adjust: str) -> list[tuple[int, 
 def _adjusted(
     solution: Solution, t: Vector, contrasts: Matrix, means: int, adjust: str, alpha: float
 ) -> tuple[Vector, float]:
-    """One family's p-values, and the multiplier of its standard errors. Holm's intervals are Bonferroni's."""
+    """One family's p-values, and the multiplier of its standard errors. Holm's intervals are Bonferroni's.
+
+    Only Dunnett's test needs the contrasts.
+    """
     df, tested = solution.df, np.isfinite(t)
     p = distributions.t_p_value(t, df)
     if adjust == "tukey":

@@ -143,6 +143,7 @@ def _json_value_of_any(cell: str) -> str | float | None:
 
 
 def _as_written(text: Text, numeric: bool) -> Coded:
+    text = text.compact()
     return Coded(text.codes, text.levels, _json_value if numeric else None)
 
 

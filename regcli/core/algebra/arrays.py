@@ -43,6 +43,10 @@ def norm(values: Array, axis: int = -1) -> Number:
     """The root of a sum of squares. Squares of data in units of 1e±150 would leave the doubles' range."""
     if is_extended(values):
         return (values * values).sum(axis) ** 0.5
+    with np.errstate(over="ignore", under="ignore"):
+        squares = np.square(values, dtype=float).sum(axis)
+    if ((squares > 1e-200) & (squares < 1e300)).all():
+        return np.sqrt(squares)
     unit = power_of_two(np.abs(values).max(axis, keepdims=True, initial=0))
     return np.sqrt(np.square(values / unit).sum(axis)) * unit.squeeze(axis)
 

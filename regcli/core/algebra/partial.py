@@ -59,6 +59,19 @@ def summarize(
     return _compressed(whole, above=2 * len(keys))
 
 
+def pooled(cells: Partial) -> Partial:
+    """Each cell's mean as a row, and what varies within the cells as one triangle, which the first owns.
+
+    That keeps the sum over the cells, which is all that counts where they share their slopes.
+    """
+    constant, count = cells.rows[:, :1], len(cells.n)
+    sums = np.column_stack([np.bincount(cells.owner, column) for column in (cells.rows * constant).T])
+    means = sums / sums[:, :1]
+    within = triangle(cells.rows - constant * means[cells.owner])
+    rows = np.vstack([means * np.sqrt(sums[:, :1]), within])
+    return replace(cells, rows=rows, owner=np.append(np.arange(count), np.zeros(len(within), dtype=int)))
+
+
 def spread(
     cells: Partial,
     keys: Sequence[Hashable],
@@ -76,7 +89,7 @@ def spread(
     is_dummy = source == 0
     is_dummy[0] = False  # the constant itself
     cell_shift = cells.shift[:, source] * member
-    cell_shift += (member & is_dummy).astype(float)  # constant within a cell, a dummy is all shift
+    cell_shift += member & is_dummy  # constant within a cell, a dummy is all shift
 
     # Each group takes the shift of its heaviest cell: the last assignment wins.
     cell_weights = np.bincount(cells.owner, np.square(cells.rows[:, 0]))
@@ -85,9 +98,11 @@ def spread(
     anchor[group_of[order]] = order
     group_shift = cell_shift[anchor]
 
-    numeric_member = member & ~is_dummy
-    rows = cells.rows[:, source] * numeric_member[cells.owner]
-    rows += cells.rows[:, :1] * (cell_shift - group_shift[group_of])[cells.owner]
+    cell_shift -= group_shift[group_of]
+    rows = cell_shift[cells.owner]
+    rows *= cells.rows[:, :1]
+    used = np.flatnonzero(~is_dummy)
+    rows[:, used] += cells.rows[:, source[used]] * member[np.ix_(cells.owner, used)]
     n = np.bincount(group_of, cells.n).astype(int)
     log_weights = np.bincount(group_of, cells.log_weights)
     whole = Partial(keys, groups, rows, group_of[cells.owner], group_shift, n, log_weights)
@@ -115,7 +130,7 @@ class Merger:
     def tidy(self) -> None:
         """Keep memory flat. Separate from `add`, so that the caller can check its limits in between."""
         width = len(self.keys)
-        most_rows = max(3 * self._settled, 3 * width, 2**20 // max(width, 1), 3 * len(self.groups))
+        most_rows = max(3 * self._settled, 3 * width, 2**16 // max(width, 1), 3 * len(self.groups))
         if self._rows > most_rows:
             whole = self.result()
             self._waiting = [(whole, np.arange(len(self.groups)))]
@@ -148,7 +163,7 @@ class Merger:
 
 def _take_in_fortran_order(rows: Matrix, chosen: Array) -> Matrix:
     """rows[chosen], laid out by column as the design and LAPACK have it."""
-    return rows.T.take(chosen, axis=1).T
+    return rows.T.take(chosen, axis=1, mode="clip").T  # which spares a check of each index
 
 
 def _runs(owner: Array, count: int) -> tuple[Array, Array, Array]:
