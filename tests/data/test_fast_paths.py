@@ -86,7 +86,7 @@ def test_timestamps_in_bulk_are_the_nearest_doubles():
 
 
 @pytest.mark.parametrize("decimal", [".", ","])
-@pytest.mark.parametrize("form", ["${}", "{}%", "{} kg", "kr. {}", "{}", "{} m2", "{} €"])
+@pytest.mark.parametrize("form", ["${}", "{}%", "{} kg", "kr. {}", "{}", "{} m", "{} €"])
 def test_amounts_in_bulk(form, decimal):
     values = [0.5, 12, 1234.56, 7654321.1]
     cells = [

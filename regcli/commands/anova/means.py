@@ -18,6 +18,7 @@ from regcli.formula.variables import Variable, spelling
 from regcli.notes import Note, info, warning
 
 _MOST_LEVELS, _MOST_SAMPLED = 300, 50
+_CELLS_AT_ONCE = 2**19  # of the contrasts, since the pairs grow as the square of the levels
 
 
 class Intervals(NamedTuple):
