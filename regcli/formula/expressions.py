@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -98,7 +98,7 @@ class Evaluator:
     def is_missing(self, node: Node) -> Array:
         return self.levels(node).codes < 0 if factors.is_factor(node) else np.isnan(self.in_doubles(node))
 
-    @cached_property
+    @property  # if cached, it would refer to itself, and keep the block until a collection of cycles
     def in_doubles(self) -> "Evaluator":
         if self.decided_by is None and self.block.exact is None:
             return self

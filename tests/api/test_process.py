@@ -1,6 +1,7 @@
 """A call leaves the caller's process as it found it, and does not depend on its settings."""
 
 import decimal
+import gc
 import subprocess
 import sys
 import textwrap
@@ -11,6 +12,7 @@ import pytest
 from helpers import analyse, close, estimates, table, written
 
 from regcli.core.algebra import lapack
+from regcli.data.block import Block
 
 
 def test_overlapping_calls_put_every_setting_back(tmp_path):
@@ -63,3 +65,30 @@ def test_without_that_routine_the_fit_is_the_same(monkeypatch):
     x = np.column_stack([np.ones(len(frame)), frame.a, frame.b, frame.c, frame.g == "q", frame.g == "r"])
     report = analyse("fit", frame, formula="y ~ a + b + c + g")
     close(estimates(report), np.linalg.lstsq(x, frame.y)[0])
+
+
+@pytest.mark.parametrize(
+    ("command", "options"),
+    [
+        ("fit", {"formula": "y ~ poly(a, 2) + g * log(c)", "where": "a > 4", "vcov": "cluster:g"}),
+        ("fit", {"formula": "y > 42 ~ a + g", "family": "binomial"}),
+        ("fit", {"formula": "y ~ a | g"}),
+        ("fit", {"formula": "y ~ a", "by": "g"}),
+        ("effects", {"formula": "y ~ a * g"}),
+        ("describe", {}),
+    ],
+)
+def test_no_block_waits_for_a_collection_of_cycles(command, options):
+    """Those are rare on the command line, so memory would grow with the file."""
+
+    def blocks():
+        return sum(type(thing) is Block for thing in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        before = blocks()
+        analyse(command, table(1, 3000), block_bytes=4000, **options)
+        assert blocks() - before < 10
+    finally:
+        gc.enable()

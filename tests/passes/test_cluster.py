@@ -38,7 +38,7 @@ def files(tmp_path_factory):
         ("fit", "csv", {"by": "g", "vcov": "hc3"}),
         ("fit", "parquet", {"weights": "w"}),
         ("fit", "csv", {"formula": "y ~ a | k + c:g | b ~ w", "vcov": "cluster:k,c"}),
-        ("fit", "csv", {"formula": "y > a ~ b + g", "family": "binomial", "link": "probit", "vcov": "hc3"}),
+        ("fit", "csv", {"formula": "y > 42 ~ b + g", "family": "binomial", "link": "probit", "vcov": "hc3"}),
         ("anova", "csv", {"type": 3, "vcov": "cluster:k", "pairwise": "h"}),
         ("ftest", "csv", {"drop": "b:h", "vcov": "hac:3", "precision": "exact"}),
         ("glh", "csv", {"hypothesis": "b = -1", "ar1": "auto"}),

@@ -15,7 +15,10 @@ NEVER_WRITTEN = {
     ("glh.tests", "partial_r_squared"),
     *(("select.coefficients", name) for name in ("standardized", "ratio", "ratio_lower", "ratio_upper")),
 }
-OUR_OWN = {("fit.summary", "iterations")}  # R starts elsewhere, and stops sooner
+OUR_OWN = {
+    ("fit.summary", "iterations"),  # R starts elsewhere, and stops sooner
+    ("diagnose.findings", "explained_by"),  # the number of another finding
+}
 UNMODELLED = ("describe", "corr", "smooth", "power")  # they take neither weights nor offsets
 
 

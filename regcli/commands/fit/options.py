@@ -36,6 +36,6 @@ COMMAND = Command(
         "regcli fit houseprice.csv --y Price",
         "regcli fit houseprice.csv -f 'log(Price) ~ log(Sqfeet) + Baths' --vcov hc3",
         "regcli fit penguins.csv -y mass -x flipper --by species --format csv",
-        "regcli fit penguins.csv 'sex ~ mass + species' --family binomial --exponentiate",
+        "regcli fit penguins.csv 'sex ~ mass' --family binomial --exponentiate",
     ],
 )
