@@ -47,11 +47,12 @@ def lines(columns: Sequence[Cells], labels: Sequence[str], notation: Notation) -
     missing = {"null_handling": "replace", "null_replacement": notation.write(None)}
     *prefixes, ending, nothing, separator = _strings([*labels, "", notation.separator])
     fields = []
-    for i, cells in enumerate(columns):
-        parts = [_formatted(cells, notation)]
+    runs = list(_runs(columns, labels, notation))
+    for i, texts in runs:
+        parts = [texts]
         if labels[i]:
             parts.insert(0, prefixes[i])
-        if i == len(columns) - 1:
+        if i == runs[-1][0]:
             parts.append(ending)
         fields.append(pc.binary_join_element_wise(*parts, nothing, **missing) if len(parts) > 1 else parts[0])
     rows = pc.binary_join_element_wise(*fields, separator, **missing)
@@ -69,32 +70,45 @@ def _formatted(cells: Cells, notation: Notation) -> "pa.Array":
         cells = np.array(cells, dtype=float)
     if isinstance(cells, Coded):
         return _texts(cells, notation).take(_numbers(cells.codes, cells.codes >= 0))
-    if (
-        isinstance(cells, np.ndarray)
-        and cells.dtype == float
-        and len(cells)
-        and (cells != np.rint(cells)).all()
-    ):
-        return _fractions(cells)
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "fi":
         # Adding zero turns -0.0 into 0.0.
         return _numbers(cells + 0, np.isfinite(cells)).cast(pa.large_string())
     return _strings(list(map(notation.write, values_of(cells))))
 
 
-def _fractions(values: Array) -> "pa.Array":
-    """The shortest digits that read back the same, three times as fast as Arrow's. Here 3 would be 3.0."""
+def _holds_fractions(cells: Cells) -> bool:
+    is_double = isinstance(cells, np.ndarray) and cells.dtype == float and len(cells) > 0
+    return is_double and bool((np.isfinite(x := np.asarray(cells)) & (x != np.rint(x))).all())
+
+
+def _fractions(columns: Sequence[Cells]) -> "pa.Array":
+    """Each row's numbers, with commas between. orjson is thrice as fast as Arrow, but writes 3 as 3.0."""
     import orjson
     import pyarrow as pa
 
-    text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
-    commas = np.flatnonzero(np.frombuffer(text, np.uint8) == ord(","))
-    # Arrow's strings lie end to end, so each comma becomes one too, and every other string is taken.
-    offsets = np.empty(2 * len(values), dtype=np.int64)
-    offsets[0], offsets[1:-1:2], offsets[2::2], offsets[-1] = 1, commas, commas + 1, len(text) - 1
+    rows = np.ascontiguousarray(np.array(columns).T)
+    text = orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY)
+    ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("]"))[:-1]
+    # Arrow's strings lie end to end, so each "],[" becomes one too, and every other string is taken.
+    offsets = np.column_stack([np.append(2, ends[:-1] + 3), ends]).astype(np.int64)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(text)]
-    pieces = pa.Array.from_buffers(pa.large_string(), len(offsets) - 1, buffers)
-    return pieces.take(_numbers(np.arange(0, len(offsets), 2), np.isfinite(values)))
+    pieces = pa.Array.from_buffers(pa.large_string(), offsets.size - 1, buffers)
+    return pieces.take(_numbers(np.arange(0, offsets.size, 2), np.ones(len(rows), dtype=bool)))
+
+
+def _runs(
+    columns: Sequence[Cells], labels: Sequence[str], notation: Notation
+) -> Iterator[tuple[int, "pa.Array"]]:
+    """Each column as text, after its place. Neighbouring fractions with only a comma between come as one."""
+    are_fractions, start = list(map(_holds_fractions, columns)), 0
+    for i, cells in enumerate(columns):
+        if not are_fractions[i]:
+            yield i, _formatted(cells, notation)
+        elif any(are_fractions[i + 1 : i + 2]) and notation.separator == "," and not labels[i + 1]:
+            continue
+        else:
+            yield start, _fractions(columns[start : i + 1])
+        start = i + 1
 
 
 def _texts(cells: Coded, notation: Notation) -> "pa.Array":

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from regcli.core.algebra.arrays import Number
+from regcli.process import ignoring_warnings
 
 
 def t_p_value(t: Number, df: Number, alternative: str = "two-sided") -> Number:
@@ -119,6 +120,7 @@ def _studentized_range_tail(ranges: Number, means: int, df: int) -> Number:
     from scipy.interpolate import CubicSpline
 
     grid = np.expm1(np.linspace(0, np.log1p(40), 200))
-    tails = np.maximum(studentized_range.sf(grid, means, df), 1e-16)
+    with ignoring_warnings("scipy"):  # of slow convergence, where the tail is 1 to every digit
+        tails = np.maximum(studentized_range.sf(grid, means, df), 1e-16)
     log_tail = CubicSpline(grid, np.log(tails))
     return np.exp(log_tail(np.minimum(ranges, 40)))
