@@ -113,7 +113,7 @@ class Totals:
     def __add__(self, later: "Totals") -> "Totals":
         self._waiting.append(later)
         self._count_waiting += len(later.labels)
-        few = min(_WAITING, 2**21 // (1 + self._sums.shape[1]))
+        few = min(4 * _WAITING, 2**21 // (1 + self._sums.shape[1]))
         if self._count_waiting > max(few, len(self._labels) // 2) or len(self._waiting) > _WAITING // 100:
             self._merge()
         return self

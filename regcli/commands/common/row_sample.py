@@ -57,11 +57,10 @@ def whole(rows: FittedRows) -> RowSample:
 
 def extremes(*measures: Vector, count: int = 3) -> Array:
     """The rows at either end of each measure."""
-    orders = [np.argpartition(np.nan_to_num(m), [count, -count]) for m in measures if len(m) > 2 * count]
-    return np.concatenate(
-        [order[ends] for order in orders for ends in (slice(count), slice(-count, None))]
-        or [np.arange(len(measures[0]))]
-    )
+    usable = [np.nan_to_num(measure) for measure in measures if len(measure) > 2 * count]
+    # One end at a time, for which numpy has a much quicker way.
+    ends = [np.argpartition(sign * measure, count)[:count] for measure in usable for sign in (1, -1)]
+    return np.concatenate(ends or [np.arange(len(measures[0]))])
 
 
 def thinned(sample: RowSample, share: float, keep: Array) -> RowSample:

@@ -177,11 +177,11 @@ def _of_block(
     totals = Totals(
         np.square(e / influence.one_minus_h).sum(),
         checks.power_sums(e),
-        Triangle.of(np.column_stack([np.ones(len(e)), rows.coordinates, e * e])),
-        Triangle.of(np.column_stack([rows.q, rows.weighted(powers), e])),
+        Triangle.of_columns(np.ones(len(e)), rows.coordinates, e * e),
+        Triangle.of_columns(rows.q, rows.weighted(powers), e),
         np.square(np.diff(both, axis=0)).sum(axis=0),
         both[[0, -1]],
-        Triangle.of(np.column_stack([np.ones(len(e)), (rows.fitted - centre) / unit, e * e])),
+        Triangle.of_columns(np.ones(len(e)), (rows.fitted - centre) / unit, e * e),
         {name: float(x.min()) for name, x in rows.block.numbers.items()},
         bool((rows.y > 0).all()),
     )

@@ -87,6 +87,11 @@ class Triangle:
     def of(rows: Matrix) -> "Triangle":
         return Triangle(triangle(rows))
 
+    @staticmethod
+    def of_columns(*parts: Array) -> "Triangle":
+        """Of vectors and matrices side by side, which are copied only once."""
+        return Triangle(triangle(np.vstack([part.T for part in parts]).T, overwrite=True))
+
     def __add__(self, other: "Triangle") -> "Triangle":
         return Triangle(merged(self.root, other.root))
 
