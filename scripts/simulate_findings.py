@@ -80,7 +80,7 @@ def rates(fault, n, runs, folder):
 
 
 if __name__ == "__main__":
-    sizes, runs = (30, 100, 1000), int(sys.argv[1]) if sys.argv[1:] else 200
+    sizes, runs = (30, 100, 1000), int(sys.argv[1]) if sys.argv[1:] else 100
     print("| planted |", " | ".join(f"n = {n}" for n in sizes), "|\n|---|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as scratch:
         for name in FAULTS:
