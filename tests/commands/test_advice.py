@@ -168,3 +168,7 @@ def test_figures_after_groups_are_those_of_the_suggested_model(tmp_path, size, f
     quoted = re.search(r"σ goes from ([\d.]+) to (\d+\.\d+)", bend["message"]).groups()
     assert list(map(float, quoted)) == pytest.approx(sigmas, abs=0.051)
     assert ("C(firm)" in bend["suggestion"]) == ("C(firm)" in formula)
+
+
+def test_an_outlier_is_not_lost_in_the_skew_that_a_curve_makes(tmp_path):
+    assert rates("curvature and outlier", n=1000, runs=5, folder=tmp_path) >= 0.8

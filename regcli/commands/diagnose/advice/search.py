@@ -35,9 +35,13 @@ class Examination:
     setting: Setting
 
     @cached_property
-    def suspects(self) -> Suspects | None:
+    def far_rows(self) -> Suspects | None:
         alpha = self.setting.alpha * SHARES_OF_ALPHA["rows"]
-        found = suspects(self.trial, alpha) if self.trial.bench.is_whole else None
+        return suspects(self.trial, alpha) if self.trial.bench.is_whole else None
+
+    @cached_property
+    def suspects(self) -> Suspects | None:
+        found = self.far_rows
         return None if found and found.code == "outlier" and self._are_the_tail(found) else found
 
     def _are_the_tail(self, found: Suspects) -> bool:
@@ -111,6 +115,8 @@ class Step(NamedTuple):
 def search(start: Examination) -> tuple[list[Step], dict[str, Symptom]]:
     """With the symptoms that are left. Only those of the user's own model are followed up."""
     current, open_kinds, steps = start, set(start.present), list[Step]()
+    if start.far_rows:  # they may pass for the tail of a skew that a remedy then takes away
+        open_kinds.add("rows")
     while present := {kind: one for kind, one in current.present.items() if kind in open_kinds}:
         if len(steps) == _MOST_STEPS:  # the suggested command will show the rest
             return steps, {kind: one for kind, one in present.items() if kind in DEPENDENCE}
