@@ -139,7 +139,7 @@ def _quickly(data: bytes, layout: Layout, request: Request, last: bool) -> Parse
         if not end or (last and end < len(bare)):
             return None
         bare, tail = bare[:end], bare[end:]
-        lines = quoting.count_lines(bare)
+        lines -= quoting.count_lines(tail)
         block = regular.block_by_arrow(bare, layout, request)
     if _may_hide_other_lines(block, bare, layout) or _may_hide_a_header_of_years(block, bare, layout):
         return None

@@ -46,8 +46,11 @@ def assemble(
             if name not in doubles:
                 cells, column = texts[name], columns[name]
                 if request.exact:
-                    exact[name] = _in_extended_precision(_plain_numbers(cells, column, marks), cells)
-                doubles[name] = _doubles(cells, column, marks)
+                    plain = _plain_numbers(cells, column, marks)
+                    exact[name] = _in_extended_precision(plain, cells)
+                    doubles[name] = cells.lookup(list(map(float, plain)), np.nan, float)
+                else:
+                    doubles[name] = _doubles(cells, column, marks)
                 punctuation |= _marks_in(cells[np.isnan(doubles[name])])
             doubles[name] = _checked(doubles[name], name, marks)
         except CellError as fault:

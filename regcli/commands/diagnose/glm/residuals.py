@@ -108,7 +108,7 @@ def _of_block(fit: GlmFit, share: float, top: int, rows: FittedRows) -> _OfBlock
         _by_influence(fit, rows, top),
         leverages(rows.q).max(),
         roc,
-        Triangle.of(np.column_stack([rows.q, square, rows.weighted_residual])),
+        Triangle.of_columns(rows.q, square, rows.weighted_residual),
     )
 
 
